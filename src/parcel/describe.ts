@@ -10,6 +10,7 @@ export function describe(value: unknown): string {
   if (typeof value === 'symbol') return `a symbol (${value.description ?? ''})`;
   if (typeof value === 'bigint') return BigInt.asIntN(128, value) === value ? `${value}n` : 'a huge bigint';
   if (typeof value !== 'object' || value === null) return String(value);
-  const name = (Object.getPrototypeOf(value) as object | null)?.constructor?.name || tagOf(value);
+  const className = (Object.getPrototypeOf(value) as object | null)?.constructor?.name;
+  const name = !className || className === 'Object' || className === 'Iterator' ? tagOf(value) : className;
   return name === 'Object' ? 'an object' : `${/^[AEIO]/.test(name) ? 'an' : 'a'} ${name}`;
 }

@@ -1,3 +1,4 @@
+import { builtinsOf, isInstance } from './builtins.js';
 import * as errors from './errors.js';
 
 /** The classes that `structuredClone` keeps. */
@@ -20,7 +21,7 @@ export interface ErrorParts {
 }
 
 function isDomException(error: Error): boolean {
-  return typeof DOMException === 'function' && error instanceof DOMException;
+  return typeof DOMException === 'function' && isInstance(error, DOMException);
 }
 
 /** The parts of an error that is a value, as `structuredClone` takes them, or all those of one that was `thrown`. */
@@ -34,8 +35,11 @@ export function takeApart(error: Error, thrown: boolean, stacks: boolean): Error
     className = 'DOMException';
     hidden.set('name', name).set('message', message);
   } else if (thrown) {
+    const builtins = builtinsOf(error);
     for (const [known, { prototype }] of CLASSES) {
-      if (known !== 'Error' && Object.prototype.isPrototypeOf.call(prototype, error)) className = known;
+      if (known === 'Error') continue;
+      if (builtins.includes(known) || Object.prototype.isPrototypeOf.call(prototype, error))
+        className = known;
     }
     if (name !== CLASSES.get(className)!.prototype.name) hidden.set('name', name);
     if (message !== '') hidden.set('message', message);

@@ -1,5 +1,7 @@
+import { attempt, builtinsOf, contentsOf } from './builtins.js';
 import { Bundle } from './bundle.js';
 import { describe, tagOf } from './describe.js';
+import { hasHiddenState } from './hidden-state.js';
 import { BinderBrand } from './ibinder.js';
 import { isDense, isDetached } from './infer-type.js';
 import { Attachments } from './js-attachments.js';
@@ -8,7 +10,7 @@ import * as Tag from './js-format.js';
 import { ParcelBuffer } from './parcel-buffer.js';
 import { parcelableOf } from './parcelable-registry.js';
 import { MESSENGER_KIND, referenceFor } from './references.js';
-import { NOT_LOOPWIRE, Refusal } from './refusal.js';
+import { NOT_LOOPWIRE, Refusal, UNREADABLE } from './refusal.js';
 import { writeLatin1, writeUtf16 } from './text.js';
 import type { ValueParcel } from './value-parcel.js';
 import { Typed } from './value-type.js';
@@ -26,9 +28,13 @@ export type Mode = 'copy' | 'call' | 'thrown';
 const FEW_OBJECTS = 16;
 /** A longer array is measured first, so that one that is far too large is refused quickly. */
 const LONG_ARRAY = 2 ** 16;
-/** The kinds that are neither global classes nor copied by `structuredClone`. */
-const OPAQUE = /Generator$|Iterator|^Module$|^Symbol$|\./;
-const BOXES = { Number, String, Boolean, BigInt } as Record<string, { prototype: { valueOf(): unknown } }>;
+const BOXES = { Number, String, Boolean, BigInt } as Record<string, { prototype: object }>;
+
+/** The primitive in a Date or a box. A Proxy gives it only if it passes method calls on to its target. */
+function unwrap(value: object, Class: { prototype: object }): unknown {
+  const primitive = attempt(() => Class.prototype.valueOf.call(value)) ?? attempt(() => value.valueOf());
+  return typeof primitive === 'object' ? undefined : primitive;
+}
 
 function isAsyncIterable(value: object): boolean {
   return (value as Partial<AsyncIterable<unknown>>)[Symbol.asyncIterator] !== undefined;
@@ -213,34 +219,42 @@ class JsWriter {
     }
     if (typeof value === 'function' || value instanceof ParcelBuffer) return this.#refuse(value);
     if (Array.isArray(value)) return this.#array(value, depth);
-    const kind = tagOf(value);
-    if (kind === 'Error' || value instanceof Error) return this.#error(value as Error, depth);
-    if (kind === 'Map' || value instanceof Map) return this.#map(value as Map<unknown, unknown>, depth);
-    if (kind === 'Set' || value instanceof Set) return this.#set(value as Set<unknown>, depth);
+    const kind = builtinsOf(value)[0] ?? tagOf(value);
+    if (kind === 'Error') return this.#error(value as Error, depth);
+    if (kind === 'Map') return this.#map(value as Map<unknown, unknown>, depth);
+    if (kind === 'Set') return this.#set(value as Set<unknown>, depth);
     if (kind === 'ArrayBuffer') return this.#buffer(value as ArrayBuffer);
-    if (kind === 'Date') return this.#wrapper(value, Tag.DATE, Date.prototype.getTime.call(value));
-    if (kind === 'RegExp') {
-      this.#wrapper(value, Tag.REGEXP, (value as RegExp).source);
-      return this.#string((value as RegExp).flags);
-    }
-    if (Object.hasOwn(BOXES, kind))
-      return this.#wrapper(value, Tag.BOXED, BOXES[kind]!.prototype.valueOf.call(value));
-    // Promises, weak collections and the platform's objects keep their state where no copy can reach it.
-    const Class: unknown = kind === 'Object' ? undefined : Reflect.get(globalThis, kind);
-    const opaque = (typeof Class === 'function' && value instanceof Class) || OPAQUE.test(kind);
-    if (opaque || isAsyncIterable(value)) this.#refuse(value);
+    if (kind === 'Date') return this.#wrapper(value, Tag.DATE, unwrap(value, Date));
+    if (kind === 'RegExp') return this.#regExp(value as RegExp);
+    if (Object.hasOwn(BOXES, kind)) return this.#wrapper(value, Tag.BOXED, unwrap(value, BOXES[kind]!));
+    if (hasHiddenState(value) || isAsyncIterable(value)) this.#opaque(value);
     else this.#plain(value, depth);
   }
 
+  /** An object that keeps its state where no copy of its fields can reach it. */
+  #opaque(value: object): void {
+    this.#refuse(value);
+  }
+
+  #regExp(pattern: RegExp): void {
+    const source = attempt(() => pattern.source);
+    if (source === undefined) return this.#refuse(pattern, UNREADABLE);
+    this.#wrapper(pattern, Tag.REGEXP, source);
+    this.#string(pattern.flags);
+  }
+
   #wrapper(value: object, tag: number, primitive: unknown): void {
+    if (primitive === undefined) return this.#refuse(value, UNREADABLE);
     this.#remember(value, Weight.SMALL);
     this.#tag(tag);
     this.#value(primitive, 0);
   }
 
   #map(map: Map<unknown, unknown>, depth: number): void {
+    const pairs = contentsOf(map, Map);
+    if (!pairs) return this.#refuse(map, UNREADABLE);
     this.#tag(Tag.MAP);
-    this.#pairs(Map.prototype.entries.call(map), this.#enter(map, depth, Weight.LARGE), Weight.ENTRY);
+    this.#pairs(pairs, this.#enter(map, depth, Weight.LARGE), Weight.ENTRY);
   }
 
   #pairs(pairs: Iterable<[unknown, unknown]>, depth: number, weight: number): void {
@@ -253,9 +267,11 @@ class JsWriter {
   }
 
   #set(set: Set<unknown>, outerDepth: number): void {
+    const elements = contentsOf(set, Set);
+    if (!elements) return this.#refuse(set, UNREADABLE);
     const depth = this.#enter(set, outerDepth, Weight.LARGE);
     this.#tag(Tag.SET);
-    for (const element of Set.prototype.values.call(set)) {
+    for (const element of elements) {
       this.#parcel.weighWritten(Weight.ENTRY);
       this.#value(element, depth);
     }
@@ -276,6 +292,8 @@ class JsWriter {
   }
 
   #buffer(buffer: ArrayBuffer): void {
+    if (attempt(() => Reflect.get(ArrayBuffer.prototype, 'byteLength', buffer)) === undefined)
+      return this.#refuse(buffer, UNREADABLE);
     if (isDetached(buffer)) return this.#refuse(buffer, 'whose memory has been transferred away');
     this.#remember(buffer, Weight.ELEMENT);
     this.#tag(Tag.BUFFER);

@@ -1,9 +1,12 @@
+import { attempt, isInstance } from './builtins.js';
 import { Bundle } from './bundle.js';
 import { describe } from './describe.js';
 import { BadParcelableError } from './errors.js';
 
 /** Why JavaScript's own values are refused where Android reads. */
 export const NOT_LOOPWIRE = 'which only a loopwire peer understands. Use a Bundle or a Parcelable';
+/** Why a Date, a Map or the like is refused when its own methods reject it. */
+export const UNREADABLE = 'whose contents cannot be read. If it is behind a Proxy, send the original';
 
 /**
  * Thrown by a writer that meets a value that cannot cross. Writers keep no path, since nearly all writes succeed:
@@ -52,9 +55,9 @@ function* childrenOf(parent: unknown): Iterable<[step: string, child: unknown]> 
   if (typeof parent !== 'object' || parent === null || ArrayBuffer.isView(parent)) return;
   if (parent instanceof Bundle) {
     for (const [key, { value }] of parent.entries) yield [`.get(${describe(key)})`, value];
-  } else if (parent instanceof Map || parent instanceof Set) {
+  } else if (isInstance(parent, Map) || isInstance(parent, Set)) {
     let index = 0;
-    for (const [key, value] of parent.entries()) {
+    for (const [key, value] of attempt(() => parent.entries()) ?? []) {
       yield [`.keys()[${index++}]`, key];
       yield [`.get(${describe(key)})`, value];
     }

@@ -1,0 +1,44 @@
+import { builtinsOf, sourceOf } from './builtins.js';
+import { tagOf } from './describe.js';
+
+/** The tags of built-in objects whose class has no global name. */
+const NAMELESS = /Generator$|Iterator|^Module$|\./;
+/** The use of a `#private` member, or of what TypeScript, Babel and esbuild compile it to. */
+const PRIVATE = /\.#[\p{ID_Start}_$]|_(classPrivateField|private(Add|Get|Set))/u;
+
+/** Whether `value` is one of the objects in which Node's classes keep their native state. */
+function isHandle(value: unknown): boolean {
+  return tagOf(value) === 'Object' && builtinsOf(value as object).length > 0;
+}
+
+/** Whether a class of `value` has getters or private members, which stand for state that is not in its fields. */
+function declaresState(value: object): boolean {
+  const prototype = Object.getPrototypeOf(value) as object | null;
+  if (!prototype || !Object.getPrototypeOf(prototype)) return false;
+  return (
+    Object.values(Object.getOwnPropertyDescriptors(prototype)).some((property) => 'get' in property) ||
+    PRIVATE.test(sourceOf(prototype)) ||
+    declaresState(prototype)
+  );
+}
+
+/**
+ * Whether a copy of the fields of `value` would miss what it is. That holds for an instance of a native or platform
+ * class, and for an instance that has state but no enumerable field, and so would arrive as `{}`.
+ */
+export function hasHiddenState(value: object): boolean {
+  if (builtinsOf(value).length > 0) return true;
+  const tag = tagOf(value);
+  if (tag !== 'Object') {
+    // Node writes many of the platform's classes in JavaScript.
+    const Class: unknown = Reflect.get(globalThis, tag);
+    if ((typeof Class === 'function' && value instanceof Class) || NAMELESS.test(tag)) return true;
+  }
+  const prototype = Object.getPrototypeOf(value) as object | null;
+  // A dictionary, or another realm's plain object.
+  if (!prototype || !Object.getPrototypeOf(prototype)) return false;
+  const symbols = Object.getOwnPropertySymbols(value);
+  if (symbols.some((key) => isHandle(Object.getOwnPropertyDescriptor(value, key)?.value))) return true;
+  for (const key in value) if (Object.hasOwn(value, key)) return false;
+  return tag !== 'Object' || Reflect.ownKeys(value).length > 0 || declaresState(value);
+}
