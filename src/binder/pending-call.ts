@@ -1,3 +1,4 @@
+import { isInstance } from '../parcel/builtins.js';
 import type { WaitOptions } from '../parcel/ibinder.js';
 import type { Parcel } from '../parcel/parcel.js';
 import { watch } from './wait.js';
@@ -81,7 +82,7 @@ export class PendingCall<T = unknown> {
  */
 async function throwFromCaller(error: unknown): Promise<never> {
   await Promise.resolve().then();
-  if (error instanceof Error && typeof error.stack === 'string') {
+  if (isInstance(error, Error) && typeof error.stack === 'string') {
     const callers = new Error().stack?.match(/^ +at async .*$/gm);
     if (callers) Reflect.set(error, 'stack', [error.stack, ...callers].join('\n'));
   }

@@ -1,3 +1,4 @@
+import { isInstance } from '../parcel/builtins.js';
 import { IllegalArgumentError } from '../parcel/errors.js';
 import type { WaitOptions } from '../parcel/ibinder.js';
 import type { IBinder } from '../parcel/parcel.js';
@@ -45,7 +46,7 @@ function senderOf(sender: object, subject: string): Sender {
 
 function kindOf(value: unknown): string {
   if (value === null || value === undefined) return String(value);
-  return value instanceof Promise ? 'a promise (await it first)' : `this ${typeof value}`;
+  return isInstance(value, Promise) ? 'a promise (await it first)' : `this ${typeof value}`;
 }
 
 /** Whether the target of a Messenger, pipe, emitter, proxy or binder is behind, so that its sender should `drain`. */

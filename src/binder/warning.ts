@@ -1,3 +1,4 @@
+import { isInstance } from '../parcel/builtins.js';
 import { throwLater } from './timers.js';
 
 /** Whatever has a `'warning'` event. */
@@ -16,7 +17,7 @@ export function warn(emitter: WarningEmitter | undefined, warning: Error): void 
 
 /** What was thrown, as an `Error`. */
 export function toError(thrown: unknown): Error {
-  if (thrown instanceof Error) return thrown;
+  if (isInstance(thrown, Error)) return thrown;
   return new Error(typeof thrown === 'string' ? thrown : 'A value that is no Error was thrown.', {
     cause: thrown,
   });

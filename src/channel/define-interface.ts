@@ -1,6 +1,7 @@
 import type { AbstractBinder } from '../binder/abstract-binder.js';
 import type { Binder } from '../binder/binder.js';
 import { requireBinder } from '../binder/senders.js';
+import { isInstance } from '../parcel/builtins.js';
 import { IllegalArgumentError, UnsupportedOperationError } from '../parcel/errors.js';
 import type { WaitOptions } from '../parcel/ibinder.js';
 import { InterfaceToken } from '../parcel/interface-token.js';
@@ -140,7 +141,11 @@ export function defineInterface<T>(
 }
 
 function checkWaitOptions(descriptor: string, signal: unknown, timeout: unknown = 0): void {
-  if (typeof timeout === 'number' && timeout >= 0 && (signal === undefined || signal instanceof AbortSignal))
+  if (
+    typeof timeout === 'number' &&
+    timeout >= 0 &&
+    (signal === undefined || isInstance(signal, AbortSignal))
+  )
     return;
   throw new IllegalArgumentError(
     `${descriptor}.asInterface() needs a timeout of 0 ms or more, and an AbortSignal as signal.`,

@@ -2,6 +2,7 @@ import { type Caller, localCaller, swapCaller } from '../binder/caller.js';
 import { toError, warn } from '../binder/warning.js';
 import { Handler } from '../handler/handler.js';
 import type { Message } from '../message/message.js';
+import { isInstance } from '../parcel/builtins.js';
 import { IllegalArgumentError } from '../parcel/errors.js';
 import type { Dispatcher } from '../pipe/pipe.js';
 import { unpackArguments } from './channel-arguments.js';
@@ -106,7 +107,7 @@ export function mergeDispatchers(...dispatchers: Dispatcher[]): Dispatcher {
   return dispatcherOf((message) => {
     for (const dispatcher of dispatchers) {
       const outcome = dispatcher.handle ? dispatcher.handle(message) : dispatcher.dispatch(message);
-      if (outcome) return outcome instanceof Promise ? outcome : true;
+      if (outcome) return isInstance(outcome, Promise) ? outcome : true;
     }
     return false;
   });

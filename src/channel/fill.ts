@@ -1,6 +1,8 @@
+import { isInstance } from '../parcel/builtins.js';
 import { Bundle } from '../parcel/bundle.js';
 import { tagOf } from '../parcel/describe.js';
 import { BadParcelableError } from '../parcel/errors.js';
+import { define } from '../parcel/js-errors.js';
 
 // The objects that can be `out` and `inout` arguments.
 
@@ -11,7 +13,7 @@ const isTypedArray = (value: unknown): value is Uint8Array => ArrayBuffer.isView
 /** Whether `fill` can replace the contents of `value`. Those of a Date, say, are out of its reach. */
 export function canFill(value: unknown): boolean {
   return (
-    isTypedArray(value) || COLLECTIONS.some((Class) => value instanceof Class) || tagOf(value) === 'Object'
+    isTypedArray(value) || COLLECTIONS.some((Class) => isInstance(value, Class)) || tagOf(value) === 'Object'
   );
 }
 
@@ -20,7 +22,7 @@ export function emptyLike(value: unknown): unknown {
   if (value == null) return value;
   // `x ^ x` is zero for a number and for a bigint alike.
   if (isTypedArray(value)) return value.map((element) => element ^ element);
-  return new (COLLECTIONS.find((Class) => value instanceof Class) ?? Object)();
+  return new (COLLECTIONS.find((Class) => isInstance(value, Class)) ?? Object)();
 }
 
 /** Replaces the contents of `target` with those of `source`. */
@@ -34,10 +36,10 @@ export function fill(target: object, source: object): void {
   } else if (Array.isArray(target)) {
     target.length = 0;
     for (const item of source as unknown[]) target.push(item);
-  } else if (target instanceof Map) {
+  } else if (isInstance(target, Map)) {
     target.clear();
     for (const [key, item] of source as typeof target) target.set(key, item);
-  } else if (target instanceof Set) {
+  } else if (isInstance(target, Set)) {
     target.clear();
     for (const item of source as typeof target) target.add(item);
   } else if (target instanceof Bundle) {
@@ -47,7 +49,10 @@ export function fill(target: object, source: object): void {
     for (const key of Object.keys(target)) {
       if (!Object.hasOwn(source, key)) Reflect.deleteProperty(target, key);
     }
-    // Defined, not assigned: a key named `__proto__` stays a key.
-    Object.defineProperties(target, Object.getOwnPropertyDescriptors(source));
+    for (const [key, value] of Object.entries(source)) {
+      // Assignment is what a reactive object notices. An inherited key such as `__proto__` must be defined instead.
+      const inherited = key in target && !Object.hasOwn(target, key);
+      if (inherited || !Reflect.set(target, key, value)) define(target, key, value, true);
+    }
   }
 }

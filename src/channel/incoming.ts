@@ -1,6 +1,7 @@
 import { swapCaller } from '../binder/caller.js';
 import type { Transaction } from '../binder/transaction.js';
 import { toError } from '../binder/warning.js';
+import { isInstance } from '../parcel/builtins.js';
 import { MAY_GIVE_UP } from './codes.js';
 import type { Method } from './method.js';
 import { StreamProducer } from './stream-producer.js';
@@ -13,7 +14,7 @@ export function takeArguments(transaction: Transaction, method: Method): unknown
   if (!(transaction.code & MAY_GIVE_UP)) return args;
   // The caller's signal may serve other calls too, so this call gets one of its own.
   return args.map((value) =>
-    value instanceof AbortSignal ? AbortSignal.any([value, transaction.signal]) : value,
+    isInstance(value, AbortSignal) ? AbortSignal.any([value, transaction.signal]) : value,
   );
 }
 

@@ -1,4 +1,5 @@
 import type { Operation } from '../binder/pending-call.js';
+import { isInstance } from '../parcel/builtins.js';
 import { IllegalArgumentError, RemoteError } from '../parcel/errors.js';
 import type { InterfaceToken } from '../parcel/interface-token.js';
 import { LOOPWIRE_LAYOUT } from '../parcel/layout.js';
@@ -100,7 +101,7 @@ export class Method implements Operation<unknown>, Scope {
         const extra = args[index];
         if (open) parcel.writeJsValue(extra);
         // A signal that the method does not take still ends the wait.
-        else if (extra !== undefined && !(extra instanceof AbortSignal)) {
+        else if (extra !== undefined && !isInstance(extra, AbortSignal)) {
           throw new IllegalArgumentError(`The method takes only ${parameters.length}.`);
         }
       }
@@ -210,7 +211,7 @@ export class Method implements Operation<unknown>, Scope {
 
 /** Says where a codec failed. The error keeps its class. */
 export function locate(error: unknown, place: string): unknown {
-  if (error instanceof Error && !error.message.startsWith(place)) {
+  if (isInstance(error, Error) && !error.message.startsWith(place)) {
     const { message, stack } = error;
     Reflect.set(error, 'message', `${place}: ${message}`);
     Reflect.set(

@@ -1,5 +1,6 @@
 import type { AbstractBinder } from '../binder/abstract-binder.js';
 import type { Operation } from '../binder/pending-call.js';
+import { isInstance } from '../parcel/builtins.js';
 import type { WaitOptions } from '../parcel/ibinder.js';
 import { Parcel } from '../parcel/parcel.js';
 import { MAY_GIVE_UP } from './codes.js';
@@ -67,7 +68,7 @@ export function readingWith<T>(method: Method, read: (reply: Parcel) => T): Oper
 /** A signal that aborts with `signal` and with each one among `args`. */
 export function signalAmong(args: unknown[], signal: AbortSignal | undefined): AbortSignal | undefined {
   for (const argument of args) {
-    if (typeof argument !== 'object' || !(argument instanceof AbortSignal)) continue;
+    if (typeof argument !== 'object' || !isInstance(argument, AbortSignal)) continue;
     signal = signal ? AbortSignal.any([signal, argument]) : argument;
   }
   return signal;
@@ -76,7 +77,7 @@ export function signalAmong(args: unknown[], signal: AbortSignal | undefined): A
 /** What to add to the code, so that a signal which crosses also aborts when `options` end the call. */
 export function variantFor(method: Method, args: unknown[], options: WaitOptions | undefined): number {
   const crossing = method.typed ? args.slice(0, method.parameters.length) : args;
-  return options && crossing.some((argument) => argument instanceof AbortSignal) ? MAY_GIVE_UP : 0;
+  return options && crossing.some((argument) => isInstance(argument, AbortSignal)) ? MAY_GIVE_UP : 0;
 }
 
 function writeCall(binder: AbstractBinder, method: Method, args: unknown[]): Parcel {

@@ -1,4 +1,5 @@
 import { requireBinder } from '../binder/senders.js';
+import { isInstance } from '../parcel/builtins.js';
 import { registerReference } from '../parcel/references.js';
 import { isFacade } from './facade.js';
 import { functionFromBinder, functionToBinder } from './function-reference.js';
@@ -22,7 +23,7 @@ export function registerReferences(): void {
   });
   registerReference({
     kind: 4,
-    matches: (value) => value instanceof AbortSignal,
+    matches: (value) => isInstance(value, AbortSignal),
     toBinder: signalToBinder,
     detail: signalDetail,
     fromBinder: signalFromBinder,

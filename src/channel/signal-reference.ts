@@ -2,6 +2,7 @@ import type { AbstractBinder } from '../binder/abstract-binder.js';
 import { Binder } from '../binder/binder.js';
 import { standFor } from '../binder/senders.js';
 import { onAbort } from '../binder/wait.js';
+import { isInstance } from '../parcel/builtins.js';
 import { RemoteError } from '../parcel/errors.js';
 
 // A signal crosses as a binder that dies when it aborts. A death is told in order with calls, passes through
@@ -77,7 +78,7 @@ function settledSignal(binder: AbstractBinder, detail: unknown): AbortSignal {
 function abortFor(controller: AbortController, death: Error): void {
   // Each relay may have wrapped the owner's error.
   const seen = new Set<unknown>();
-  for (let error: unknown = death; error instanceof Error && !seen.has(error); error = error.cause) {
+  for (let error: unknown = death; isInstance(error, Error) && !seen.has(error); error = error.cause) {
     seen.add(error);
     const { code } = error as RemoteError;
     if (code === ABORTED) controller.abort(error.cause);

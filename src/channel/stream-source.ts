@@ -1,3 +1,4 @@
+import { isInstance } from '../parcel/builtins.js';
 import type { Subscribable } from './remote-types.js';
 
 /** What the producer pulls from. */
@@ -13,7 +14,7 @@ type Candidate = Partial<
 /** Whether `value` crosses as a stream wherever it is found: an async iterable, a ReadableStream or an Observable. */
 export function isStream(value: object): boolean {
   const observable = (Symbol as { observable?: symbol }).observable ?? '@@observable';
-  return Symbol.asyncIterator in value || observable in value || value instanceof ReadableStream;
+  return Symbol.asyncIterator in value || observable in value || isInstance(value, ReadableStream);
 }
 
 /** Whether reading `value` uses it up. Any other source starts anew for each reader. */

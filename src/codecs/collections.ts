@@ -1,3 +1,4 @@
+import { isInstance } from '../parcel/builtins.js';
 import { mismatch } from '../parcel/checks.js';
 import { BadParcelableError, IllegalArgumentError } from '../parcel/errors.js';
 import type { Parcel } from '../parcel/parcel.js';
@@ -41,7 +42,7 @@ export function map<T>(value: AidlCodec<T>): AidlCodec<Map<string, T>> {
   const codec: AidlCodec<Map<string, T> | null> = {
     write(parcel, entries) {
       if (entries == null) return parcel.writeInt(-1);
-      if (!(entries instanceof Map)) throw mismatch('A map', 'a Map', entries);
+      if (!isInstance(entries, Map)) throw mismatch('A map', 'a Map', entries);
       parcel.writeEach([...entries], ([key, item]) => {
         string.write(parcel, key);
         value.write(parcel, item);

@@ -1,5 +1,6 @@
 // Turns a shape into a tree of functions. A hot path: see `bench/workloads/codegen.js`.
 
+import { isInstance } from '../parcel/builtins.js';
 import { mismatch } from '../parcel/checks.js';
 import { describe, tagOf } from '../parcel/describe.js';
 import type { Shape } from './shape.js';
@@ -96,7 +97,7 @@ function instanceCheck(name: string): Check {
   const expected = `${/^[AEIO]/.test(name) ? 'an' : 'a'} ${name}`;
   if (name === 'ArrayBufferView')
     return (value) => (ArrayBuffer.isView(value) ? undefined : fail(expected, value));
-  return (value) => (Class && value instanceof Class ? undefined : fail(expected, value));
+  return (value) => (Class && isInstance(value, Class) ? undefined : fail(expected, value));
 }
 
 function unionCheck(members: readonly Check[]): Check {
@@ -173,7 +174,8 @@ function sparseCheck(array: readonly unknown[], from: number, check: Check): Fai
 
 function entriesCheck(Class: typeof Map | typeof Set, checkKey: Check, checkValue: Check): Check {
   return (collection) => {
-    if (!(collection instanceof Class)) return fail(`a ${Class.name}`, collection);
+    if (!isInstance<Map<unknown, unknown> | Set<unknown>>(collection, Class))
+      return fail(`a ${Class.name}`, collection);
     steps += collection.size;
     let index = 0;
     for (const [key, value] of collection.entries()) {

@@ -1,4 +1,5 @@
 import { locate } from '../channel/method.js';
+import { isInstance } from '../parcel/builtins.js';
 import { mismatch } from '../parcel/checks.js';
 import { BadParcelableError } from '../parcel/errors.js';
 import type { Parcel } from '../parcel/parcel.js';
@@ -151,7 +152,7 @@ const located = /* @__PURE__ */ new WeakSet<Error>();
 
 /** Names the innermost field in an error's message. */
 function inField(error: unknown, field: string): unknown {
-  if (!(error instanceof Error) || located.has(error)) return error;
+  if (!isInstance(error, Error) || located.has(error)) return error;
   located.add(error);
   return locate(error, field);
 }

@@ -1,4 +1,5 @@
 import { bytesOf, copyBytes } from './buffer-pool.js';
+import { isInstance } from './builtins.js';
 import { checkArray, checkRange, mismatch, toByte, toChar, toShort } from './checks.js';
 import { tagOf } from './describe.js';
 import { padded, ScalarParcel } from './scalar-parcel.js';
@@ -13,6 +14,11 @@ interface Destination<Element> {
   [index: number]: Element;
 }
 
+/** Whether `values` is a typed array of `Class` itself, and no Proxy for one, so that its memory can be copied. */
+function isPacked<View>(values: unknown, Class: { readonly prototype: View } & Function): values is View {
+  return ArrayBuffer.isView(values) && isInstance(values, Class);
+}
+
 /**
  * The arrays of a parcel. Each is a count, or -1 for null, and then its elements. `create…` reads one into a new
  * array, and `read…` into the caller's, which must have the same length.
@@ -22,14 +28,14 @@ export abstract class ArrayParcel extends ScalarParcel {
   writeByteArray(values: Elements<number> | ArrayBuffer, offset = 0, length?: number): void {
     if (values == null) return this.writeInt(-1);
     let bytes = values as ArrayLike<number>;
-    if (!(values instanceof Uint8Array)) {
+    if (!isPacked(values, Uint8Array)) {
       if (tagOf(values) === 'ArrayBuffer') bytes = new Uint8Array(values as ArrayBuffer);
       else checkArray(bytes);
     }
     checkRange(offset, 0, bytes.length, 'The offset in these bytes');
     const size = checkRange(length ?? bytes.length - offset, 0, bytes.length - offset, 'The number of bytes');
     this.checkSize(this.position + 4 + size, this.layout);
-    if (!(bytes instanceof Uint8Array)) {
+    if (!isPacked(bytes, Uint8Array)) {
       const all = bytes;
       bytes = Uint8Array.from({ length: size }, (_, index) => toByte(all[offset + index]));
     } else if (size < bytes.length) bytes = bytes.subarray(offset, offset + size);
@@ -49,7 +55,7 @@ export abstract class ArrayParcel extends ScalarParcel {
 
   /** Writes ints. */
   writeIntArray(values: Elements<number>): void {
-    if (values instanceof Int32Array) this.#writePacked(values);
+    if (isPacked(values, Int32Array)) this.#writePacked(values);
     else this.writeEach(values, (value) => this.writeInt(value));
   }
 
@@ -66,7 +72,7 @@ export abstract class ArrayParcel extends ScalarParcel {
 
   /** Writes longs. */
   writeLongArray(values: Elements<bigint | number>): void {
-    if (values instanceof BigInt64Array) this.#writePacked(values);
+    if (isPacked(values, BigInt64Array)) this.#writePacked(values);
     else this.writeEach(values, (value) => this.writeLong(value));
   }
 
@@ -83,7 +89,7 @@ export abstract class ArrayParcel extends ScalarParcel {
 
   /** Writes floats. */
   writeFloatArray(values: Elements<number>): void {
-    if (values instanceof Float32Array) this.#writePacked(values);
+    if (isPacked(values, Float32Array)) this.#writePacked(values);
     else this.writeEach(values, (value) => this.writeFloat(value));
   }
 
@@ -100,7 +106,7 @@ export abstract class ArrayParcel extends ScalarParcel {
 
   /** Writes doubles. */
   writeDoubleArray(values: Elements<number>): void {
-    if (values instanceof Float64Array) this.#writePacked(values);
+    if (isPacked(values, Float64Array)) this.#writePacked(values);
     else this.writeEach(values, (value) => this.writeDouble(value));
   }
 

@@ -31,11 +31,17 @@ export function isInstance<Instance>(
   value: unknown,
   Class: { readonly prototype: Instance; readonly name: string } & Function,
 ): value is Instance {
-  if (typeof value !== 'object' || value === null) return false;
   if (value instanceof Class) return true;
+  if (typeof value !== 'object' || value === null) return false;
   const { name } = Class;
   if ((value as { [Symbol.toStringTag]?: unknown })[Symbol.toStringTag] === name) return true;
   return !(value instanceof Object) && (builtinsOf(value).includes(name) || tagOf(value) === name);
+}
+
+/** Whether `value` was made by `{}`, in any realm. */
+export function isPlainObject(value: object): boolean {
+  const prototype = Object.getPrototypeOf(value) as object | null;
+  return !!prototype && !Object.getPrototypeOf(prototype) && prototype.constructor?.name === 'Object';
 }
 
 /** The result of `read`, or undefined if it throws, as a built-in method does when it is called on a Proxy. */

@@ -1,4 +1,6 @@
+import { isInstance } from './builtins.js';
 import { checkType, isInt, isLong, mismatch, toByte, toChar, toInt, toLong, toShort } from './checks.js';
+import { hasHiddenState } from './hidden-state.js';
 import { BinderBrand, type IBinder } from './ibinder.js';
 import type { Serializable, Size, ValueType } from './value-type.js';
 
@@ -60,8 +62,10 @@ export class Bundle {
   static from(source: object): Bundle {
     if (source instanceof Bundle) return new this(source);
     if (typeof source !== 'object' || !source) throw mismatch('The source of a Bundle', 'an object', source);
+    if (!isInstance(source, Map) && !Array.isArray(source) && hasHiddenState(source))
+      throw mismatch('The source of a Bundle', 'a Map, or an object with its data in its fields', source);
     const bundle = new this();
-    for (const [key, value] of source instanceof Map ? source : Object.entries(source))
+    for (const [key, value] of isInstance(source, Map) ? source : Object.entries(source))
       bundle.put(key, value);
     return bundle;
   }

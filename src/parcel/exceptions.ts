@@ -1,3 +1,4 @@
+import { isInstance } from './builtins.js';
 import { describe } from './describe.js';
 import {
   BadParcelableError,
@@ -62,9 +63,11 @@ function textOf(error: unknown, key: string): string {
 function writeAndroidForm(parcel: ValueParcel, error: unknown, longest: number, stackSize: number): void {
   const code = codeOf(error);
   let message = textOf(error, 'message');
-  if (code === 0) message = error instanceof Error ? `${textOf(error, 'name')}: ${message}` : describe(error);
+  if (code === 0)
+    message = isInstance(error, Error) ? `${textOf(error, 'name')}: ${message}` : describe(error);
   parcel.writeInt(
-    code || (error instanceof TypeError || error instanceof RangeError ? ILLEGAL_ARGUMENT : ILLEGAL_STATE),
+    code ||
+      (isInstance(error, TypeError) || isInstance(error, RangeError) ? ILLEGAL_ARGUMENT : ILLEGAL_STATE),
   );
   parcel.writeString(message.slice(0, longest) || null);
   parcel.writeInt(stackSize);
@@ -81,13 +84,13 @@ function writeAndroidForm(parcel: ValueParcel, error: unknown, longest: number, 
 /** A stand-in for `error` with only what is sure to cross: its short primitives, and the same of its causes. */
 function reduced(error: unknown, causes = 3): unknown {
   if (typeof error === 'string') return error.slice(0, BRIEF * 8);
-  if (!(error instanceof Error)) return typeof error === 'object' && error ? `[${describe(error)}]` : error;
+  if (!isInstance(error, Error)) return typeof error === 'object' && error ? `[${describe(error)}]` : error;
   const copy = Object.create(
-    error instanceof DOMException ? Error.prototype : Object.getPrototypeOf(error),
+    isInstance(error, DOMException) ? Error.prototype : Object.getPrototypeOf(error),
   ) as Error;
   for (const key of new Set(['name', 'message', ...Object.getOwnPropertyNames(error).slice(0, 32)])) {
     const value = fieldOf(error, key);
-    if (value instanceof Error && (key !== 'cause' || causes === 0)) continue;
+    if (isInstance(value, Error) && (key !== 'cause' || causes === 0)) continue;
     define(copy, key, reduced(value, causes - 1), Object.prototype.propertyIsEnumerable.call(error, key));
   }
   return copy;
@@ -138,7 +141,7 @@ export function readException(parcel: ValueParcel, code: number): void {
   if (stackSize !== VALUE_FOLLOWS)
     throw stack ? withRemoteStack(androidError, `${String(androidError)}\n${stack}`) : androidError;
   const thrown = parcel.readJsValue();
-  throw thrown instanceof Error ? withRemoteStack(thrown, textOf(thrown, 'stack')) : thrown;
+  throw isInstance(thrown, Error) ? withRemoteStack(thrown, textOf(thrown, 'stack')) : thrown;
 }
 
 function readAndroidError(parcel: ValueParcel, code: number, message: string): Error {

@@ -1,5 +1,7 @@
+import { contentsOf, isInstance } from './builtins.js';
 import { Bundle } from './bundle.js';
 import { isInt, isLong } from './checks.js';
+import { tagOf } from './describe.js';
 import { BinderBrand } from './ibinder.js';
 import { parcelableOf } from './parcelable-registry.js';
 import { PersistableBundle } from './persistable-bundle.js';
@@ -14,6 +16,16 @@ const received = /* @__PURE__ */ new WeakMap<object, Map<number, Typed>>();
 
 /** No Android peer takes a longer list, and loopwire's form is smaller and faster. */
 const LONGEST_LIST = 2 ** 20;
+
+const ARRAY_TYPES: Partial<Record<string, ValueType>> = {
+  Uint8Array: 'byte[]',
+  Int16Array: 'short[]',
+  Uint16Array: 'char[]',
+  Int32Array: 'int[]',
+  BigInt64Array: 'long[]',
+  Float32Array: 'float[]',
+  Float64Array: 'double[]',
+};
 
 /** Remembers the types with which some elements of `container` arrived. */
 export function rememberTypes(container: object, types: Map<number, Typed>): void {
@@ -37,14 +49,8 @@ export function outerType(value: unknown): ValueType {
   if (value instanceof BinderBrand) return 'binder';
   if (parcelableOf(value)) return 'parcelable';
   if (Array.isArray(value)) return 'list';
-  if (value instanceof Map) return 'map';
-  if (value instanceof Uint8Array) return 'byte[]';
-  if (value instanceof Int32Array) return 'int[]';
-  if (value instanceof BigInt64Array) return 'long[]';
-  if (value instanceof Float64Array) return 'double[]';
-  if (value instanceof Float32Array) return 'float[]';
-  if (value instanceof Int16Array) return 'short[]';
-  return value instanceof Uint16Array ? 'char[]' : 'js';
+  if (ArrayBuffer.isView(value)) return ARRAY_TYPES[tagOf(value)] ?? 'js';
+  return isInstance(value, Map) && contentsOf(value, Map) ? 'map' : 'js';
 }
 
 /** The Java type that gives `value` back exactly as it is, or else `js`. It may have `levels` of nesting. */
@@ -65,7 +71,7 @@ export function isDense(array: readonly unknown[]): boolean {
 }
 
 function isPlainMemory({ buffer, byteLength }: ArrayBufferView): boolean {
-  if (!(buffer instanceof ArrayBuffer) || (buffer as { resizable?: boolean }).resizable) return false;
+  if (!isInstance(buffer, ArrayBuffer) || (buffer as { resizable?: boolean }).resizable) return false;
   // An empty view may be one whose buffer has been moved away.
   return !isTransferred(buffer) && (byteLength > 0 || !isDetached(buffer));
 }

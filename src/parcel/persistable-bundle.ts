@@ -1,3 +1,4 @@
+import { isInstance } from './builtins.js';
 import { Bundle, type Entry } from './bundle.js';
 import { mismatch } from './checks.js';
 import type { ValueType } from './value-type.js';
@@ -8,9 +9,9 @@ const PERSISTABLE_TYPES = /^(boolean|int|long|double|string)(\[\])?$|^null$|^per
 function persistableType(value: unknown): ValueType | undefined {
   if (value === null) return 'null';
   if (value instanceof PersistableBundle) return 'persistableBundle';
-  if (value instanceof Int32Array) return 'int[]';
-  if (value instanceof BigInt64Array) return 'long[]';
-  if (value instanceof Float64Array) return 'double[]';
+  if (isInstance(value, Int32Array)) return 'int[]';
+  if (isInstance(value, BigInt64Array)) return 'long[]';
+  if (isInstance(value, Float64Array)) return 'double[]';
   if (!Array.isArray(value)) return undefined;
   if (value.every((element) => element === null || typeof element === 'string')) return 'string[]';
   return value.every((element) => typeof element === 'boolean') ? 'boolean[]' : undefined;

@@ -1,4 +1,5 @@
 import { OLDER_FORMS } from './android-12.js';
+import { isInstance } from './builtins.js';
 import { mismatch, toChar, toInt, toShort } from './checks.js';
 import { exactType, outerType, rememberedType, rememberTypes } from './infer-type.js';
 import type { Note } from './notes.js';
@@ -173,7 +174,7 @@ export abstract class ValueParcel extends ParcelableParcel {
 
   /** Reads a map, and adds its entries to `destination`. */
   readMap(destination: Map<unknown, unknown>): void {
-    if (!(destination instanceof Map)) throw mismatch('The destination', 'a Map', destination);
+    if (!isInstance(destination, Map)) throw mismatch('The destination', 'a Map', destination);
     for (const [key, value] of this.readHashMap() ?? []) destination.set(key, value);
   }
 
@@ -206,7 +207,7 @@ export abstract class ValueParcel extends ParcelableParcel {
   /** Writes an object that Java has serialized, or null. */
   writeSerializable(value: Serializable | null): void {
     if (value == null) return this.writeString(null);
-    if (typeof value.className !== 'string' || !(value.bytes instanceof Uint8Array)) {
+    if (typeof value.className !== 'string' || !isInstance(value.bytes, Uint8Array)) {
       throw mismatch('A Serializable', 'a className with its bytes', value);
     }
     this.writeWhole(value, 0, () => {
@@ -278,7 +279,7 @@ export abstract class ValueParcel extends ParcelableParcel {
     write: (key: Key, value: Value, index: number) => void,
   ): void {
     if (map == null) return this.writeInt(-1);
-    if (!((map as unknown) instanceof Map)) throw mismatch('A map', 'a Map or null', map);
+    if (!isInstance(map as unknown, Map)) throw mismatch('A map', 'a Map or null', map);
     const pairs = [...map];
     if (byRisingKey) pairs.sort(([first], [second]) => toInt(first, 'A key') - toInt(second, 'A key'));
     this.writeWhole(map, 1, () => this.writeEach(pairs, ([key, value], index) => write(key, value, index)));

@@ -5,6 +5,7 @@ import { toError, warn } from '../binder/warning.js';
 import { Handler } from '../handler/handler.js';
 import { Looper } from '../handler/looper.js';
 import { Message } from '../message/message.js';
+import { isInstance } from '../parcel/builtins.js';
 import { Bundle } from '../parcel/bundle.js';
 import { BadParcelableError, IllegalArgumentError, IllegalStateError } from '../parcel/errors.js';
 import { LOOPWIRE_LAYOUT } from '../parcel/layout.js';
@@ -62,7 +63,7 @@ export abstract class CarrierPipe implements Pipe {
       );
     }
     const sent = carrier[this.#method]!(this.#name, toExtras(message));
-    if (sent instanceof Promise) sent.catch((error) => this.#warn(error));
+    if (isInstance(sent, Promise)) sent.catch((error) => this.#warn(error));
   }
 
   /**
@@ -81,7 +82,7 @@ export abstract class CarrierPipe implements Pipe {
         return true;
       }
       const outcome = receiver.handle ? receiver.handle(message) : receiver.dispatch(message);
-      if (outcome instanceof Promise) outcome.catch((error) => this.#warn(error));
+      if (isInstance(outcome, Promise)) outcome.catch((error) => this.#warn(error));
       if (outcome === false)
         this.#warn(unknownTransaction(`No dispatcher took the Message ${message.toString()}.`));
       return outcome !== false;
@@ -132,7 +133,7 @@ function fromExtras(name: string, extras: unknown): Message {
       parcel.objects.push({ offset: Number(objects[index]), binder });
     }
     for (const buffer of buffers) {
-      if (!(buffer instanceof ArrayBuffer))
+      if (!isInstance(buffer, ArrayBuffer))
         throw new TypeError('This carrier cannot pass transferred buffers.');
       parcel.buffers.push(buffer);
     }

@@ -3,6 +3,7 @@ import { toError, warn } from '../binder/warning.js';
 import { Handler } from '../handler/handler.js';
 import type { Looper } from '../handler/looper.js';
 import type { Message } from '../message/message.js';
+import { isInstance } from '../parcel/builtins.js';
 import type { Dispatcher } from './pipe.js';
 
 /**
@@ -17,7 +18,7 @@ export function handlerFor(dispatcher: Dispatcher, looper: Looper): Handler {
   return new Handler(looper, (message: Message) => {
     try {
       const result = dispatcher.handle ? dispatcher.handle(message) : dispatcher.dispatch(message);
-      if (result instanceof Promise) return result.catch(report);
+      if (isInstance(result, Promise)) return result.catch(report);
       if (result === false)
         warn(looper, unknownTransaction(`No dispatcher took the Message ${message.toString()}.`));
     } catch (error) {

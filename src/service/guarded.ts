@@ -1,4 +1,5 @@
 import { toError, warn, type WarningEmitter } from '../binder/warning.js';
+import { isInstance } from '../parcel/builtins.js';
 
 /** The events of an object that reports what no caller can be told. */
 export interface WarningEvents {
@@ -17,7 +18,7 @@ export function guarded(emitter: WarningEmitter | undefined, listener: () => unk
   const report = (error: unknown): void => warn(emitter, toError(error));
   try {
     const outcome = listener();
-    if (outcome instanceof Promise) outcome.catch(report);
+    if (isInstance(outcome, Promise)) outcome.catch(report);
   } catch (error) {
     report(error);
   }

@@ -1,3 +1,4 @@
+import { isInstance } from '../parcel/builtins.js';
 import { Bundle } from '../parcel/bundle.js';
 import { checkType, mismatch, toInt } from '../parcel/checks.js';
 import type { Parcel } from '../parcel/parcel.js';
@@ -108,7 +109,7 @@ export class Intent {
 
   /** Sets the data URI and the MIME type. */
   setDataAndType(data: string | URL | null, type: string | null): this {
-    const uri = data instanceof URL ? data.href : textOrNull(data, 'The data of an Intent');
+    const uri = isInstance(data, URL) ? data.href : textOrNull(data, 'The data of an Intent');
     this.#type = textOrNull(type, 'The type of an Intent');
     this.#data = uri;
     return this;

@@ -2,6 +2,7 @@ import { EventEmitter } from 'eventemitter3';
 import type { AbstractBinder } from '../binder/abstract-binder.js';
 import { findBinder } from '../binder/senders.js';
 import { toError, warn } from '../binder/warning.js';
+import { isInstance, isPlainObject } from '../parcel/builtins.js';
 import { checkRange, mismatch } from '../parcel/checks.js';
 import { QueueFullError } from '../parcel/errors.js';
 import { guarded, type WarningEvents } from './guarded.js';
@@ -39,8 +40,7 @@ function numberOf(binder: AbstractBinder): number {
 /** What makes `callback` the same as another, and the binder with which it dies. */
 function identify(callback: object): { key: unknown; binder: AbstractBinder | undefined } {
   const binder = findBinder(callback);
-  if (binder || Object.getPrototypeOf(callback) !== Object.prototype)
-    return { key: binder ?? callback, binder };
+  if (binder || !isPlainObject(callback)) return { key: binder ?? callback, binder };
   // An object of functions arrives as a new object each time, with the same functions in it.
   const members = Object.values(callback).flatMap(
     (member) => (typeof member === 'function' && findBinder(member)) || [],
@@ -79,7 +79,7 @@ export class RemoteCallbackList<
 
   /** Adds `callback`, or gives it a new cookie. False if it is dead already, or the list was killed. */
   register(callback: Callback, cookie?: Cookie): boolean {
-    if (Object(callback) !== callback || callback instanceof Promise)
+    if (Object(callback) !== callback || isInstance(callback, Promise))
       throw mismatch('A callback', 'a function, a proxy, a Messenger or a binder', callback);
     const { key, binder } = identify(callback);
     if (this.#killed || binder?.death) return false;
@@ -192,7 +192,7 @@ export class RemoteCallbackList<
     if (!this.#keepsUp(registration)) return;
     try {
       const outcome = deliver(registration.callback, registration.cookie);
-      if (!(outcome instanceof Promise)) return;
+      if (!isInstance(outcome, Promise)) return;
       registration.unanswered++;
       outcome.then(
         () => registration.unanswered--,

@@ -3,6 +3,7 @@ import type { AbstractBinder } from '../../binder/abstract-binder.js';
 import { findBinder } from '../../binder/senders.js';
 import { warn } from '../../binder/warning.js';
 import type { Remote } from '../../channel/remote-types.js';
+import { isPlainObject } from '../../parcel/builtins.js';
 import { mismatch } from '../../parcel/checks.js';
 import { DeadObjectError, IllegalArgumentError } from '../../parcel/errors.js';
 import type { WaitOptions } from '../../parcel/ibinder.js';
@@ -55,7 +56,7 @@ function optionsOf<Options extends BroadcastOptions>(
 ): Partial<Options> {
   if (typeof given === 'string') return { permission: given } as Partial<Options>;
   if (given == null) return {};
-  if (Object.getPrototypeOf(given) === Object.prototype) return given;
+  if (isPlainObject(given)) return given;
   throw mismatch('What follows the intent or filter', 'a permission, options or null', given);
 }
 

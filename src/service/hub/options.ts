@@ -1,4 +1,5 @@
 import type { Caller } from '../../binder/caller.js';
+import { isPlainObject } from '../../parcel/builtins.js';
 import { checkRange, mismatch } from '../../parcel/checks.js';
 import type { WaitOptions } from '../../parcel/ibinder.js';
 import type { IBinder } from '../../parcel/parcel.js';
@@ -58,7 +59,7 @@ const OTHERS = ['receiverTimeout', 'maxBacklog', 'maxHeldBytes', 'services', 'au
 
 /** @internal */
 export function toSettings(options: BroadcastHubOptions): Settings {
-  if (typeof options !== 'object' || options === null || Object.getPrototypeOf(options) !== Object.prototype)
+  if (typeof options !== 'object' || options === null || !isPlainObject(options))
     throw mismatch('The argument of a BroadcastHub', 'its options, or the binder of another hub', options);
   // A misspelt check would let everyone in.
   const known = [...FUNCTIONS, ...OTHERS];

@@ -2,6 +2,7 @@ import { waitFor } from '../../binder/wait.js';
 import type { Channel } from '../../channel/define-channel.js';
 import { newEmitter } from '../../channel/emitter.js';
 import type { Message } from '../../message/message.js';
+import { isInstance } from '../../parcel/builtins.js';
 import { checkType, mismatch } from '../../parcel/checks.js';
 import { DeadObjectError, IllegalArgumentError, SecurityError } from '../../parcel/errors.js';
 import type { WaitOptions } from '../../parcel/ibinder.js';
@@ -171,7 +172,7 @@ async function issue<Flags extends number>(
   if (!(hub instanceof BroadcastHub))
     throw mismatch('The first argument of a PendingIntent', 'a BroadcastHub', hub);
   checkIntent(plan.intent, 'What a PendingIntent sends');
-  const module = autoCreate instanceof URL ? autoCreate.href : (autoCreate ?? null);
+  const module = isInstance(autoCreate, URL) ? autoCreate.href : (autoCreate ?? null);
   // The hub has a working directory of its own.
   if (module !== null && !/^(?:file:|[/\\]|[a-z]:[/\\])/i.test(module))
     throw mismatch('autoCreate', 'a file URL or an absolute path', autoCreate);

@@ -1,5 +1,6 @@
 import { type Caller, swapCaller } from '../../binder/caller.js';
 import { toError } from '../../binder/warning.js';
+import { isInstance } from '../../parcel/builtins.js';
 import { checkType } from '../../parcel/checks.js';
 import { SecurityError, UnsupportedOperationError } from '../../parcel/errors.js';
 import type { Intent } from '../intent.js';
@@ -20,7 +21,7 @@ function ask<Subject>(
   const outer = swapCaller(caller);
   try {
     const verdict = check(caller, subject);
-    if (!(verdict instanceof Promise)) return verdict === true;
+    if (!isInstance(verdict, Promise)) return verdict === true;
     verdict.catch(() => false);
     throw new SecurityError("A hub's checks must return true or false at once, not a promise.");
   } finally {

@@ -1,5 +1,6 @@
 import { waitFor } from '../../binder/wait.js';
 import { warn } from '../../binder/warning.js';
+import { isPlainObject } from '../../parcel/builtins.js';
 import type { Bundle } from '../../parcel/bundle.js';
 import { mismatch, toInt } from '../../parcel/checks.js';
 import { DeadObjectError } from '../../parcel/errors.js';
@@ -54,7 +55,7 @@ function gather<Sender>(args: SendArgument<Sender>[]): SendOptions<Sender> {
     else if (typeof argument === 'number') options.code = argument;
     else if (typeof argument === 'function') options.onFinished = argument;
     else if (typeof argument === 'object' && 'post' in argument) options.handler = argument;
-    else if (Object.getPrototypeOf(argument) === Object.prototype) Object.assign(options, argument);
+    else if (isPlainObject(argument)) Object.assign(options, argument);
     else
       throw mismatch(
         'An argument of send()',

@@ -3,6 +3,7 @@ import { lstatSync, mkdirSync, readdirSync, readFileSync, rmSync, type Stats, wr
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { isInstance } from '../../parcel/builtins.js';
 import { IllegalArgumentError, SecurityError } from '../../parcel/errors.js';
 import { errorCode, isLive } from '../../transport/node/socket-file.js';
 
@@ -23,7 +24,7 @@ export class ServiceDirectory {
   readonly path: string;
 
   constructor(location: string | URL = defaultDirectory()) {
-    const path = location instanceof URL ? fileURLToPath(location) : location;
+    const path = isInstance(location, URL) ? fileURLToPath(location) : location;
     if (typeof path !== 'string' || path === '' || path.includes('\0')) {
       throw new IllegalArgumentError('The directory of a ServiceManager is a path or a file URL.');
     }

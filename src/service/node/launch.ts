@@ -6,6 +6,7 @@ import { basename, resolve } from 'node:path';
 import { nextTurn } from '../../binder/timers.js';
 import { waitFor } from '../../binder/wait.js';
 import { toError } from '../../binder/warning.js';
+import { isInstance } from '../../parcel/builtins.js';
 import { IllegalArgumentError, RemoteError, TimeoutError } from '../../parcel/errors.js';
 import { inheritedExecArgv } from '../../transport/node/exec-argv.js';
 import { modulePath } from '../../transport/node/spawn-service.js';
@@ -81,7 +82,7 @@ export class Launcher {
   async #spawn(): Promise<ChildProcess> {
     const { args = [], env = process.env, cwd, execArgv = inheritedExecArgv(), log } = this.#options;
     const output =
-      log === undefined ? 'ignore' : openSync(log instanceof URL ? log : resolve(log), 'a', 0o600);
+      log === undefined ? 'ignore' : openSync(isInstance(log, URL) ? log : resolve(log), 'a', 0o600);
     try {
       const child = spawn(process.execPath, [...execArgv, bootstrapArgument(), this.#path, ...args], {
         cwd,

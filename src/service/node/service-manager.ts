@@ -4,6 +4,7 @@ import type { Root } from '../../binder/rpc/session.js';
 import { type SessionOptions, toSettings } from '../../binder/rpc/settings.js';
 import { onAbort, waitFor, withDeadline } from '../../binder/wait.js';
 import { warn } from '../../binder/warning.js';
+import { isInstance } from '../../parcel/builtins.js';
 import { IllegalArgumentError, RemoteError } from '../../parcel/errors.js';
 import type { WaitOptions } from '../../parcel/ibinder.js';
 import type { IBinder } from '../../parcel/parcel.js';
@@ -48,7 +49,7 @@ export class ServiceManager extends EventEmitter<ServiceManagerEvents> {
   /** Opens nothing yet. */
   constructor(options: ServiceManagerOptions = {}) {
     super();
-    if (typeof options !== 'object' || options === null || options instanceof URL) {
+    if (typeof options !== 'object' || options === null || isInstance(options, URL)) {
       throw new IllegalArgumentError(
         'A ServiceManager takes options, as in new ServiceManager({ directory }).',
       );

@@ -1,4 +1,5 @@
 import { fileURLToPath } from 'node:url';
+import { isInstance } from '../../parcel/builtins.js';
 import { IllegalArgumentError } from '../../parcel/errors.js';
 import type { Endpoint } from './endpoint.js';
 import { localEndpoint } from './local-endpoint.js';
@@ -15,7 +16,7 @@ const SCHEMES_OF_OPTION = {
 
 /** The transport that `address` names. */
 export function endpointOf(address: string | URL): Endpoint {
-  const text = address instanceof URL ? address.href : address;
+  const text = isInstance(address, URL) ? address.href : address;
   if (typeof text !== 'string' || text === '') {
     throw new IllegalArgumentError('An address is a socket path, or a tcp://, tls://, ws:// or wss:// URL.');
   }

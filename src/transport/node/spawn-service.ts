@@ -7,6 +7,7 @@ import { checkRoot, dialSession, OPEN_TIMEOUT } from '../../binder/rpc/open.js';
 import type { Root, Session } from '../../binder/rpc/session.js';
 import { type SessionOptions, toSettings } from '../../binder/rpc/settings.js';
 import { withDeadline } from '../../binder/wait.js';
+import { isInstance } from '../../parcel/builtins.js';
 import { IllegalArgumentError } from '../../parcel/errors.js';
 import type { WaitOptions } from '../../parcel/ibinder.js';
 import { PortLink } from '../web/port-link.js';
@@ -71,7 +72,7 @@ export async function spawnService(url: string | URL, options: SpawnOptions = {}
 
 /** The file that `url`, a URL or a path, names. */
 export function modulePath(url: string | URL): string {
-  if (url instanceof URL || (typeof url === 'string' && url.startsWith('file:'))) return fileURLToPath(url);
+  if (isInstance(url, URL) || (typeof url === 'string' && url.startsWith('file:'))) return fileURLToPath(url);
   if (typeof url === 'string' && url !== '') return resolve(url);
   throw new IllegalArgumentError("A service is named by its module's file URL or path.");
 }

@@ -1,4 +1,5 @@
 import { monotonicNow, nextTurn } from '../../binder/timers.js';
+import { isInstance } from '../../parcel/builtins.js';
 
 /** The largest batch that takes the shortcut. */
 const CAPACITY = 16 * 1024;
@@ -49,7 +50,7 @@ export class Shortcut {
   }
 
   connect(memory: unknown): void {
-    if (memory instanceof SharedArrayBuffer) this.#theirs = new Slot(memory);
+    if (isInstance(memory, SharedArrayBuffer)) this.#theirs = new Slot(memory);
   }
 
   /** Hands `bytes[0, length)` over if the other end is looking, and no posted batch would be overtaken. */
