@@ -6,6 +6,7 @@ import { withDeadline } from '../../binder/wait.js';
 import { IllegalArgumentError } from '../../parcel/errors.js';
 import type { WaitOptions } from '../../parcel/ibinder.js';
 import type { PortLike, WebSocketLike } from './endpoints.js';
+import { Opening } from './opening.js';
 import { PortLink } from './port-link.js';
 import { type NodePort, nodePort, type Port, webPort, windowPort } from './ports.js';
 import { WebSocketLink } from './websocket-link.js';
@@ -26,30 +27,32 @@ export interface OpenSessionOptions extends SessionOptions, WaitOptions {
  *
  * When the session ends, a WebSocket or `Link` is closed. A port, worker or window is left as it is, for its other
  * messages and for a new session.
+ *
+ * Calls that overlap on one endpoint share a session, which has the options of the latest and ends when all have
+ * closed it.
  */
 export async function openSession(
   endpoint: PortLike | WebSocketLike | Link,
   options: OpenSessionOptions = {},
 ): Promise<Session> {
-  const { root, token, origin, signal, timeout = OPEN_TIMEOUT } = options;
+  const { root, origin, signal, timeout = OPEN_TIMEOUT } = options;
   const port = portOf(endpoint, origin);
   const link = port ? undefined : linkOf(endpoint);
-  const settings = toSettings(options);
+  // Bad options are refused before anything is sent.
+  toSettings(options);
   checkRoot(root);
-  const start = (link: Link, needsHeartbeat: boolean, signal: AbortSignal): Promise<Session> =>
-    dialSession(
-      link,
-      { root, token, settings: needsHeartbeat ? toSettings(options, NETWORK_DEFAULTS) : settings },
-      { signal, timeout: Infinity },
-    );
-  return withDeadline(
-    { signal, timeout },
-    'Waiting for the other end to open its session',
-    async (signal) => {
-      if (link) return start(link, link instanceof WebSocketLink, signal);
-      const paired = await PortLink.pair(port!, signal);
-      return start(paired, paired.blind, signal);
-    },
+  return withDeadline({ signal, timeout }, 'Waiting for the other end to open its session', (signal) =>
+    Opening.open(endpoint, { ...options }, signal, port?.exclusive === true, async (latest, signal) => {
+      const paired = port && (await PortLink.pair(port, signal));
+      const needsHeartbeat = paired ? paired.blind : link instanceof WebSocketLink;
+      const used = latest();
+      const settings = toSettings(used, needsHeartbeat ? NETWORK_DEFAULTS : undefined);
+      return dialSession(
+        paired ?? link!,
+        { root: used.root, token: used.token, settings },
+        { signal, timeout: Infinity },
+      );
+    }),
   );
 }
 

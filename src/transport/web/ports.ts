@@ -27,6 +27,10 @@ export interface Port {
   readonly sharesMemory?: boolean;
   /** How many of the other end's deaths `listen` reports. */
   readonly reports: 'all' | 'most' | 'few';
+  /** Whether both ends belong to one page, and so go into the back/forward cache together. */
+  readonly samePage?: boolean;
+  /** Whether the second of two callers that both keep their session is refused, which programs rely on. */
+  readonly exclusive?: boolean;
 }
 
 /** Node's MessagePort, or its Worker. */
@@ -42,6 +46,7 @@ export interface NodePort {
 export function nodePort(port: NodePort): Port {
   return {
     reports: 'all',
+    exclusive: port.threadId === undefined,
     sharesMemory: typeof SharedArrayBuffer === 'function',
     caller: localCaller(),
     post: (message, transfer) => port.postMessage(message, transfer),
@@ -76,8 +81,11 @@ export function threadDeath(what: string, cause: Error | undefined): Error {
 
 /** The web's MessagePort, a Worker, or a worker's `self`. */
 export function webPort(port: MessagePort): Port {
+  const isSelf = (port as unknown) === globalThis;
   return {
-    reports: 'few',
+    // A worker does not outlive its owner.
+    reports: isSelf ? 'most' : 'few',
+    samePage: isSelf || 'terminate' in port,
     post: (message, transfer) => port.postMessage(message, transfer),
     listen({ message, died, failed }) {
       const stop = addListeners(port, {
@@ -108,11 +116,13 @@ export function windowPort(target: Window, origin: unknown): Port {
   }
   return {
     reports: 'most',
+    samePage: target.top === globalThis.top,
     caller: { principal: origin },
     post: (message, transfer) => target.postMessage(message, origin, transfer),
     listen({ message, died }) {
       let cancel: () => void;
       const poll = (): void => {
+        // The wait after `closed` lets the window's last messages arrive.
         cancel = startTimer(
           target.closed ? () => died(new DeadObjectError('The window was closed.')) : poll,
           POLL,
