@@ -14,7 +14,7 @@ let spare: Line | undefined;
 
 /** A timeout that seldom expires. A timer for each would cost more than its call (`in-flight` in `bench/`). */
 export class Deadline {
-  readonly #at: number;
+  #at: number;
   readonly #expire: () => void;
   #line: Line | undefined;
   #previous: Deadline | undefined;
@@ -33,6 +33,14 @@ export class Deadline {
     if (line.last) line.last.#next = this;
     else line.first = this;
     line.last = this;
+  }
+
+  /** Gives every deadline back the `time` for which this thread was frozen, up to its whole length. */
+  static postponeAll(time: number): void {
+    const now = monotonicNow();
+    for (const { first, length } of lines.values()) {
+      for (let each = first; each; each = each.#next) each.#at = Math.min(each.#at + time, now + length);
+    }
   }
 
   cancel(): void {

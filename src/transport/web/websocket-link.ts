@@ -7,6 +7,7 @@ import { DeadObjectError } from '../../parcel/errors.js';
 import { flushAtExit } from '../exit-flush.js';
 import type { WebSocketLike } from './endpoints.js';
 import { addListeners } from './events.js';
+import { watchPage } from './page-life.js';
 
 /** The largest message. A listener takes no larger one, so that a stranger cannot make it collect more. */
 export const MESSAGE_SIZE = 64 * 1024;
@@ -40,6 +41,7 @@ export class WebSocketLink implements Link {
   #heard = false;
   #polling = false;
   #stopFlushing: (() => void) | undefined;
+  #stopWatchingPage: (() => void) | undefined;
 
   constructor(socket: WebSocketLike) {
     this.#socket = socket as Socket;
@@ -49,6 +51,14 @@ export class WebSocketLink implements Link {
     const socket = this.#socket;
     this.#peer = peer;
     this.#stopFlushing = flushAtExit(peer);
+    // A browser closes the socket of a page that it unloads, but need not close that of a page that it keeps.
+    this.#stopWatchingPage = watchPage({
+      leaving() {
+        peer.flush();
+        return true;
+      },
+      left: () => peer.closed(new DeadObjectError('This page was left.')),
+    });
     if (socket.binaryType !== 'nodebuffer') socket.binaryType = 'arraybuffer';
     const ended = (how: string, options?: ErrorOptions): void =>
       peer.closed(new DeadObjectError(`The WebSocket ${how}.`, options));
@@ -91,6 +101,7 @@ export class WebSocketLink implements Link {
     const socket = this.#socket;
     const stuck = reason !== undefined && (socket.readyState === CONNECTING || this.backlog() > 0);
     this.#stopFlushing?.();
+    this.#stopWatchingPage?.();
     this.keepAlive(false);
     const cancel = startTimer(() => socket.terminate?.(), stuck ? 0 : reason ? LINGER / 20 : LINGER, false);
     // A link that is refused before it is opened has no other listener, and no one to tell of an error.

@@ -1,0 +1,49 @@
+import { Deadline } from '../../binder/deadline.js';
+import { monotonicNow, nextTurn } from '../../binder/timers.js';
+import { addListeners } from './events.js';
+
+/** A link's part in the leaving of its page. */
+export interface PageWatcher {
+  /**
+   * Called at `pagehide`, when the page's own listeners may still send. `cached` says that the browser may keep the
+   * page for the Back button. `lastEvent` says that nothing may run after those listeners, not even `left`.
+   * Returns whether the link ends with the page.
+   */
+  leaving(cached: boolean, lastEvent: boolean): boolean;
+  /** Called after the page's own listeners, for a link that ends. */
+  left(): void;
+}
+
+const watchers = new Set<PageWatcher>();
+
+/** Tells `watcher` when this page is left. Returns the function that undoes this. */
+export function watchPage(watcher: PageWatcher): () => void {
+  const page = globalThis as Partial<typeof globalThis>;
+  // Not `unload` or `beforeunload`, which keep a page out of the back/forward cache.
+  page.addEventListener?.('pagehide', onPageHide);
+  watchers.add(watcher);
+  return () => {
+    if (watchers.delete(watcher) && watchers.size === 0) page.removeEventListener?.('pagehide', onPageHide);
+  };
+}
+
+function onPageHide({ persisted }: PageTransitionEvent): void {
+  const { document } = globalThis as Partial<typeof globalThis>;
+  // A visible page still gets `visibilitychange`.
+  const lastEvent = document?.visibilityState !== 'visible';
+  const ending = [...watchers].filter((watcher) => watcher.leaving(persisted, lastEvent));
+  const left = (): void => {
+    for (const stop of stops) stop();
+    for (const watcher of ending.splice(0)) watcher.left();
+  };
+  // Listeners that are added now run after all of the page's own.
+  const stops = [
+    addListeners(globalThis, { visibilitychange: left, pageshow: left }),
+    addListeners(document ?? {}, { freeze: left }),
+  ];
+  nextTurn(left);
+
+  if (!persisted) return;
+  const leftAt = monotonicNow();
+  addEventListener('pageshow', () => Deadline.postponeAll(monotonicNow() - leftAt), { once: true });
+}
