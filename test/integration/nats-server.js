@@ -21,20 +21,27 @@ function launch(port, config) {
     child.on('close', () => reject(new Error(`nats-server did not start:\n${log}`)));
     createInterface(child.stderr).on('line', (line) => {
       log += `${line}\n`;
-      if (line.includes('Server is ready'))
-        resolve({ child, port: /connections on [\d.]+:(\d+)/.exec(log)[1] });
+      // A node of a cluster listens for routes only after it has said that it is ready.
+      if (
+        log.includes('Server is ready') &&
+        (!config.includes('cluster {') || log.includes('route connections on'))
+      )
+        resolve({ child, file, log, port: /client connections on [\d.]+:(\d+)/.exec(log)[1] });
     });
   });
 }
 
 /** A nats-server on a free port of the loopback. It ends with the test, as do the connections that it gives. */
 export async function startServer(config = '') {
-  const { port, child: first } = await launch(-1, config);
-  let child = first;
+  const first = await launch(-1, config);
+  const { port } = first;
+  let { child, file } = first;
   const address = `127.0.0.1:${port}`;
   const connections = [];
   return {
     address,
+    /** Where the other nodes of a cluster reach it. */
+    route: /route connections on (\S+)/.exec(first.log)?.[1],
     /** Connects, directly or `via` a relay. */
     async connect({ via = address, ...options } = {}) {
       const retry = { reconnectTimeWait: 20, reconnectJitter: 0, maxReconnectAttempts: -1 };
@@ -42,6 +49,11 @@ export async function startServer(config = '') {
       connections.push(connection);
       onTestFinished(() => connection.close());
       return connection;
+    },
+    /** Makes the running server read a new configuration. */
+    reload(newConfig) {
+      writeFileSync(file, `listen: "127.0.0.1:-1"\n${newConfig}\n`);
+      child.kill('SIGHUP');
     },
     /** Freezes the server, with its connections open. */
     pause: () => child.kill('SIGSTOP'),
@@ -55,7 +67,7 @@ export async function startServer(config = '') {
     },
     /** Starts it again on the same port. */
     async restart(newConfig = config) {
-      ({ child } = await launch(port, newConfig));
+      ({ child, file } = await launch(port, newConfig));
       // Clean-up runs in reverse, and these must close before their new server goes.
       for (const connection of connections) onTestFinished(() => connection.close());
     },
@@ -63,6 +75,6 @@ export async function startServer(config = '') {
 }
 
 /** Resolves at the connection's next status of `type`. */
-async function statusOf(connection, type) {
+export async function statusOf(connection, type) {
   for await (const status of connection.status()) if (status.type === type) return;
 }

@@ -636,9 +636,10 @@ describe('a malformed message', () => {
     expect((await service.request(message(2))).what).toBe(2);
   });
 
-  it('rejects the request that it answers', async () => {
+  it("rejects the request that it answers, if it claims to be a pipe's", async () => {
     const { there, service } = await world();
-    there.subscribe('jobs', { callback: (_, asked) => void asked.respond('OK') });
+    const cut = (await payloadOf(there, message(1))).slice(0, 12);
+    there.subscribe('jobs', { callback: (_, asked) => void asked.respond(cut) });
     await there.flush();
     await expect(service.request(message(1))).rejects.toThrow(/request to jobs cannot be read/);
   });

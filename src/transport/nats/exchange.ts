@@ -1,4 +1,4 @@
-import type { Msg, NatsConnection, PermissionViolationError, Status } from '@nats-io/transport-node';
+import type { Msg, NatsConnection, Status } from '@nats-io/transport-node';
 import { deadObject } from '../../binder/abstract-binder.js';
 import { requireBinder } from '../../binder/senders.js';
 import { throwLater } from '../../binder/timers.js';
@@ -10,11 +10,13 @@ import { BadParcelableError, DeadObjectError, IllegalArgumentError } from '../..
 import type { HandlerPipe } from '../../pipe/handler-pipe.js';
 import { checkMessage, type Pipe } from '../../pipe/pipe.js';
 import { type Envelope, kindOf, seal, sealFailure, unseal } from './envelope.js';
-import { Inboxes, refusedBy } from './inboxes.js';
+import { Inboxes } from './inboxes.js';
 import { Intake } from './intake.js';
 import { connectionClosed, type Letter, Outbox } from './outbox.js';
-import { failsWith, Route } from './route.js';
+import { parseRefusal } from './refusals.js';
+import { failsWith, isJetStreamAck, Route } from './route.js';
 import { faultOf } from './subject.js';
+import { SubscriptionTable } from './subscription-table.js';
 import { Warnings } from './warnings.js';
 import { WeakValues } from './weak-values.js';
 
@@ -30,6 +32,7 @@ const exchanges = new WeakMap<NatsConnection, Exchange>();
 export class Exchange {
   readonly connection: NatsConnection;
   readonly outbox: Outbox;
+  readonly subscriptions: SubscriptionTable;
   readonly inboxes: Inboxes;
   readonly watchers = new Set<Watcher>();
   /** The subject that stands for each `replyTo`, be its target here or behind NATS. */
@@ -42,7 +45,8 @@ export class Exchange {
   private constructor(connection: NatsConnection) {
     this.connection = connection;
     this.outbox = new Outbox(connection);
-    this.inboxes = new Inboxes(connection, (arrival) => this.#stray(arrival));
+    this.subscriptions = new SubscriptionTable(connection, this.outbox);
+    this.inboxes = new Inboxes(connection, this.subscriptions, (arrival) => this.#stray(arrival));
     if (!connection.isClosed()) this.#follow().catch(throwLater);
     void connection.closed().then((cause) => this.#closed(connectionClosed(cause)));
   }
@@ -66,7 +70,8 @@ export class Exchange {
     if (!known && messenger?.pipe instanceof OpenRequest) return this.#ask(route, message, messenger.pipe);
     const replyTo = messenger && (known ?? this.#reserveInbox(messenger));
     const payload = seal({ message, request: false, replyTo }, this.outbox.maxPayload);
-    if (reported || messenger) this.inboxes.listen();
+    if (messenger) this.inboxes.listen();
+    else if (reported) this.inboxes.listenForFailures(route.warnings);
     const { subject, fail } = route;
     this.outbox.post({ subject, reply: reported ? route.reports : undefined, payload, fail });
     if (messenger && !known) this.#openInbox(replyTo!, messenger, route.warnings);
@@ -99,11 +104,7 @@ export class Exchange {
     const watcher: Watcher = {
       disconnected() {
         if (outbox.holds(letter)) return;
-        fail(
-          new DeadObjectError(
-            `The connection to NATS broke during a request to ${subject}, which may have been handled.`,
-          ),
-        );
+        fail(outbox.broken(`A request to ${subject} may have been handled.`));
       },
       closed: fail,
     };
@@ -117,12 +118,14 @@ export class Exchange {
     inboxes.open(reply, {
       fail,
       receive: (arrival) => {
-        if (failsWith(arrival, subject, fail)) return;
+        if (failsWith(arrival, subject, fail) || isJetStreamAck(arrival)) return;
         try {
           const answer = unseal(arrival.data, `the inbox of a request to ${subject}`);
           request.send(this.#address(answer, arrival, undefined, warnings).message);
         } catch (error) {
-          fail(error);
+          // Another program may reply on the same subject, before the answer comes.
+          if (kindOf(arrival.data) === 'foreign') warnings.add(error);
+          else fail(error);
         }
       },
     });
@@ -226,11 +229,36 @@ export class Exchange {
       for (const watcher of this.watchers) watcher.disconnected();
       this.outbox.disconnected();
     } else if (status.type === 'reconnect') {
+      this.subscriptions.reconnected();
       this.inboxes.reconnected();
       this.outbox.reconnected();
     } else if (status.type === 'error') {
-      const { operation, subject } = status.error as Partial<PermissionViolationError>;
-      if (operation === 'publish' && subject) this.outbox.refuse(subject, refusedBy(status.error));
+      this.#refused(status.error);
+    }
+  }
+
+  #refused(cause: Error): void {
+    const { outbox, subscriptions } = this;
+    const refusal = parseRefusal(cause);
+    switch (refusal.kind) {
+      case 'publish':
+        return outbox.refuse(refusal.subject, cause);
+      case 'reply':
+        return outbox.refuseReplies(cause);
+      case 'subscribe':
+        // The client has told the subscriber itself, unless the server had to escape a name.
+        if (!cause.message.includes('\\')) return;
+        return subscriptions.forbid(
+          ({ subject, queue }) => subject === refusal.subject && queue === refusal.queue,
+          cause,
+        );
+      case 'revoked':
+        return subscriptions.forbid((_, id) => id === refusal.id, cause);
+      case 'subscriptionLimit':
+        return subscriptions.limitReached();
+      default:
+        outbox.hangUpReason = cause;
+        if (refusal.kind === 'longLine') subscriptions.lineTooLong(outbox.longestNames(), cause);
     }
   }
 

@@ -1,9 +1,13 @@
 import { randomBytes } from 'node:crypto';
-import type { Msg, NatsConnection, Subscription } from '@nats-io/transport-node';
-import { QueueFullError, SecurityError } from '../../parcel/errors.js';
+import type { Msg, NatsConnection } from '@nats-io/transport-node';
+import { DeadObjectError, QueueFullError, SecurityError } from '../../parcel/errors.js';
+import type { SubscriptionTable } from './subscription-table.js';
+import type { Warnings } from './warnings.js';
 import { WeakValues } from './weak-values.js';
 
 const MOST_OPEN = 100_000;
+/** Milliseconds before a one-way message asks again for a subscription that the server had no room for. */
+const RETRY_INTERVAL = 1000;
 
 /** What takes the messages of one reply subject. Neither method may throw. */
 export interface Inbox {
@@ -15,19 +19,25 @@ export interface Inbox {
 /** The reply subjects of one connection, which share one subscription. */
 export class Inboxes {
   readonly #connection: NatsConnection;
+  readonly #table: SubscriptionTable;
   readonly #prefix: string;
   readonly #stray: (arrival: Msg) => void;
   readonly #open = new Map<string, Inbox>();
   readonly #weak = new WeakValues<Inbox>();
-  #subscription: Subscription | undefined;
+  #subscribed = false;
+  /** Set while the server's permissions forbid the subscription. */
   #refusal: Error | undefined;
+  #retryAt = 0;
+  /** The warnings of the latest sender of a one-way message. */
+  #warnings: Warnings | undefined;
   #count = 0;
 
   /** `stray` gets what arrives for an inbox that is no more. */
-  constructor(connection: NatsConnection, stray: (arrival: Msg) => void) {
+  constructor(connection: NatsConnection, table: SubscriptionTable, stray: (arrival: Msg) => void) {
     // Permissions often allow only the user's own prefix. The client has it, though its types do not say so.
     const { options } = connection as { options?: { inboxPrefix?: string } };
     this.#connection = connection;
+    this.#table = table;
     this.#prefix = `${options?.inboxPrefix || '_INBOX'}.${randomBytes(15).toString('base64url')}`;
     this.#stray = stray;
   }
@@ -63,33 +73,45 @@ export class Inboxes {
     return subject;
   }
 
-  /** Subscribes, the first time. Call it before publishing what names an inbox. */
+  /** Subscribes, if that is still to do. Call it before publishing what expects an answer. */
   listen(): void {
     const connection = this.#connection;
-    if (this.#subscription || connection.isClosed() || connection.isDraining()) return;
-    this.#subscription = connection.subscribe(`${this.#prefix}.*`, {
-      callback: (cause, arrival) => {
-        if (cause) return this.failAll((this.#refusal = refusedBy(cause)));
+    if (this.#subscribed || this.#refusal || connection.isClosed() || connection.isDraining()) return;
+    this.#table.add({
+      subject: `${this.#prefix}.*`,
+      receive: (arrival) => {
         const inbox = this.#open.get(arrival.subject) ?? this.#weak.get(arrival.subject);
         if (inbox) inbox.receive(arrival);
         else this.#stray(arrival);
       },
+      refused: (error) => this.#refused(error),
     });
+    this.#subscribed = true;
   }
 
-  /** Asks again for a subscription that was refused, since a new connection may have other permissions. */
+  /** As `listen`, for a one-way message. `warnings` hears if the server's limits keep its failures from being reported. */
+  listenForFailures(warnings: Warnings): void {
+    this.#warnings = warnings;
+    if (!this.#subscribed && performance.now() >= this.#retryAt) this.listen();
+  }
+
+  /** Asks again for a subscription that was forbidden, since a new connection may have other permissions. */
   reconnected(): void {
     if (!this.#refusal) return;
-    this.#refusal = this.#subscription = undefined;
+    this.#refusal = undefined;
     this.listen();
   }
 
   failAll(error: Error): void {
     for (const inbox of this.#open.values()) inbox.fail(error);
   }
-}
 
-/** The error for a subject that the server's permissions forbid. */
-export function refusedBy(cause: Error): SecurityError {
-  return new SecurityError(`The NATS server refused: ${cause.message}`, { cause });
+  #refused(error: Error): void {
+    this.#subscribed = false;
+    this.#retryAt = performance.now() + RETRY_INTERVAL;
+    // A user who may only publish is a usual setup, and no cause for a warning.
+    if (error instanceof SecurityError) this.#refusal = error;
+    else if (!(error instanceof DeadObjectError)) this.#warnings?.add(error, 'subscription');
+    this.failAll(error);
+  }
 }

@@ -7,6 +7,7 @@ import { DeadObjectError, QueueFullError } from '../../parcel/errors.js';
 import { formatSize } from '../../parcel/format-size.js';
 import type { WaitOptions } from '../../parcel/ibinder.js';
 import { checkPayload } from './envelope.js';
+import { refusedBy } from './refusals.js';
 
 /** The server's default, for a connection that has not yet been told its own. */
 const USUAL_MAX_PAYLOAD = 1024 * 1024;
@@ -31,6 +32,8 @@ export class Outbox {
   readonly #held = new Set<Letter>();
   /** The published letters that each unanswered PING follows. */
   readonly #batches = new Set<Letter[]>();
+  /** The letters of those batches that have not been refused. Kept only from a refusal until no batch is left. */
+  #bySubject: Map<string, Set<Letter>> | undefined;
   /** The batch whose PING has not gone yet. */
   #current: Letter[] | undefined;
   #batchesOpened = 0;
@@ -40,6 +43,8 @@ export class Outbox {
   #maxPayload: number;
   #online: boolean;
   #closeReason: Error | undefined;
+  /** What the server said before it hung up, if anything. */
+  hangUpReason: Error | undefined;
   readonly #waiters = new Waiters();
 
   constructor(connection: NatsConnection) {
@@ -104,13 +109,33 @@ export class Outbox {
   }
 
   /** The server has refused a letter for `subject`. It does not say which, so each one that is unconfirmed fails. */
-  refuse(subject: string, error: Error): void {
-    for (const batch of this.#batches) {
-      for (const letter of batch.splice(0)) {
-        if (letter.subject === subject) this.#fail(letter, error);
-        else batch.push(letter);
-      }
+  refuse(subject: string, cause: Error): void {
+    let error: Error | undefined;
+    for (const letter of this.#index().get(subject) ?? []) {
+      this.#unlist(letter);
+      this.#fail(letter, (error ??= refusedBy(cause)));
     }
+  }
+
+  /** The server has refused a reply subject. They all have one prefix, so each unconfirmed letter with one fails. */
+  refuseReplies(cause: Error): void {
+    for (const [subject, letters] of this.#index()) {
+      if (letters.values().next().value!.reply) this.refuse(subject, cause);
+    }
+  }
+
+  /** The most bytes that the subject and the reply subject of an unconfirmed letter take. */
+  longestNames(): number {
+    return [...this.#batches]
+      .flat()
+      .reduce((most, { subject, reply = '' }) => Math.max(most, Buffer.byteLength(subject + reply)), 0);
+  }
+
+  /** The error for what a broken connection has done, with the server's reason if it gave one. */
+  broken(consequence: string): DeadObjectError {
+    const cause = this.hangUpReason;
+    const text = `The connection to NATS broke${cause ? ` (${cause.message})` : ''}. ${consequence}`;
+    return new DeadObjectError(text, cause && { cause });
   }
 
   disconnected(): void {
@@ -120,6 +145,7 @@ export class Outbox {
 
   reconnected(): void {
     this.#online = true;
+    this.hangUpReason = undefined;
     this.#batch();
     for (const letter of this.#held) {
       this.#held.delete(letter);
@@ -138,6 +164,7 @@ export class Outbox {
     this.#online = false;
     this.#closeReason = reason;
     this.#batches.clear();
+    this.#bySubject = undefined;
     for (const letter of this.#held) {
       this.#held.delete(letter);
       this.#fail(letter, reason);
@@ -153,6 +180,36 @@ export class Outbox {
       throw connectionClosed(cause);
     }
     batch.push(letter);
+    if (this.#bySubject) this.#list(letter);
+  }
+
+  #index(): Map<string, Set<Letter>> {
+    if (!this.#bySubject) {
+      this.#bySubject = new Map();
+      for (const batch of this.#batches) for (const letter of batch) this.#list(letter);
+    }
+    return this.#bySubject;
+  }
+
+  #list(letter: Letter): void {
+    const index = this.#bySubject!;
+    index.set(letter.subject, (index.get(letter.subject) ?? new Set<Letter>()).add(letter));
+  }
+
+  /** False if `letter` has been refused already. */
+  #unlist(letter: Letter): boolean {
+    const letters = this.#bySubject!.get(letter.subject);
+    if (!letters?.delete(letter)) return false;
+    if (letters.size === 0) this.#bySubject!.delete(letter.subject);
+    return true;
+  }
+
+  /** Removes `batch`, and returns those of its letters that have not been refused. Undefined if it is gone already. */
+  #take(batch: Letter[]): Letter[] | undefined {
+    if (!this.#batches.delete(batch)) return undefined;
+    const letters = this.#bySubject ? batch.filter((letter) => this.#unlist(letter)) : batch;
+    if (this.#batches.size === 0) this.#bySubject = undefined;
+    return letters;
   }
 
   /** The batch of this turn. Its microtask precedes the client's own, so that one write carries the PING too. */
@@ -173,17 +230,17 @@ export class Outbox {
   }
 
   #confirmed(batch: Letter[], number: number): void {
-    if (!this.#batches.delete(batch)) return;
-    for (const letter of batch) this.#count(letter, -1);
+    const letters = this.#take(batch);
+    if (!letters) return;
+    for (const letter of letters) this.#count(letter, -1);
     this.#batchesConfirmed = number;
     this.#waiters.check();
   }
 
   #lose(batch: Letter[]): void {
     if (this.#current === batch) this.#current = undefined;
-    if (!this.#batches.delete(batch)) return;
-    const error = new DeadObjectError('The connection to NATS broke, and a message may not have arrived.');
-    for (const letter of batch) this.#fail(letter, error);
+    const error = this.broken('A message may not have arrived.');
+    for (const letter of this.#take(batch) ?? []) this.#fail(letter, error);
   }
 
   #fail(letter: Letter, error: Error): void {

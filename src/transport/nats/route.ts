@@ -64,6 +64,17 @@ export function failsWith(arrival: Msg, subject: string, fail: (failure: unknown
   return true;
 }
 
+/** Whether `arrival` is a stream's word that it has stored a message. */
+export function isJetStreamAck(arrival: Msg): boolean {
+  if (kindOf(arrival.data) !== 'foreign') return false;
+  try {
+    const { stream, seq, error } = arrival.json<Record<string, unknown>>();
+    return typeof stream === 'string' && typeof seq === 'number' && !error;
+  } catch {
+    return false;
+  }
+}
+
 function statusOf(arrival: Msg): number | undefined {
   try {
     return arrival.data.length === 0 ? arrival.headers?.code : undefined;

@@ -1,15 +1,12 @@
-import type { Subscription } from '@nats-io/transport-node';
 import { deadObject } from '../../binder/abstract-binder.js';
 import { waitFor, withDeadline } from '../../binder/wait.js';
-import { DeadObjectError } from '../../parcel/errors.js';
 import type { WaitOptions } from '../../parcel/ibinder.js';
 import type { HandlerPipe, HandlerPipeOptions } from '../../pipe/handler-pipe.js';
 import type { Exchange, Watcher } from './exchange.js';
-import { refusedBy } from './inboxes.js';
 import { Intake, type PendingLimits } from './intake.js';
-import { connectionClosed } from './outbox.js';
 import type { Route } from './route.js';
 import { checkName } from './subject.js';
+import type { Subscriber } from './subscription-table.js';
 import type { Warnings } from './warnings.js';
 
 /** How a receiver takes the messages of a subject. The `timeout`, by default 30 s, is for the server to confirm. */
@@ -27,18 +24,21 @@ export class NatsSubscription {
   readonly #subject: string;
   readonly #warnings: Warnings;
   readonly #intake: Intake;
-  readonly #subscription: Subscription;
+  readonly #subscriber: Subscriber;
   readonly #stopWatching: () => void;
   /** Whether `open` has handed this over, so that a refusal is no longer its to throw. */
   #established = false;
   #refusal: Error | undefined;
+  /** Ends the wait of `open`, once the server has accepted or refused. */
+  #answered: (() => void) | undefined;
   #closing: Promise<void> | undefined;
   #ended = false;
 
   readonly #watcher: Watcher = {
     disconnected: () => {
-      const text = `The connection to NATS broke. What is sent to ${this.#subject} until it is back does not come here.`;
-      this.#warn(new DeadObjectError(text));
+      this.#warn(
+        this.#exchange.outbox.broken(`What is sent to ${this.#subject} until it is back does not come here.`),
+      );
     },
     closed: (reason) => {
       if (reason.cause) this.#warn(reason);
@@ -54,15 +54,14 @@ export class NatsSubscription {
     this.#warnings = warnings;
     this.#intake = new Intake(pipe, `The subscriber of ${subject}`, options);
     if (pipe.death) throw deadObject(`Subscribing to ${subject}`, pipe.death);
-    exchange.outbox.checkOpen();
-    if (exchange.connection.isDraining()) throw connectionClosed();
-    this.#subscription = exchange.connection.subscribe(subject, {
+    this.#subscriber = {
+      subject,
       queue,
-      callback: (cause, arrival) => {
-        if (cause) this.#refused(refusedBy(cause));
-        else exchange.deliver(arrival, this.#intake, warnings);
-      },
-    });
+      receive: (arrival) => exchange.deliver(arrival, this.#intake, warnings),
+      confirmed: () => this.#answered?.(),
+      refused: (error) => this.#refused(error),
+    };
+    exchange.subscriptions.add(this.#subscriber);
     exchange.watchers.add(this.#watcher);
     this.#stopWatching = pipe.watchEnd(() => void this.close());
   }
@@ -77,7 +76,10 @@ export class NatsSubscription {
     const { signal, timeout = SUBSCRIBE_TIMEOUT } = options;
     const subscription = new NatsSubscription(exchange, route, pipe, options);
     try {
-      await exchange.outbox.confirm(`Subscribing to ${route.subject}`, { signal, timeout });
+      await waitFor<void>({ signal, timeout }, `Subscribing to ${route.subject}`, (resolve) => {
+        subscription.#answered = resolve;
+      });
+      exchange.outbox.checkOpen();
       if (subscription.#refusal) throw subscription.#refusal;
     } catch (error) {
       subscription.#end();
@@ -118,11 +120,9 @@ export class NatsSubscription {
 
   /** Unsubscribes, and waits for the messages that were on their way. */
   async #leave(subject: string, signal: AbortSignal): Promise<void> {
-    const subscription = this.#subscription;
     if (this.#ended || !this.#exchange.outbox.online) return this.#end();
     await waitFor<void>({ signal }, subject, (resolve) => {
-      // The client's drain never settles if the connection closes meanwhile, and rejects only if it has already.
-      void Promise.race([subscription.drain().catch(() => {}), subscription.closed]).then(() => resolve());
+      void this.#exchange.subscriptions.drain(this.#subscriber).then(() => resolve());
     });
   }
 
@@ -141,6 +141,7 @@ export class NatsSubscription {
     this.#ended = true;
     this.#stopWatching();
     this.#exchange.watchers.delete(this.#watcher);
-    this.#subscription.unsubscribe();
+    this.#exchange.subscriptions.remove(this.#subscriber);
+    this.#answered?.();
   }
 }

@@ -1,0 +1,165 @@
+import type { Msg, NatsConnection, Subscription } from '@nats-io/transport-node';
+import { toError } from '../../binder/warning.js';
+import { IllegalArgumentError } from '../../parcel/errors.js';
+import { connectionClosed, type Outbox } from './outbox.js';
+import { refusedBy, tooManySubscriptions } from './refusals.js';
+
+/** Who wants the messages of a subject. No method may throw. */
+export interface Subscriber {
+  readonly subject: string;
+  readonly queue?: string | undefined;
+  receive(arrival: Msg): void;
+  /** The server has the subscription. It is called again after each reconnect. */
+  confirmed?(): void;
+  /** The subscription has been refused or revoked, and is removed. */
+  refused(error: Error): void;
+}
+
+/**
+ * The subscriptions of one connection, and whether the server has accepted each.
+ *
+ * A server that is at `max_subscriptions` does not say which one it refuses. So the table counts those refusals, and
+ * repeats the unconfirmed subscriptions one at a time, newest first, until it has found as many.
+ */
+export class SubscriptionTable {
+  readonly #connection: NatsConnection;
+  readonly #outbox: Outbox;
+  readonly #subscriptions = new Map<Subscriber, Subscription>();
+  readonly #unconfirmed = new Set<Subscriber>();
+  /** The refusals for want of room whose subscription has not been found. */
+  #unexplained = 0;
+  #added = 0;
+  #reconnects = 0;
+  #checking = false;
+
+  constructor(connection: NatsConnection, outbox: Outbox) {
+    this.#connection = connection;
+    this.#outbox = outbox;
+  }
+
+  /** Subscribes. Throws if the connection is closed or draining. */
+  add(subscriber: Subscriber): void {
+    this.#subscribe(subscriber);
+    this.#added++;
+    this.#unconfirmed.add(subscriber);
+    void this.#check();
+  }
+
+  /** Unsubscribes at once. */
+  remove(subscriber: Subscriber): void {
+    this.#subscriptions.get(subscriber)?.unsubscribe();
+    this.#subscriptions.delete(subscriber);
+    this.#unconfirmed.delete(subscriber);
+  }
+
+  /** Unsubscribes, and resolves when the messages that were on their way have arrived. */
+  async drain(subscriber: Subscriber): Promise<void> {
+    const subscription = this.#subscriptions.get(subscriber);
+    // The client's drain never settles if the connection closes meanwhile, and rejects only if it has already.
+    await Promise.race([subscription?.drain().catch(() => {}), subscription?.closed]);
+  }
+
+  /** The client has sent every subscription again, to a server that may have other limits. */
+  reconnected(): void {
+    this.#reconnects++;
+    this.#unexplained = 0;
+    this.#unconfirmed.clear();
+    for (const subscriber of this.#subscriptions.keys()) this.#unconfirmed.add(subscriber);
+    void this.#check();
+  }
+
+  /** The server had no room for one subscription, which may be one that the user made with the client itself. */
+  limitReached(): void {
+    if (this.#checking) this.#unexplained++;
+  }
+
+  /** Ends the subscriptions that the server's permissions forbid, where the client has not recognised them. */
+  forbid(matches: (subscriber: Subscriber, id: number) => boolean, cause: Error): void {
+    for (const [subscriber, subscription] of this.#subscriptions) {
+      if (matches(subscriber, subscription.getID())) this.#refuse(subscriber, refusedBy(cause));
+    }
+  }
+
+  /**
+   * The server hangs up on a line that is too long, and the client would repeat a subscription at each reconnect. This
+   * ends the longest unconfirmed one, unless a message with names of `rivalLength` bytes is the likelier cause.
+   */
+  lineTooLong(rivalLength: number, cause: Error): void {
+    let [longest, most]: [Subscriber | undefined, number] = [undefined, rivalLength];
+    for (const subscriber of this.#unconfirmed) {
+      const length = Buffer.byteLength(subscriber.subject + (subscriber.queue ?? ''));
+      if (length > most) [longest, most] = [subscriber, length];
+    }
+    if (!longest) return;
+    const text = `The NATS server refused the subscription to ${longest.subject}: ${cause.message}. Use shorter names, or raise max_control_line on the server.`;
+    this.#refuse(longest, new IllegalArgumentError(text, { cause }));
+  }
+
+  #subscribe(subscriber: Subscriber): void {
+    this.#outbox.checkOpen();
+    if (this.#connection.isDraining()) throw connectionClosed();
+    const subscription = this.#connection.subscribe(subscriber.subject, {
+      queue: subscriber.queue,
+      callback: (cause, arrival) => {
+        if (cause) this.#refuse(subscriber, refusedBy(cause));
+        else subscriber.receive(arrival);
+      },
+    });
+    this.#subscriptions.set(subscriber, subscription);
+  }
+
+  #refuse(subscriber: Subscriber, error: Error): void {
+    if (!this.#subscriptions.has(subscriber)) return;
+    this.remove(subscriber);
+    subscriber.refused(error);
+  }
+
+  /** Confirms or refuses each unconfirmed subscription. Never rejects. */
+  async #check(): Promise<void> {
+    if (this.#checking) return;
+    this.#checking = true;
+    try {
+      while (this.#unconfirmed.size > 0) await this.#checkRound();
+    } catch (error) {
+      // The connection is closed or draining.
+      for (const subscriber of this.#unconfirmed) this.#refuse(subscriber, toError(error));
+    }
+    this.#checking = false;
+    this.#unexplained = 0;
+  }
+
+  /** A reconnect ends the round, since it makes every subscription unconfirmed again. */
+  async #checkRound(): Promise<void> {
+    const reconnects = this.#reconnects;
+    let round = [...this.#unconfirmed];
+    await this.#roundTrip();
+    // The refusals may be those of subscriptions that were added meanwhile.
+    if (this.#unexplained > 0) {
+      round = [...this.#unconfirmed];
+      await this.#roundTrip();
+    }
+    for (const subscriber of round.reverse()) {
+      if (reconnects === this.#reconnects && this.#unexplained > 0) await this.#repeat(subscriber);
+      if (reconnects !== this.#reconnects) return;
+      if (this.#unconfirmed.delete(subscriber)) subscriber.confirmed?.();
+    }
+  }
+
+  /** Gives up the subscription and asks for it again. That succeeds if the server had accepted it, or has room now. */
+  async #repeat(subscriber: Subscriber): Promise<void> {
+    if (this.#subscriptions.get(subscriber)?.isDraining() !== false) return;
+    const [unexplained, added, reconnects] = [this.#unexplained, this.#added, this.#reconnects];
+    void this.drain(subscriber);
+    this.#subscribe(subscriber);
+    await this.#roundTrip();
+    if (reconnects !== this.#reconnects || unexplained === this.#unexplained) return;
+    // Both attempts are explained, unless the latest refusal may be that of a newer subscription.
+    if (added === this.#added) this.#unexplained -= 2;
+    this.#refuse(subscriber, tooManySubscriptions(subscriber.subject));
+  }
+
+  /** Resolves when the server has answered all that was sent so far. */
+  #roundTrip(): Promise<void> {
+    return this.#outbox.confirm('Subscribing');
+  }
+}
