@@ -2,6 +2,7 @@ import { DeadObjectError, IllegalArgumentError } from '../parcel/errors.js';
 import { BinderBrand, type DeathRecipient, type WaitOptions } from '../parcel/ibinder.js';
 import type { Layout } from '../parcel/layout.js';
 import { type IBinder, Parcel } from '../parcel/parcel.js';
+import { runInContext } from './async-context.js';
 import { type Caller, UNKNOWN_CALLER } from './caller.js';
 import { checkCode, FLAG_ASYNCHRONOUS, INTERFACE_TRANSACTION, PING_TRANSACTION } from './codes.js';
 import type { Operation } from './pending-call.js';
@@ -136,11 +137,11 @@ export abstract class AbstractBinder extends BinderBrand implements IBinder {
     if (released) this.#recipients = undefined;
     const watchers = this.#watchers ?? [];
     this.#watchers = undefined;
-    for (const watcher of watchers) watcher(reason);
+    for (const watcher of watchers) runInContext(undefined, watcher, reason);
     // One at a time, since a recipient may unlink another.
     for (let recipient; (recipient = this.#recipients?.shift());) {
       try {
-        (recipient as DeathRecipient<this>)(this, reason);
+        runInContext(undefined, () => (recipient as DeathRecipient<this>)(this, reason));
       } catch (error) {
         throwLater(error);
       }

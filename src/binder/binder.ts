@@ -3,6 +3,7 @@ import type { WaitOptions } from '../parcel/ibinder.js';
 import { type Layout, LOOPWIRE_LAYOUT } from '../parcel/layout.js';
 import type { Parcel } from '../parcel/parcel.js';
 import { AbstractBinder, deadObject } from './abstract-binder.js';
+import { type AsyncContext, captureContext } from './async-context.js';
 import { Backlog } from './backlog.js';
 import { type Caller, getCaller, localCaller, swapCaller } from './caller.js';
 import {
@@ -34,7 +35,7 @@ export class Binder extends AbstractBinder {
   #owner: unknown;
   #backlog: Backlog | undefined;
   /** Calls from this thread, which start in order once the caller's code has returned. */
-  #arrivals: Transaction[] | undefined;
+  #arrivals: [Transaction, AsyncContext | undefined][] | undefined;
 
   /** `descriptor` names the interface that this binder serves. */
   constructor(descriptor = '') {
@@ -155,13 +156,14 @@ export class Binder extends AbstractBinder {
       call,
     );
     if (!this.#arrivals) {
-      const arrivals: Transaction[] = (this.#arrivals = []);
+      this.#arrivals = [];
       void Promise.resolve().then(() => {
+        const arrivals = this.#arrivals!;
         this.#arrivals = undefined;
-        for (const arrival of arrivals) deliver(this, arrival);
+        for (const [arrival, context] of arrivals) deliver(this, arrival, context);
       });
     }
-    this.#arrivals.push(transaction);
+    this.#arrivals.push([transaction, captureContext()]);
     return transaction;
   }
 }

@@ -1,5 +1,6 @@
 // libbinder must get a callback on the connection of the call that caused it, so while such a call is open,
 // the code that works for it is followed across awaits. At all other times these functions do nothing.
+import { type AsyncContext, captureContext, runInContext } from './async-context.js';
 
 /** The part of Node's `AsyncLocalStorage` that is used. */
 export interface ContextStorage {
@@ -20,10 +21,9 @@ export function currentCall(): unknown {
   return storage?.getStore();
 }
 
-/**
- * Runs `work` for `call`, or for none. A queue uses this, since its jobs would otherwise be taken for the work of
- * whichever call happened to start it.
- */
-export function workFor<T>(call: unknown, work: () => T): T {
-  return storage ? storage.run(call, work) : work();
+/** A context that has no store but `call`. */
+export function contextOfCall(call: unknown): AsyncContext | undefined {
+  if (!storage || !call) return undefined;
+  // In a copy, since a store would spoil the shared empty context.
+  return runInContext(runInContext(undefined, captureContext), () => storage!.run(call, captureContext));
 }

@@ -1,5 +1,6 @@
 import type { Layout } from '../parcel/layout.js';
 import { Parcel } from '../parcel/parcel.js';
+import { type AsyncContext, runInContext } from './async-context.js';
 import type { Caller } from './caller.js';
 import { FLAG_ONEWAY } from './codes.js';
 import { toError } from './warning.js';
@@ -90,8 +91,10 @@ export abstract class Transaction {
   cancel(reason: unknown): void {
     if (this.#ended || this.#cancellation) return;
     this.#cancellation = { reason };
-    this.#controller?.abort(reason);
-    this.onCancel?.(reason);
+    runInContext(undefined, () => {
+      this.#controller?.abort(reason);
+      this.onCancel?.(reason);
+    });
   }
 
   /** How a reply to this caller is laid out. */
@@ -105,12 +108,18 @@ export abstract class Transaction {
   protected abstract onFailure(error: unknown): void;
 }
 
-/** Starts `transaction` on `binder`. Never throws. */
-export function deliver(binder: { execute(transaction: Transaction): void }, transaction: Transaction): void {
-  try {
-    binder.execute(transaction);
-  } catch (error) {
-    transaction.fail(error);
-  }
+/** Starts `transaction` on `binder`, in `context` or else in none. Never throws. */
+export function deliver(
+  binder: { execute(transaction: Transaction): void },
+  transaction: Transaction,
+  context?: AsyncContext,
+): void {
+  runInContext(context, () => {
+    try {
+      binder.execute(transaction);
+    } catch (error) {
+      transaction.fail(error);
+    }
+  });
   if (!transaction.queued) transaction.taken();
 }

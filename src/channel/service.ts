@@ -1,5 +1,5 @@
 import PQueue from 'p-queue';
-import { currentCall, workFor } from '../binder/call-context.js';
+import { captureContext, runInContext } from '../binder/async-context.js';
 import { type Caller, swapCaller } from '../binder/caller.js';
 import type { Transaction } from '../binder/transaction.js';
 import { IllegalArgumentError, OperationCanceledError, SecurityError } from '../parcel/errors.js';
@@ -93,11 +93,11 @@ export class Service {
 
   #enqueue(transaction: Transaction, method: Method, args: unknown[], validation?: Promise<void>): void {
     transaction.queued = true;
-    const call = currentCall();
+    const context = captureContext();
     const start = (): Promise<void> | undefined => {
       transaction.taken();
       if (transaction.oneway || !transaction.canceled)
-        return workFor(call, () => this.#run(transaction, method, args));
+        return runInContext(context, () => this.#run(transaction, method, args));
       refuse(transaction, new OperationCanceledError(`${method.name} was canceled before it started.`));
       return undefined;
     };

@@ -1,6 +1,7 @@
+import { type AsyncContext, captureContext, runInContext } from '../binder/async-context.js';
 import { Binder } from '../binder/binder.js';
 import { swapCaller } from '../binder/caller.js';
-import { nextTurn } from '../binder/timers.js';
+import { monotonicNow, nextTurn, startTimer } from '../binder/timers.js';
 import type { Transaction } from '../binder/transaction.js';
 import { toError } from '../binder/warning.js';
 import { IllegalArgumentError, IllegalStateError, QueueFullError } from '../parcel/errors.js';
@@ -16,6 +17,13 @@ const MOST_BATCH_ITEMS = 256;
 const BATCH_BYTES = 256 * 1024;
 /** An Observable cannot be paused, so what its reader has not taken is kept, up to this. */
 const MOST_UNREAD_BYTES = 16 * 1024 * 1024;
+/**
+ * A source may compute for long in its next step, during which no pull can be read. So after an item, the producer
+ * waits for the reader to fetch it. It has this many ms to wait with, and earns more by the time that the source takes.
+ */
+const MOST_PATIENCE = 100;
+/** What one wait costs at least, so that a quick source is batched after its first few items. */
+const LEAST_WAIT = 20;
 
 /**
  * The sending end of a stream. It fills one batch ahead of its reader. Items are written as they come, so a source
@@ -26,6 +34,8 @@ export class StreamProducer extends Binder {
   readonly #method: Method;
   /** The call that started the stream. It gives the layout of batches, and takes warnings. */
   #origin: Transaction | undefined;
+  /** The context of that call, in which the source runs whoever pulls. */
+  #context: AsyncContext | undefined;
   #iterator: Source | undefined;
   #cleanUp: (() => unknown) | undefined;
   /** Full batches, oldest first, and the bytes in them. */
@@ -37,6 +47,9 @@ export class StreamProducer extends Binder {
   #pull: Transaction | undefined;
   #answering = false;
   #pumping = false;
+  #patience = MOST_PATIENCE;
+  /** Set while the source is paused for the reader to fetch an item. */
+  #endWait: (() => void) | undefined;
   #over = false;
   #holders = 0;
 
@@ -54,6 +67,7 @@ export class StreamProducer extends Binder {
   /** Starts the source, as part of the call `origin`. Throws if it is no stream. */
   start(origin: Transaction): void {
     this.#origin = origin;
+    this.#context = captureContext();
     const outer = swapCaller(origin.caller);
     try {
       const source = (typeof this.source === 'object' && this.source) || {};
@@ -79,6 +93,7 @@ export class StreamProducer extends Binder {
   /** Drops what is unread and ends the source. Resolves after its clean-up, and never rejects. */
   stop(): Promise<void> {
     this.#over = true;
+    this.#endWait?.();
     this.#ready = [];
     this.#readyBytes = 0;
     this.#filling = undefined;
@@ -126,15 +141,41 @@ export class StreamProducer extends Binder {
   async #pump(iterator: Source): Promise<void> {
     this.#pumping = true;
     try {
-      while (!this.#over && this.#ready.length === 0) {
+      for (let before = monotonicNow(); !this.#over && this.#ready.length === 0;) {
         const { done, value } = await iterator.next();
         if (done) this.#finish();
         else this.#add(value);
+        // An array computes nothing between its items.
+        if (Array.isArray(this.source)) continue;
+        const now = monotonicNow();
+        this.#patience = Math.min(this.#patience + now - before, MOST_PATIENCE);
+        before = now;
+        if (this.#patience >= LEAST_WAIT && !this.#over) {
+          this.#waitForReader(now);
+          break;
+        }
       }
     } catch (error) {
       this.#finish({ error });
     }
     this.#pumping = false;
+  }
+
+  /** A reader that has missed one item of this batch is far or busy. For later items, it only gets a turn. */
+  #waitForReader(since: number): void {
+    const giveUp = (): void => nextTurn(() => this.#endWait === endWait && this.#resume());
+    const cancel = startTimer(giveUp, this.#items === 1 ? this.#patience : 0, false);
+    const endWait = (this.#endWait = (): void => {
+      cancel();
+      this.#endWait = undefined;
+      this.#patience -= Math.max(Math.min(monotonicNow() - since, this.#patience), LEAST_WAIT);
+    });
+  }
+
+  #resume(): void {
+    const iterator = this.#iterator;
+    this.#endWait?.();
+    if (iterator && !this.#pumping) void runInContext(this.#context, () => this.#pump(iterator));
   }
 
   #subscribe(observable: Subscribable<unknown>): void {
@@ -199,7 +240,7 @@ export class StreamProducer extends Binder {
     const cleanUp = this.#cleanUp;
     this.#cleanUp = undefined;
     try {
-      await cleanUp?.();
+      if (cleanUp) await runInContext(this.#context, cleanUp);
     } catch (error) {
       this.#origin?.warn(toError(error));
     }
@@ -237,6 +278,6 @@ export class StreamProducer extends Binder {
     }
     this.#readyBytes -= batch.size;
     pull.reply(batch);
-    if (this.#iterator && !this.#pumping) void this.#pump(this.#iterator);
+    this.#resume();
   }
 }

@@ -1,4 +1,4 @@
-import { currentCall, workFor } from '../binder/call-context.js';
+import { captureContext } from '../binder/async-context.js';
 import { waitFor } from '../binder/wait.js';
 import { Message, type MessageTarget, type Runnable } from '../message/message.js';
 import { mismatch, toInt } from '../parcel/checks.js';
@@ -68,7 +68,7 @@ export class Handler<Protocol = AnyProtocol> implements MessageTarget, Disposabl
   /** Handles `message` at once: by its own callback, or else by this handler's and then `handleMessage`. */
   dispatchMessage(message: Message): unknown {
     const { callback } = message;
-    if (callback !== null) return workFor(message.receipt?.call, callback);
+    if (callback !== null) return callback();
     const handle = this.#callback;
     const result = handle?.(message);
     if (result === true || isThenable(result)) return result;
@@ -170,7 +170,7 @@ export class Handler<Protocol = AnyProtocol> implements MessageTarget, Disposabl
       let queued = true;
       let awaited = true;
       message.receipt = {
-        call: currentCall(),
+        context: captureContext(),
         taken: () => (queued = false),
         dropped: reject,
         handled: resolve,

@@ -1,5 +1,5 @@
 import { EventEmitter } from 'eventemitter3';
-import { workFor } from '../binder/call-context.js';
+import { runInContext } from '../binder/async-context.js';
 import { throwLater } from '../binder/timers.js';
 import { warn } from '../binder/warning.js';
 import type { Message } from '../message/message.js';
@@ -176,7 +176,7 @@ export class Looper extends EventEmitter<LooperEvents> implements Disposable {
     const outer = current;
     // oxlint-disable-next-line typescript/no-this-alias -- what myLooper() answers
     current = this;
-    const finished = workFor(undefined, () => this.#drain(deadline));
+    const finished = this.#drain(deadline);
     current = outer;
     if (finished && this.quitting && !this.#awaiting) {
       this.#alarm.cancel();
@@ -218,7 +218,7 @@ export class Looper extends EventEmitter<LooperEvents> implements Disposable {
       let shared = 0;
       do {
         pending.delete(alike);
-        this.#dispatch(alike);
+        runInContext(alike.receipt?.context, this.#dispatch, alike);
         alike = pending.next();
       } while (
         alike !== null &&
@@ -239,7 +239,7 @@ export class Looper extends EventEmitter<LooperEvents> implements Disposable {
     return true;
   }
 
-  #dispatch(message: Message): void {
+  readonly #dispatch = (message: Message): void => {
     const { receipt } = message;
     receipt?.taken();
     if (this.#log !== null) this.#trace('>>>>> Dispatching', message);
@@ -256,7 +256,7 @@ export class Looper extends EventEmitter<LooperEvents> implements Disposable {
     }
     receipt?.handled?.(result);
     this.#finish(message);
-  }
+  };
 
   async #await(message: Message, promise: unknown): Promise<void> {
     this.#awaiting = this.#awaitHandlers;
@@ -317,7 +317,7 @@ export class Looper extends EventEmitter<LooperEvents> implements Disposable {
   /** Runs the user's listeners, whose own throw must neither stop the loop nor vanish. */
   #tell(emit: () => unknown): void {
     try {
-      emit();
+      runInContext(undefined, emit);
     } catch (error) {
       throwLater(error);
     }

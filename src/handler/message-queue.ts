@@ -1,3 +1,4 @@
+import { runInContext } from '../binder/async-context.js';
 import { Message } from '../message/message.js';
 import { IllegalStateError, OperationCanceledError } from '../parcel/errors.js';
 import { checkFunction, isThenable } from './checks.js';
@@ -162,7 +163,7 @@ export class MessageQueue {
     for (const handler of this.#idleHandlers.slice()) {
       let keep: unknown;
       try {
-        keep = handler();
+        keep = runInContext(undefined, handler);
         if (isThenable(keep)) keep.then(undefined, report);
       } catch (error) {
         report(error);

@@ -1,10 +1,12 @@
+import type { AsyncContext } from '../binder/async-context.js';
+
 /**
  * @internal Follows one message through a queue. Exactly one of `taken` and `dropped` is called, once.
  * No method may throw.
  */
 export interface Receipt {
-  /** The call that the message's callback works for, from `currentCall()`. */
-  readonly call?: unknown;
+  /** The context in which the message is dispatched. By default it has none. */
+  readonly context?: AsyncContext | undefined;
   /** The message has left the queue and is about to be dispatched. */
   taken(): void;
   /** The message will never be dispatched: it was removed, its handler was disposed of, or its looper quit. */

@@ -1,4 +1,5 @@
 import { freeze } from 'immer';
+import { runInContext } from '../binder/async-context.js';
 import { findBinder, requireBinder } from '../binder/senders.js';
 import { startTimer } from '../binder/timers.js';
 import { waitFor } from '../binder/wait.js';
@@ -80,14 +81,14 @@ export class StateReplica<State> extends StateView<State> {
         for await (const change of IState.asInterface(binder, { signal }).follow()) {
           if (signal.aborted) return;
           pause = 0;
-          this.#apply(change);
+          runInContext(undefined, () => this.#apply(change));
         }
         throw new DeadObjectError('The SharedState was closed by its owner.');
       } catch (thrown) {
         if (signal.aborted) return;
         const error = toError(thrown);
         const final = !find || !mayComeBack(error, !this.#opening);
-        this.#lost(error, final);
+        runInContext(undefined, () => this.#lost(error, final));
         if (final) return;
       }
     }

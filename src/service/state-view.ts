@@ -1,4 +1,5 @@
 import { EventEmitter } from 'eventemitter3';
+import { type AsyncContext, captureContext, runInContext } from '../binder/async-context.js';
 import { mismatch } from '../parcel/checks.js';
 import { guarded, type WarningEvents } from './guarded.js';
 
@@ -25,7 +26,11 @@ export abstract class StateView<State> extends EventEmitter<StateEvents> {
   #state: State;
   readonly #observers = new Set<(state: State) => unknown>();
   /** The change that observers are hearing of, and those that they have made meanwhile. */
-  readonly #news: { state: State; audience: ((state: State) => unknown)[] }[] = [];
+  readonly #news: {
+    state: State;
+    audience: ((state: State) => unknown)[];
+    context: AsyncContext | undefined;
+  }[] = [];
 
   /** @internal */
   constructor(state: State) {
@@ -75,10 +80,15 @@ export abstract class StateView<State> extends EventEmitter<StateEvents> {
     if (Object.is(state, this.#state)) return;
     this.#state = state;
     const news = this.#news;
-    if (this.#observers.size === 0 || news.push({ state, audience: [...this.#observers] }) > 1) return;
+    if (
+      this.#observers.size === 0 ||
+      news.push({ state, audience: [...this.#observers], context: captureContext() }) > 1
+    )
+      return;
     for (const change of news) {
       for (const observer of change.audience)
-        if (this.#observers.has(observer)) guarded(this, () => observer(change.state));
+        if (this.#observers.has(observer))
+          guarded(this, () => runInContext(change.context, observer, change.state));
     }
     news.length = 0;
   }

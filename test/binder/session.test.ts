@@ -81,16 +81,18 @@ describe('the wire', () => {
     expect((await take(2)).map(({ obj }) => obj.length)).toEqual([300_000, 300_000]);
   });
 
-  it.each([
-    [10, 1],
-    [100, 4],
-    [400, 6],
-  ])('has %i frames of one turn in %i growing writes', async (frames, writes) => {
+  it('writes a small group of frames one by one, and a flood in batches', async () => {
     await using pair = await createSessionPair(binderOf(() => {}));
     using write = vi.spyOn(pair.line.ends[1], 'write');
-    for (let index = 0; index < frames; index++) pair.client.root.transactOneway(1, parcelOf());
-    await pair.client.root.pingBinder();
-    expect(write).toHaveBeenCalledTimes(writes);
+    const send = (frames) => {
+      for (let index = 0; index < frames; index++) pair.client.root.transactOneway(1, parcelOf());
+    };
+    send(10);
+    expect(write).toHaveBeenCalledTimes(10);
+    const start = performance.now();
+    send(2000);
+    // Each millisecond earns one more write.
+    expect(write.mock.calls.length).toBeLessThan(32 + performance.now() - start);
   });
 
   it('completes a call that has no timeout under fake timers, and leaves no timer', async () => {

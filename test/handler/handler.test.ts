@@ -8,7 +8,7 @@ import {
   TimeoutError,
 } from 'loopwire';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { currentCall, followCalls, workFor } from '../../src/binder/call-context.js';
+import { currentCall, followCalls } from '../../src/binder/call-context.js';
 import { collectUntil } from '../support/gc.js';
 import { rig } from './rig.js';
 
@@ -183,13 +183,14 @@ describe('run', () => {
   });
 
   test('works for the call that awaits it, while other messages work for none', async () => {
-    followCalls(new AsyncLocalStorage());
+    const calls = new AsyncLocalStorage();
+    followCalls(calls);
     onTestFinished(() => followCalls(undefined));
     const { looper, clock, seen } = rig();
     const handler = new Handler(looper, () => seen.push(currentCall()));
-    const result = workFor('call', () => handler.run(currentCall));
+    const result = calls.run('call', () => handler.run(currentCall));
     handler.sendEmptyMessage(1);
-    workFor('another', () => clock.advance(0));
+    calls.run('another', () => clock.advance(0));
     expect([await result, seen]).toEqual(['call', [undefined]]);
   });
 

@@ -1,5 +1,6 @@
 import { endOfTurn } from '../timers.js';
 import { toError } from '../warning.js';
+import { WritePacer } from '../write-pacer.js';
 import type { Connection } from './connection.js';
 import { FrameBuffer } from './frame-buffer.js';
 
@@ -13,10 +14,11 @@ const FIRST_FRAMES = 20;
 /** Memory that has grown past this is given to the link and not kept. */
 const KEPT_SIZE = 128 * 1024;
 
-/** Batches the frames of one turn into few writes. Encode a frame, and then call `commit`. */
+/** Writes frames at once, or in batches while they come in a flood. Encode a frame, and then call `commit`. */
 export class FrameWriter extends FrameBuffer {
   readonly #connection: Connection;
   readonly #onFlushed: () => void;
+  readonly #pacer = new WritePacer();
   #moving: ArrayBuffer[] | undefined;
   /** What goes out ahead of `bytes`: large bodies in their own memory, and the frames before each. */
   readonly #pieces: Uint8Array[] = [];
@@ -68,7 +70,7 @@ export class FrameWriter extends FrameBuffer {
       endOfTurn(this.#flushScheduled);
     }
     if (++this.#frames >= this.#batchFrames) this.#batchFrames += this.#batchFrames >> 1;
-    else if (this.length + this.#piecesSize < this.#batchSize) return;
+    else if (this.length + this.#piecesSize < this.#batchSize && !this.#pacer.due()) return;
     this.flush();
   }
 
@@ -128,6 +130,7 @@ export class FrameWriter extends FrameBuffer {
   readonly #flushScheduled = (): void => {
     this.#scheduled = false;
     this.#batchFrames = FIRST_FRAMES;
+    this.#pacer.endTurn();
     this.flush();
   };
 }

@@ -3,6 +3,7 @@ import { IllegalStateError } from '../../parcel/errors.js';
 import type { WaitOptions } from '../../parcel/ibinder.js';
 import type { IBinder } from '../../parcel/parcel.js';
 import type { AbstractBinder } from '../abstract-binder.js';
+import { runInContext } from '../async-context.js';
 import type { Caller } from '../caller.js';
 import { throwLater } from '../timers.js';
 import { toError, warn, type WarningEmitter } from '../warning.js';
@@ -122,7 +123,7 @@ export abstract class Session extends EventEmitter<SessionEvents> {
       for (const proxy of proxies) proxy.announceDeath();
       this.#finish(reason);
       try {
-        this.emit('close', reason);
+        runInContext(undefined, () => this.emit('close', reason));
       } catch (error) {
         throwLater(error);
       }

@@ -1,4 +1,5 @@
 import PQueue from 'p-queue';
+import { runInContext } from '../../binder/async-context.js';
 import type { Caller } from '../../binder/caller.js';
 import { requireBinder } from '../../binder/senders.js';
 import { toError } from '../../binder/warning.js';
@@ -199,7 +200,7 @@ export class Switchboard {
       this.#lines.set(action, (line = new PQueue({ concurrency: 1 })));
       line.on('idle', () => this.#lines.delete(action));
     }
-    return line.add(() => this.#passAlong(audience, delivery));
+    return line.add(() => runInContext(undefined, () => this.#passAlong(audience, delivery)));
   }
 
   async #passAlong(audience: Receiver[], delivery: Delivery): Promise<BroadcastResult> {

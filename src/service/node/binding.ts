@@ -1,5 +1,6 @@
 import { EventEmitter } from 'eventemitter3';
 import type { AbstractBinder } from '../../binder/abstract-binder.js';
+import { runInContext } from '../../binder/async-context.js';
 import { toSettings } from '../../binder/rpc/settings.js';
 import { monotonicNow, throwLater } from '../../binder/timers.js';
 import { waitFor } from '../../binder/wait.js';
@@ -179,7 +180,7 @@ export class Binding extends EventEmitter<BindingEvents> {
   #start(): void {
     if (this.#running || this.#end.signal.aborted) return;
     // Not at once: whoever made the binding or the call has yet to return.
-    this.#running = Promise.resolve().then(() => this.#run());
+    this.#running = Promise.resolve().then(() => runInContext(undefined, () => this.#run()));
     const { timeout } = this.#limits;
     if (timeout !== Infinity) this.connected({ timeout }).catch((error: Error) => this.#fail(error));
   }
@@ -289,7 +290,7 @@ export class Binding extends EventEmitter<BindingEvents> {
 
   #tell(callback: () => unknown): void {
     try {
-      if (!this.#muted) callback();
+      if (!this.#muted) runInContext(undefined, callback);
     } catch (error) {
       throwLater(error);
     }

@@ -1,5 +1,5 @@
 import { type AbstractBinder, deadObject } from '../../binder/abstract-binder.js';
-import { currentCall, workFor } from '../../binder/call-context.js';
+import { contextOfCall, currentCall } from '../../binder/call-context.js';
 import { FLAG_ASYNCHRONOUS, FLAG_ONEWAY } from '../../binder/codes.js';
 import { nextTurn, startTimer } from '../../binder/timers.js';
 import { deliver } from '../../binder/transaction.js';
@@ -168,7 +168,7 @@ export class Exchange {
       layout.extended && delivery.code === WATCH_TRANSACTION
         ? { execute: () => addMourner(target, transaction.data.readStrongBinder() as AbstractBinder) }
         : target;
-    workFor(undefined, () => deliver(binder, transaction));
+    deliver(binder, transaction);
     // While this buffer is kept, the driver holds back the object's next calls, and in the end their senders.
     if (target.backlog.needsDrain()) this.#run(target.backlog.drain().then(() => marshaller.free(delivery)));
     else marshaller.free(delivery);
@@ -181,7 +181,7 @@ export class Exchange {
     transaction.nested = nested;
     this.#open.add(transaction);
     nesting.enter();
-    workFor(transaction, () => deliver(target, transaction));
+    deliver(target, transaction, contextOfCall(transaction));
     let outgoing;
     while ((outgoing = await transaction.next()) instanceof Request) await this.#call(thread, outgoing);
     this.#forget(transaction);

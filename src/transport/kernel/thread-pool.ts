@@ -1,5 +1,5 @@
 import { Worker } from 'node:worker_threads';
-import { workFor } from '../../binder/call-context.js';
+import { runInContext } from '../../binder/async-context.js';
 import type { Answer, Notice, Packet } from './driver.js';
 
 /** What a driver thread starts with. `stopFd` becomes readable when the device closes. */
@@ -127,7 +127,7 @@ export class ThreadPool {
       if (thread) return resolve(thread);
       this.#takers.push(resolve);
       // A worker would keep the call whose handler started it, with its binders and descriptors, for good.
-      if (this.exhausted && this.#all.size < this.#limit) void workFor(undefined, () => this.#grow());
+      if (this.exhausted && this.#all.size < this.#limit) void runInContext(undefined, () => this.#grow());
     });
   }
 

@@ -1,4 +1,4 @@
-import { monotonicNow, startTimer } from '../../timers.js';
+import { monotonicNow, nextTurn, startTimer } from '../../timers.js';
 
 /** How often, in one timeout, the line is checked. */
 const CHECKS = 4;
@@ -20,12 +20,11 @@ export class Heartbeat {
     this.#peerTimeout = peerTimeout;
     this.#beat = beat;
     const check = (): void => {
-      if (++this.#silentChecks >= CHECKS) {
-        onSilence();
-        return;
-      }
       this.#cancel = startTimer(check, timeout / CHECKS, false);
-      beat();
+      // The first check may come just after the peer was heard, so it does not count.
+      if (++this.#silentChecks <= CHECKS) beat();
+      // Timers run before input is read, and some may be waiting.
+      else nextTurn(() => this.#silentChecks > CHECKS && onSilence());
     };
     if (timeout < Infinity) this.#cancel = startTimer(check, timeout / CHECKS, false);
   }

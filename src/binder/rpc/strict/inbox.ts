@@ -1,6 +1,6 @@
 import { RemoteError, TransactionTooLargeError } from '../../../parcel/errors.js';
 import type { Parcel } from '../../../parcel/parcel.js';
-import { workFor } from '../../call-context.js';
+import { contextOfCall } from '../../call-context.js';
 import { type Caller, localCaller } from '../../caller.js';
 import { FLAG_ASYNCHRONOUS } from '../../codes.js';
 import { STATUS, statusOfError, statusOfReply } from '../../status.js';
@@ -203,7 +203,7 @@ export class Inbox implements Desk {
     const builtIn = code === EXTENSION_TRANSACTION || code === DEBUG_PID_TRANSACTION;
     const executor = target ? (builtIn ? BUILT_IN : this.#executorOf(target)) : this.#self;
     this.#throttle.add(arrival.cost);
-    workFor(arrival.incoming, () => deliver(executor, arrival));
+    deliver(executor, arrival, contextOfCall(arrival.incoming));
   }
 
   #executorOf({ binder }: Export): Executor {

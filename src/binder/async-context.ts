@@ -1,0 +1,56 @@
+// A callback inherits the `AsyncLocalStorage` stores of whoever scheduled it. For a queue, that is whoever happened to
+// wake it, so queues run each job through `runInContext`. Where there is no `node:async_hooks`, that is a plain call.
+
+/** The stores of every `AsyncLocalStorage` at one moment. It is an `AsyncResource`. */
+export interface AsyncContext {
+  runInAsyncScope<Result, Argument>(
+    work: (argument: Argument) => Result,
+    receiver: undefined,
+    argument: Argument,
+  ): Result;
+}
+
+const Resource = /* @__PURE__ */ (() =>
+  (globalThis as Partial<typeof globalThis>).process?.getBuiltinModule?.('node:async_hooks')
+    ?.AsyncResource)();
+
+/** The context without stores. All jobs share it, which saves an allocation for each (`chain` in `bench/`). */
+let empty: AsyncContext | undefined;
+let EmptyContext: (new (type: string) => AsyncContext) | undefined;
+
+/** The context of the running code. */
+export function captureContext(): AsyncContext | undefined {
+  return Resource && new Resource('loopwire');
+}
+
+/** Runs `work` in `context`, or in none if that is undefined. A store that `work` enters ends with it. */
+export function runInContext<Result, Argument = void>(
+  context: AsyncContext | undefined,
+  work: (argument: Argument) => Result,
+  argument?: Argument,
+): Result {
+  if (!Resource) return work(argument!);
+  return (context ?? empty ?? createEmptyContext(Resource)).runInAsyncScope(work, undefined, argument!);
+}
+
+/** Node has no public way to leave every store, so this takes from a new resource those that it has inherited. */
+function createEmptyContext(Base: NonNullable<typeof Resource>): AsyncContext {
+  if (!EmptyContext) {
+    EmptyContext = class extends Base {};
+    const prototype = EmptyContext.prototype as AsyncContext;
+    // oxlint-disable-next-line typescript/unbound-method -- a copy, so that looking it up does not reach the proxy
+    prototype.runInAsyncScope = Base.prototype.runInAsyncScope;
+    // Before Node 24, a store is a property of the running resource. Once one is set, it is no longer empty.
+    const set = (...write: [object, PropertyKey, unknown, unknown]): boolean => {
+      empty = undefined;
+      return Reflect.set(...write);
+    };
+    Object.setPrototypeOf(prototype, new Proxy(Base.prototype, { set }));
+  }
+  const context = new EmptyContext('loopwire');
+  for (const key of Object.getOwnPropertySymbols(context)) {
+    if (/store/i.test(key.description!)) Reflect.deleteProperty(context, key);
+    else if (/context/i.test(key.description!)) Reflect.set(context, key, undefined);
+  }
+  return (empty = context);
+}
