@@ -25,15 +25,14 @@ const entries = [...Object.values(exports), bin.loopwire]
 /** Each takes what it imports along, unless an earlier one has it. */
 const layers = {
   looper: /src[\\/](message|handler)[\\/]/,
-  session: /src[\\/](parcel[\\/]|binder[\\/](?!rpc[\\/]strict)|transport[\\/]web[\\/])/,
-  messenger: /src[\\/](messenger[\\/]|pipe[\\/](index|handler-pipe|binder-pipe))/,
+  parcel: /src[\\/]parcel[\\/]/,
+  // Any binder may be sent a Messenger, so a bundle that has binders has the class too.
+  session:
+    /src[\\/](binder[\\/](?!rpc[\\/]strict)|transport[\\/]web[\\/]|messenger[\\/]|pipe[\\/](index|handler-pipe|binder-pipe))/,
   channel: /src[\\/]channel[\\/]/,
-  'service-base': /src[\\/]service[\\/](closed-error|guarded|weigh|service)\./,
-  intent: /src[\\/]service[\\/]intent\./,
-  'callback-list': /src[\\/]service[\\/]remote-callback-list/,
-  hub: /src[\\/]service[\\/]hub[\\/]/,
+  // Registers the Parcelables of the services. `sideEffects` in package.json names it, so that bundlers keep it.
+  'service-parcelables': /src[\\/]service[\\/](hub[\\/]|intent|result-receiver|service\.|closed-error|weigh)/,
   state: /src[\\/]service[\\/]shared-state/,
-  'result-receiver': /src[\\/]service[\\/]result-receiver/,
 };
 
 rmSync('dist/chunks', { recursive: true, force: true });
@@ -45,6 +44,8 @@ await build({
   },
   external,
   platform: 'neutral',
+  // `sideEffects` in package.json describes `dist`, not the source.
+  treeshake: { moduleSideEffects: [{ test: /pending-intent|result-receiver/, sideEffects: true }] },
   transform: { target: 'es2022' },
   output: {
     dir: 'dist',

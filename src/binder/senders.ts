@@ -1,4 +1,6 @@
+import { isBranded, markOwned } from '../parcel/brand.js';
 import { isInstance } from '../parcel/builtins.js';
+import { refuseForeign } from '../parcel/checks.js';
 import { IllegalArgumentError } from '../parcel/errors.js';
 import type { WaitOptions } from '../parcel/ibinder.js';
 import type { IBinder } from '../parcel/parcel.js';
@@ -18,13 +20,17 @@ const behind = new WeakMap<object, object>();
 /** @internal Makes `facade` stand for `target`, a binder or a pipe, in `drain`, `release` and `asBinder`. */
 export function standFor(facade: object, target: object): void {
   behind.set(facade, target);
+  markOwned(facade);
 }
 
-/** @internal The binder that `reference` is or stands for, if any. */
+/** @internal The binder that `reference` is or stands for, if any. Throws for one of another copy of loopwire. */
 export function findBinder(reference: unknown): AbstractBinder | undefined {
   const target: Sender | undefined = behind.get(reference as object) ?? (reference as Sender | undefined);
   const binder = typeof target?.getBinder === 'function' ? target.getBinder() : target;
-  return binder instanceof AbstractBinder ? binder : undefined;
+  if (binder instanceof AbstractBinder) return binder;
+  refuseForeign(reference);
+  refuseForeign(binder);
+  return undefined;
 }
 
 /** @internal As `findBinder`, but throws. `subject` names who asks. */
@@ -39,6 +45,7 @@ export function requireBinder(reference: unknown, subject: string): AbstractBind
 function senderOf(sender: object, subject: string): Sender {
   const target: Sender | undefined = behind.get(sender) ?? sender;
   if (typeof target?.send === 'function') return target;
+  refuseForeign(sender);
   throw new IllegalArgumentError(
     `${subject} needs a Messenger, a pipe, an emitter, a proxy or a binder, not ${kindOf(sender)}.`,
   );
@@ -73,6 +80,6 @@ export function asBinder(reference: object): IBinder {
  * with `DeadObjectError`, and its death recipients never run. A local object is left as it is.
  */
 export function release(reference: object): void {
-  if (typeof reference === 'function' && !behind.has(reference)) return;
+  if (typeof reference === 'function' && !isBranded(reference)) return;
   requireBinder(reference, 'release()').release();
 }

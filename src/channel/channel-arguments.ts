@@ -1,3 +1,5 @@
+import { brand } from '../parcel/brand.js';
+import { refuseForeign } from '../parcel/checks.js';
 import { BadParcelableError } from '../parcel/errors.js';
 import { Parcel } from '../parcel/parcel.js';
 import { registerParcelable } from '../parcel/parcelables.js';
@@ -12,6 +14,9 @@ const MOST_ARGUMENTS = 65_535;
  * which alone knows the method's codecs.
  */
 class Arguments {
+  /** @internal */
+  static readonly branded = /* @__PURE__ */ brand(this);
+
   readonly content: { method: Method; values: unknown[] } | Parcel;
 
   constructor(content: Arguments['content']) {
@@ -54,6 +59,7 @@ export function packArguments(method: Method, values: unknown[]): unknown {
 /** The reverse of `packArguments`. The array is new, since validators change it. */
 export function unpackArguments(method: Method, obj: unknown): unknown[] {
   if (!(obj instanceof Arguments)) {
+    refuseForeign(obj);
     // A few bytes can claim billions of holes, and copying those would take minutes.
     if (Array.isArray(obj) && obj.length > MOST_ARGUMENTS) {
       throw new BadParcelableError(

@@ -1,3 +1,5 @@
+import { brand } from '../parcel/brand.js';
+import { refuseForeign } from '../parcel/checks.js';
 import { IllegalArgumentError } from '../parcel/errors.js';
 import { registerArguments } from './channel-arguments.js';
 import type { MethodOptions, ParameterSpec } from './descriptor.js';
@@ -8,6 +10,9 @@ import type { ChannelTable, Inferred } from './remote-types.js';
 
 /** A one-way interface that can be carried by any pipe. `defineChannel` makes it. */
 export class Channel<T> {
+  /** @internal */
+  static readonly branded = /* @__PURE__ */ brand(this);
+
   /** The name by which both ends know it. */
   readonly name: string;
   /** @internal The `arg1` and `arg2` of its messages: two hashes of the name. */
@@ -61,5 +66,6 @@ function toOptions(method: string, spec: unknown): MethodOptions {
 /** @internal Throws unless `channel` is one. */
 export function checkChannel(subject: string, channel: unknown): void {
   if (channel instanceof Channel) return;
+  refuseForeign(channel);
   throw new IllegalArgumentError(`${subject} needs a channel from defineChannel() as its first argument.`);
 }

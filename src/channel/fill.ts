@@ -1,5 +1,6 @@
 import { isInstance } from '../parcel/builtins.js';
 import { Bundle } from '../parcel/bundle.js';
+import { refuseForeign } from '../parcel/checks.js';
 import { tagOf } from '../parcel/describe.js';
 import { BadParcelableError } from '../parcel/errors.js';
 import { define } from '../parcel/js-errors.js';
@@ -12,6 +13,7 @@ const isTypedArray = (value: unknown): value is Uint8Array => ArrayBuffer.isView
 
 /** Whether `fill` can replace the contents of `value`. Those of a Date, say, are out of its reach. */
 export function canFill(value: unknown): boolean {
+  refuseForeign(value);
   return (
     isTypedArray(value) || COLLECTIONS.some((Class) => isInstance(value, Class)) || tagOf(value) === 'Object'
   );

@@ -4,6 +4,7 @@ import { findBinder, standFor } from '../binder/senders.js';
 import { nextTurn } from '../binder/timers.js';
 import type { Transaction } from '../binder/transaction.js';
 import { toError } from '../binder/warning.js';
+import { isForeign } from '../parcel/brand.js';
 import { runMethod, takeArguments } from './incoming.js';
 import { Method } from './method.js';
 import { callMethod } from './outgoing.js';
@@ -55,7 +56,7 @@ class Outcome extends Promise<unknown> {
 }
 
 export function functionToBinder(body: object): AbstractBinder {
-  const known = binders.get(body) ?? findBinder(body);
+  const known = binders.get(body) ?? (isForeign(body) ? undefined : findBinder(body));
   if (known) return known;
   const binder = new FunctionBinder(body);
   binders.set(body, binder);
@@ -70,6 +71,8 @@ export function functionFromBinder(binder: AbstractBinder): object {
     new Outcome(
       (resolve, reject) => void callMethod(binder, CALL, args, undefined).then(resolve, reject),
     ).reportTo(binder);
+  // MobX would otherwise store a wrapper, which stands for no binder.
+  Object.defineProperty(remoteFunction, 'isMobxAction', { value: true });
   functions.set(binder, remoteFunction);
   standFor(remoteFunction, binder);
   return remoteFunction;

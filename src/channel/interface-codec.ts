@@ -1,6 +1,7 @@
 import type { Binder } from '../binder/binder.js';
 import { requireBinder } from '../binder/senders.js';
 import { AbstractBinder } from '../binder/abstract-binder.js';
+import { isForeign } from '../parcel/brand.js';
 import type { IBinder } from '../parcel/parcel.js';
 import type { Codec } from '../parcel/parcelables.js';
 import type { RemoteInterface } from './define-interface.js';
@@ -17,7 +18,7 @@ const stubs = new WeakMap<object, WeakMap<object, Binder>>();
  */
 export function interfaceCodec<T>(definition: () => RemoteInterface<T>): Codec<Remote<T>> {
   function toBinder(value: object): IBinder {
-    if (value instanceof AbstractBinder || isFacade(value))
+    if (value instanceof AbstractBinder || isFacade(value) || (isForeign(value) && 'transact' in value))
       return requireBinder(value, definition().descriptor);
     const type = definition();
     const known = stubs.get(type) ?? new WeakMap<object, Binder>();

@@ -1,6 +1,7 @@
 import type { AbstractBinder } from '../binder/abstract-binder.js';
 import { requireBinder, standFor } from '../binder/senders.js';
 import { toError } from '../binder/warning.js';
+import { brand } from '../parcel/brand.js';
 import type { WaitOptions } from '../parcel/ibinder.js';
 import type { Method } from './method.js';
 import { readingWith, signalAmong, startCall, variantFor } from './outgoing.js';
@@ -11,6 +12,9 @@ const dropped = /* @__PURE__ */ new FinalizationRegistry<() => void>((abandon) =
 
 /** The receiving end of a stream. It asks for a batch only when it has run out. */
 export class StreamReader implements RemoteStream<unknown> {
+  /** @internal */
+  static readonly branded = /* @__PURE__ */ brand(this);
+
   readonly #link: StreamLink;
   #items: unknown[] = [];
   #index = 0;

@@ -1,6 +1,7 @@
 import { Binder } from '../binder/binder.js';
 import { DESCRIBE_TRANSACTION, unknownTransaction } from '../binder/codes.js';
 import type { Transaction } from '../binder/transaction.js';
+import { refuseForeign } from '../parcel/checks.js';
 import { IllegalArgumentError } from '../parcel/errors.js';
 import { LAST_CODE, MAY_GIVE_UP, UNTYPED } from './codes.js';
 import { refuse } from './incoming.js';
@@ -69,6 +70,7 @@ export class Stub extends Binder {
  * `getInterfaceDescriptor()` names the first.
  */
 export function mergeStubs(...stubs: Binder[]): Binder {
+  stubs.forEach(refuseForeign);
   if (stubs.length === 0 || !stubs.every((stub) => stub instanceof Stub)) {
     throw new IllegalArgumentError(
       'mergeStubs() needs one or more stubs, as made by stub() or mergeStubs().',

@@ -95,7 +95,7 @@ export function registered<Name extends string>(name: Name): AidlCodec<Registere
     const found = parcelableNamed(name);
     if (found) return found;
     throw new BadParcelableError(
-      `No codec is registered for ${name}. Call registerParcelable('${name}', Class, codec) on both sides.`,
+      `No codec is registered for ${name}. Call registerParcelable('${name}', Class, codec) on both sides. If that is done, the program has two copies of loopwire: run npm dedupe.`,
     );
   };
   const body: Codec<Registered<Name>> = {

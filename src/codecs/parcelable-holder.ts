@@ -1,3 +1,4 @@
+import { brand } from '../parcel/brand.js';
 import { mismatch } from '../parcel/checks.js';
 import { BadParcelableError } from '../parcel/errors.js';
 import { Parcel } from '../parcel/parcel.js';
@@ -6,6 +7,9 @@ import type { Structure } from './structures.js';
 
 /** A field into which others can put a parcelable of their own. Whoever does not know that type passes it on intact. */
 export class ParcelableHolder {
+  /** @internal */
+  static readonly branded = /* @__PURE__ */ brand(this);
+
   /** @internal The name of the parcelable and its body. Undefined if the holder is empty. */
   contents: Parcel | undefined;
 

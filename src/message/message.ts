@@ -1,6 +1,7 @@
 import type { Caller } from '../binder/caller.js';
+import { brand } from '../parcel/brand.js';
 import { Bundle } from '../parcel/bundle.js';
-import { mismatch, toInt } from '../parcel/checks.js';
+import { mismatch, refuseForeign, toInt } from '../parcel/checks.js';
 import { BadParcelableError, IllegalStateError } from '../parcel/errors.js';
 import type { Parcel } from '../parcel/parcel.js';
 import { addRegistration } from '../parcel/parcelable-registry.js';
@@ -74,6 +75,9 @@ const fitsInt = (value: unknown): boolean => typeof value === 'number' && (value
  * over: it is recycled once handled, so keep a copy (`Message.obtain(message)`) of what is needed later.
  */
 export class Message<What extends number = number, Obj = unknown> {
+  /** @internal */
+  static readonly branded = /* @__PURE__ */ brand(this);
+
   /** What the message is about: a 32-bit integer that its handler defines. Default 0. */
   what = 0 as What;
   /** A 32-bit integer argument. Default 0. */
@@ -159,6 +163,7 @@ export class Message<What extends number = number, Obj = unknown> {
       message.callback = target.callback;
       return message;
     }
+    refuseForeign(target);
     if (typeof what === 'function') message.callback = what;
     return message.fill(target, message.callback ? 0 : (what as number), third, arg2, obj);
   }
@@ -292,6 +297,7 @@ export class Message<What extends number = number, Obj = unknown> {
 
   /** Takes the contents of `other`, with a shallow copy of its data, but not its target, callback or due time. */
   copyFrom(other: Message<What, Obj>): void {
+    refuseForeign(other);
     this.setAsynchronous(other.isAsynchronous());
     this.what = other.what;
     this.arg1 = other.arg1;

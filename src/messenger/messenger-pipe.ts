@@ -1,5 +1,6 @@
 import { findBinder } from '../binder/senders.js';
 import type { Message } from '../message/message.js';
+import { brand } from '../parcel/brand.js';
 import type { WaitOptions } from '../parcel/ibinder.js';
 import type { IBinder } from '../parcel/parcel.js';
 import { HandlerPipe, type HandlerPipeOptions } from '../pipe/handler-pipe.js';
@@ -8,6 +9,9 @@ import { Messenger } from './messenger.js';
 
 /** Either end of a pipe between processes. The service makes one of a dispatcher, and a client one of its binder. */
 export class MessengerPipe implements Pipe {
+  /** @internal */
+  static readonly branded = /* @__PURE__ */ brand(this);
+
   readonly #messenger: Messenger;
 
   /** The receiving end. Serve its `getBinder()`. */

@@ -2,6 +2,7 @@ import { localCaller } from '../binder/caller.js';
 import { findBinder } from '../binder/senders.js';
 import { Handler } from '../handler/handler.js';
 import type { Message } from '../message/message.js';
+import { brand } from '../parcel/brand.js';
 import { IllegalArgumentError } from '../parcel/errors.js';
 import type { WaitOptions } from '../parcel/ibinder.js';
 import type { IBinder, Parcel } from '../parcel/parcel.js';
@@ -31,6 +32,9 @@ const toMessenger = (pipe: Pipe): Messenger => new Messenger(pipe);
  * There is one Messenger for each target, so `===`, `Set` and `Map` tell Messengers apart rightly.
  */
 export class Messenger {
+  /** @internal */
+  static readonly branded = /* @__PURE__ */ brand(this);
+
   readonly #pipe!: Pipe;
   #binder: IBinder | undefined;
 

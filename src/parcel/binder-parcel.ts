@@ -7,7 +7,7 @@ import { WrongInterfaceError, type InterfaceToken } from './interface-token.js';
 import type { Layout } from './layout.js';
 import type { Note } from './notes.js';
 import type { BinderObject } from './parcel-buffer.js';
-import { MESSENGER_KIND, referenceOfKind } from './references.js';
+import { MESSENGER_KIND, REFERENCE_NAMES, referenceOfKind } from './references.js';
 
 const RPC_NULL = 0;
 const RPC_BINDER = 1;
@@ -127,7 +127,7 @@ export abstract class BinderParcel extends ArrayParcel {
     const reference = referenceOfKind(kind);
     if (reference) return reference.fromBinder(binder, detail);
     throw new BadParcelableError(
-      `The parcel holds a reference of kind ${kind}, which this program does not load.`,
+      `The parcel holds ${REFERENCE_NAMES[kind] ? `${REFERENCE_NAMES[kind]}. To read it, call defineInterface() or defineChannel() on this side too` : `a reference of the unknown kind ${kind}`}.`,
     );
   }
 

@@ -1,5 +1,17 @@
+import { brand } from './brand.js';
 import { isInstance } from './builtins.js';
-import { checkType, isInt, isLong, mismatch, toByte, toChar, toInt, toLong, toShort } from './checks.js';
+import {
+  checkType,
+  isInt,
+  isLong,
+  mismatch,
+  refuseForeign,
+  toByte,
+  toChar,
+  toInt,
+  toLong,
+  toShort,
+} from './checks.js';
 import { hasHiddenState } from './hidden-state.js';
 import { BinderBrand, type IBinder } from './ibinder.js';
 import type { Serializable, Size, ValueType } from './value-type.js';
@@ -41,6 +53,9 @@ function scalarType(value: unknown): ValueType | undefined {
  * key is missing or holds another type. Objects are held by reference, and copied when the Bundle is sent.
  */
 export class Bundle {
+  /** @internal */
+  static readonly branded = /* @__PURE__ */ brand(this);
+
   /** Reads a Bundle, for `readTypedObject` and its kin. */
   static readonly CREATOR = {
     /** Reads one Bundle at the parcel's position. */
@@ -64,6 +79,7 @@ export class Bundle {
     if (typeof source !== 'object' || !source) throw mismatch('The source of a Bundle', 'an object', source);
     if (!isInstance(source, Map) && !Array.isArray(source) && hasHiddenState(source))
       throw mismatch('The source of a Bundle', 'a Map, or an object with its data in its fields', source);
+    refuseForeign(source);
     const bundle = new this();
     for (const [key, value] of isInstance(source, Map) ? source : Object.entries(source))
       bundle.put(key, value);

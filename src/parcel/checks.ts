@@ -1,9 +1,15 @@
+import { isForeign } from './brand.js';
 import { describe } from './describe.js';
 import { IllegalArgumentError } from './errors.js';
 
 /** The error for a `value` that is not what `subject` has to be. */
 export function mismatch(subject: string, expected: string, value: unknown): IllegalArgumentError {
   return new IllegalArgumentError(`${subject} must be ${expected}, not ${describe(value)}.`);
+}
+
+/** Throws if `value` belongs to another copy of loopwire, where it would otherwise be taken for something else. */
+export function refuseForeign(value: unknown): void {
+  if (isForeign(value)) throw new IllegalArgumentError(`Cannot use ${describe(value)}.`);
 }
 
 /** Whether an int holds `value` exactly, which it does not for -0. */

@@ -1,16 +1,24 @@
+import { isForeign } from './brand.js';
+
 /** The name by which the language knows an object's kind, whatever realm made it: `Map`, `Uint8Array`. */
 export function tagOf(value: unknown): string {
   return Object.prototype.toString.call(value).slice(8, -1);
 }
 
+function originOf(value: object): string {
+  return isForeign(value)
+    ? ' from another copy of loopwire (keep one of the two copies: run npm dedupe)'
+    : '';
+}
+
 /** A value as an error message names it, in a few words whatever its size. */
 export function describe(value: unknown): string {
   if (typeof value === 'string') return JSON.stringify(value.length > 80 ? `${value.slice(0, 80)}…` : value);
-  if (typeof value === 'function') return value.name ? `a function (${value.name})` : 'a function';
+  if (typeof value === 'function') return `a function${value.name && ` (${value.name})`}${originOf(value)}`;
   if (typeof value === 'symbol') return `a symbol (${value.description ?? ''})`;
   if (typeof value === 'bigint') return BigInt.asIntN(128, value) === value ? `${value}n` : 'a huge bigint';
   if (typeof value !== 'object' || value === null) return String(value);
   const className = (Object.getPrototypeOf(value) as object | null)?.constructor?.name;
   const name = !className || className === 'Object' || className === 'Iterator' ? tagOf(value) : className;
-  return name === 'Object' ? 'an object' : `${/^[AEIO]/.test(name) ? 'an' : 'a'} ${name}`;
+  return (name === 'Object' ? 'an object' : `${/^[AEIO]/.test(name) ? 'an' : 'a'} ${name}`) + originOf(value);
 }

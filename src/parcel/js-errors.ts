@@ -6,7 +6,7 @@ const STANDARD = [Error, EvalError, RangeError, ReferenceError, SyntaxError, Typ
 
 /** The classes that a thrown error stays an instance of, by their name on the wire. Subclasses come last. */
 const CLASSES = /* @__PURE__ */ (() =>
-  new Map<string, { prototype: Error }>([
+  new Map<string, new (...args: never[]) => Error>([
     ...[...STANDARD, AggregateError].map((Class) => [Class.name, Class] as const),
     ['RemoteError', errors.RemoteError],
     ...Object.entries(errors),
@@ -36,12 +36,11 @@ export function takeApart(error: Error, thrown: boolean, stacks: boolean): Error
     hidden.set('name', name).set('message', message);
   } else if (thrown) {
     const builtins = builtinsOf(error);
-    for (const [known, { prototype }] of CLASSES) {
+    for (const [known, Class] of CLASSES) {
       if (known === 'Error') continue;
-      if (builtins.includes(known) || Object.prototype.isPrototypeOf.call(prototype, error))
-        className = known;
+      if (builtins.includes(known) || error instanceof Class) className = known;
     }
-    if (name !== CLASSES.get(className)!.prototype.name) hidden.set('name', name);
+    if (name !== (CLASSES.get(className)!.prototype as Error).name) hidden.set('name', name);
     if (message !== '') hidden.set('message', message);
   }
   for (const [key, property] of Object.entries(Object.getOwnPropertyDescriptors(error))) {
@@ -64,7 +63,7 @@ export function blankError(className: string): Error {
   if (stackTraceLimit) Reflect.set(Error, 'stackTraceLimit', stackTraceLimit);
   delete error.stack;
   const Class = CLASSES.get(className);
-  return Class ? (Object.setPrototypeOf(error, Class.prototype) as Error) : error;
+  return Class ? (Object.setPrototypeOf(error, Class.prototype as Error) as Error) : error;
 }
 
 /** Gives `target` a property of its own, whatever its prototype has under that key. */

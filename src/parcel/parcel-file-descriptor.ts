@@ -1,3 +1,4 @@
+import { brand } from './brand.js';
 import { checkRange, mismatch } from './checks.js';
 import { IllegalStateError } from './errors.js';
 import { addRegistration } from './parcelable-registry.js';
@@ -14,6 +15,9 @@ interface Carrier {
  * received is its reader's to close, and is closed at the latest when it is collected.
  */
 export class ParcelFileDescriptor {
+  /** @internal */
+  static readonly branded = /* @__PURE__ */ brand(this);
+
   static {
     const codec = {
       write: (parcel: Carrier, value: ParcelFileDescriptor) => parcel.writeParcelFileDescriptor(value),

@@ -1,11 +1,12 @@
 import { Bundle } from './bundle.js';
-import { mismatch } from './checks.js';
+import { mismatch, refuseForeign } from './checks.js';
 import { describe } from './describe.js';
 import { DescriptorParcel } from './descriptor-parcel.js';
 import { BadParcelableError } from './errors.js';
 import {
   parcelableNamed,
   parcelableOf,
+  remedyFor,
   type ClassOf,
   type CodecOf,
   type Creator,
@@ -54,6 +55,7 @@ export abstract class ParcelableParcel extends DescriptorParcel {
     const value = this.#readNamed(name);
     if (!Class || value === null || value instanceof (Class as unknown as typeof Object))
       return value as Value;
+    refuseForeign(Class.prototype);
     throw new BadParcelableError(`The parcel holds a ${name}, which is not of the class that was asked for.`);
   }
 
@@ -129,7 +131,7 @@ export abstract class ParcelableParcel extends DescriptorParcel {
     const codec = parcelableNamed(name)?.codec;
     if (codec) return this.readNested(() => codec.read(this));
     throw new UnknownClassError(
-      `Cannot read a Parcelable of the class ${describe(name)}. Call registerParcelable() for it on this side too.`,
+      `Cannot read a Parcelable of the class ${describe(name)}. ${remedyFor(name)}`,
     );
   }
 

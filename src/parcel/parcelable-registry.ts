@@ -45,3 +45,12 @@ export function parcelableOf(value: unknown): Registration | undefined {
   }
   return undefined;
 }
+
+/** @internal What a program must do to read the class `name`, which is not registered. */
+export function remedyFor(name: string): string {
+  let remedy = 'Call registerParcelable() for it on this side too';
+  if (name === 'loopwire.Args') remedy = 'Call defineChannel() on this side too';
+  else if (/^(loopwire\.(Intent|PendingIntent)|android\.os\.ResultReceiver)/.test(name))
+    remedy = "Add import 'loopwire/service' on this side";
+  return `${remedy}. If that is done, the program has two copies of loopwire: run npm dedupe.`;
+}

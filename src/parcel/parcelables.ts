@@ -1,3 +1,4 @@
+import { markOwned } from './brand.js';
 import { mismatch } from './checks.js';
 import type { Parcel } from './parcel.js';
 import { addRegistration, type ClassOf } from './parcelable-registry.js';
@@ -26,4 +27,6 @@ export function registerParcelable<T extends object>(name: string, Class: ClassO
     throw mismatch(`The codec of ${name}`, 'an object with write() and read()', codec);
   }
   addRegistration({ name, Class, codec });
+  // Another copy of loopwire must refuse the instances, not send their bare fields. Global classes stay untouched.
+  if (Reflect.get(globalThis, Class.prototype.constructor?.name) !== Class) markOwned(Class.prototype);
 }

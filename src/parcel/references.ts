@@ -15,6 +15,14 @@ export interface Reference<Value = unknown> {
 /** The kind of Messengers, which unlike the others may sit in any value. */
 export const MESSENGER_KIND = 1;
 
+/** The kinds that the first definition of an interface or a channel registers. */
+export const REFERENCE_NAMES: Record<number, string> = {
+  2: 'a function',
+  3: 'a proxy',
+  4: 'an AbortSignal',
+  5: 'a stream',
+};
+
 const references: Reference[] = [];
 
 /** Lets a higher layer's objects cross inside values. Kinds are tried in rising order. */

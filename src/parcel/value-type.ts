@@ -1,3 +1,5 @@
+import { brand } from './brand.js';
+
 /** The Java types that `writeValue` and Bundles tell apart, and `js` for all else that loopwire peers exchange. */
 export type ValueType =
   | 'null'
@@ -54,6 +56,9 @@ export interface Serializable {
 
 /** @internal A value and the type to write it as. */
 export class Typed {
+  /** @internal */
+  static readonly branded = /* @__PURE__ */ brand(this);
+
   readonly type: ValueType;
   readonly value: unknown;
 

@@ -2,6 +2,7 @@ import type { AbstractBinder } from '../binder/abstract-binder.js';
 import { FLAG_ASYNCHRONOUS } from '../binder/codes.js';
 import { requireBinder } from '../binder/senders.js';
 import type { Message } from '../message/message.js';
+import { brand } from '../parcel/brand.js';
 import type { WaitOptions } from '../parcel/ibinder.js';
 import { InterfaceToken } from '../parcel/interface-token.js';
 import { type IBinder, Parcel } from '../parcel/parcel.js';
@@ -16,6 +17,9 @@ export const SEND_TRANSACTION = 1;
 
 /** A pipe to a Messenger's binder, wherever that is. It speaks `android.os.IMessenger`. */
 export class BinderPipe implements Pipe {
+  /** @internal */
+  static readonly branded = /* @__PURE__ */ brand(this);
+
   readonly #binder: AbstractBinder;
 
   constructor(binder: IBinder) {

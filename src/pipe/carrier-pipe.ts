@@ -5,8 +5,10 @@ import { toError, warn } from '../binder/warning.js';
 import { Handler } from '../handler/handler.js';
 import { Looper } from '../handler/looper.js';
 import { Message } from '../message/message.js';
+import { brand } from '../parcel/brand.js';
 import { isInstance } from '../parcel/builtins.js';
 import { Bundle } from '../parcel/bundle.js';
+import { refuseForeign } from '../parcel/checks.js';
 import { BadParcelableError, IllegalArgumentError, IllegalStateError } from '../parcel/errors.js';
 import { LOOPWIRE_LAYOUT } from '../parcel/layout.js';
 import { Parcel } from '../parcel/parcel.js';
@@ -33,6 +35,9 @@ export interface CarrierPipeOptions {
 
 /** Either end of a pipe that rides on someone else's `(name, extras)` carrier. */
 export abstract class CarrierPipe implements Pipe {
+  /** @internal */
+  static readonly branded = /* @__PURE__ */ brand(this);
+
   readonly #name: string;
   readonly #looper: Looper | undefined;
   readonly #method: string;
@@ -42,6 +47,7 @@ export abstract class CarrierPipe implements Pipe {
   /** `end` is a carrier, which has the method called `method`, or a receiver. */
   protected constructor(end: object, method: string, defaultName: string, options: CarrierPipeOptions = {}) {
     const has = (key: string): boolean => typeof Reflect.get(Object(end), key) === 'function';
+    refuseForeign(end);
     this.#name = options.name ?? defaultName;
     this.#looper = options.looper;
     this.#method = method;
@@ -76,6 +82,7 @@ export abstract class CarrierPipe implements Pipe {
     if (!receiver) throw new IllegalStateError('This pipe sends. To receive, make one from a dispatcher.');
     let message: Message | undefined;
     try {
+      refuseForeign(extras);
       message = fromExtras(name, extras instanceof Bundle ? extras.toObject() : extras);
       if (receiver instanceof HandlerPipe) {
         receiver.send(message);
@@ -128,6 +135,7 @@ function fromExtras(name: string, extras: unknown): Message {
     parcel.adopt(bytes);
     for (let index = 0; index < objects.length; index += 2) {
       const binder = objects[index + 1];
+      refuseForeign(binder);
       if (!(binder instanceof AbstractBinder))
         throw new TypeError('This carrier cannot pass binders or functions.');
       parcel.objects.push({ offset: Number(objects[index]), binder });

@@ -4,6 +4,8 @@ import { Handler } from '../handler/handler.js';
 import { Looper } from '../handler/looper.js';
 import { Message } from '../message/message.js';
 import type { Receipt } from '../message/receipt.js';
+import { brand } from '../parcel/brand.js';
+import { refuseForeign } from '../parcel/checks.js';
 import { DeadObjectError, IllegalArgumentError } from '../parcel/errors.js';
 import type { WaitOptions } from '../parcel/ibinder.js';
 import { handlerFor } from './dispatching-handler.js';
@@ -22,6 +24,9 @@ const SUBJECT = 'Sending a Message';
 /** A pipe to a dispatcher or a Handler in this thread. Arguments and `obj` are passed as they are, not copied. */
 export class HandlerPipe implements Pipe {
   /** @internal */
+  static readonly branded = /* @__PURE__ */ brand(this);
+
+  /** @internal */
   readonly handler: Handler;
   readonly #async: boolean;
   readonly #backlog = new Backlog();
@@ -34,6 +39,8 @@ export class HandlerPipe implements Pipe {
   // oxlint-disable-next-line typescript/no-explicit-any -- a Handler of any protocol
   constructor(receiver: Dispatcher | Handler<any>, { looper, async = false }: HandlerPipeOptions = {}) {
     this.#async = async;
+    refuseForeign(receiver);
+    refuseForeign(looper);
     if (receiver instanceof Handler) {
       if (looper && looper !== receiver.getLooper()) {
         throw new IllegalArgumentError('A Handler has its own looper. Leave the looper option out.');

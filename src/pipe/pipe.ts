@@ -1,3 +1,4 @@
+import { describe } from '../parcel/describe.js';
 import { IllegalArgumentError } from '../parcel/errors.js';
 import type { WaitOptions } from '../parcel/ibinder.js';
 import { Message } from '../message/message.js';
@@ -26,7 +27,7 @@ export interface Dispatcher {
 export function checkMessage(message: Message): void {
   if (message instanceof Message) return;
   throw new IllegalArgumentError(
-    `What is sent must be a Message, from Message.obtain(), not ${typeof message}.`,
+    `What is sent must be a Message, from Message.obtain(), not ${describe(message)}.`,
   );
 }
 

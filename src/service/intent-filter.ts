@@ -1,4 +1,5 @@
-import { checkArray, checkRange, checkType, mismatch, toInt } from '../parcel/checks.js';
+import { brand } from '../parcel/brand.js';
+import { checkArray, checkRange, checkType, mismatch, refuseForeign, toInt } from '../parcel/checks.js';
 import type { Parcel } from '../parcel/parcel.js';
 import { registerParcelable } from '../parcel/parcelables.js';
 import { Intent } from './intent.js';
@@ -15,6 +16,9 @@ const partsOf = (data: Uri): UriParts | undefined => (data == null ? undefined :
 
 /** Says which intents a receiver wants, by Android's rules. */
 export class IntentFilter {
+  /** @internal */
+  static readonly branded = /* @__PURE__ */ brand(this);
+
   /** The bits of a match that say which part decided it. */
   static readonly MATCH_CATEGORY_MASK = 0xfff0000;
   /** The other bits of a match. */
@@ -213,6 +217,7 @@ export class IntentFilter {
     data: Uri = null,
     categories: Iterable<string> | null = null,
   ): number {
+    refuseForeign(action);
     if (action instanceof Intent) {
       const intent = action;
       return this.match(

@@ -1,6 +1,7 @@
+import { brand } from '../parcel/brand.js';
 import { isInstance } from '../parcel/builtins.js';
 import { Bundle } from '../parcel/bundle.js';
-import { checkType, mismatch, toInt } from '../parcel/checks.js';
+import { checkType, mismatch, refuseForeign, toInt } from '../parcel/checks.js';
 import type { Parcel } from '../parcel/parcel.js';
 import { registerParcelable } from '../parcel/parcelables.js';
 import { schemeOf } from './uri.js';
@@ -16,6 +17,9 @@ function textOrNull(value: unknown, subject: string): string | null {
 
 /** Says what has happened or what is to be done: an action, with categories, a data URI, a MIME type and extras. */
 export class Intent {
+  /** @internal */
+  static readonly branded = /* @__PURE__ */ brand(this);
+
   /** Lets `fillIn` replace the action. */
   static readonly FILL_IN_ACTION = 1;
   /** Lets `fillIn` replace the data and the type, which go together. */
@@ -296,6 +300,7 @@ export class Intent {
 
   /** Whether `other` has the same action, data, type, identifier, component and categories. Extras do not count. */
   filterEquals(other: Intent | null): boolean {
+    refuseForeign(other);
     return other instanceof Intent && other.filterKey === this.filterKey;
   }
 

@@ -1,3 +1,4 @@
+import { brand } from '../parcel/brand.js';
 import { checkRange, checkType } from '../parcel/checks.js';
 import { describe } from '../parcel/describe.js';
 import { IllegalArgumentError } from '../parcel/errors.js';
@@ -11,6 +12,9 @@ interface Step {
 
 /** A pattern for a path or a scheme-specific part. Globs never go back, so no pattern can make a match slow. */
 export class PatternMatcher {
+  /** @internal */
+  static readonly branded = /* @__PURE__ */ brand(this);
+
   /** The text must equal the pattern. */
   static readonly PATTERN_LITERAL = 0;
   /** The text must start with the pattern. */

@@ -2,6 +2,7 @@ import { EventEmitter } from 'eventemitter3';
 import type { AbstractBinder } from '../binder/abstract-binder.js';
 import { findBinder } from '../binder/senders.js';
 import { toError, warn } from '../binder/warning.js';
+import { brand } from '../parcel/brand.js';
 import { isInstance, isPlainObject } from '../parcel/builtins.js';
 import { checkRange, mismatch } from '../parcel/checks.js';
 import { QueueFullError } from '../parcel/errors.js';
@@ -63,6 +64,9 @@ export class RemoteCallbackList<
   Callback extends object,
   Cookie = unknown,
 > extends EventEmitter<WarningEvents> {
+  /** @internal */
+  static readonly branded = /* @__PURE__ */ brand(this);
+
   readonly #registrations = new Map<unknown, Registration<Callback, Cookie>>();
   readonly #maxBacklog: number;
   /** The broadcast that is running, and those that its callbacks have started. */

@@ -4,6 +4,7 @@ import { requireBinder } from '../binder/senders.js';
 import { nextTurn } from '../binder/timers.js';
 import { Waiters } from '../binder/waiters.js';
 import { warn } from '../binder/warning.js';
+import { brand } from '../parcel/brand.js';
 import { Bundle } from '../parcel/bundle.js';
 import { mismatch, toInt } from '../parcel/checks.js';
 import { DeadObjectError, IllegalStateError } from '../parcel/errors.js';
@@ -80,6 +81,9 @@ class ResultBinder extends Binder {
  * and its creator awaits `getResult()`, or hears `onReceiveResult`.
  */
 export class ResultReceiver {
+  /** @internal */
+  static readonly branded = /* @__PURE__ */ brand(this);
+
   static {
     registerParcelable('android.os.ResultReceiver', this, {
       write: (parcel, receiver) => receiver.writeToParcel(parcel),

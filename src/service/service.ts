@@ -1,5 +1,6 @@
 import { type Caller, getCaller } from '../binder/caller.js';
 import type { Root } from '../binder/rpc/session.js';
+import { brand } from '../parcel/brand.js';
 import { IllegalArgumentError } from '../parcel/errors.js';
 import type { Intent } from './intent.js';
 
@@ -13,6 +14,9 @@ const stoppers = new WeakMap<Service, (startId: number | undefined) => void>();
  * of the module that `autoCreate` names. Each callback may be async, and starts when the one before it has settled.
  */
 export class Service {
+  /** @internal */
+  static readonly branded = /* @__PURE__ */ brand(this);
+
   /**
    * The id of the client that is calling, or of the one that sent a message, given `message.caller`. It stays the
    * same while that client is connected, and is never used again. Valid where `Binder.getCaller()` is.

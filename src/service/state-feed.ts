@@ -1,4 +1,5 @@
 import { defineInterface } from '../channel/define-interface.js';
+import { brand } from '../parcel/brand.js';
 import type { Patch } from './state-patch.js';
 
 /** What a replica is sent: the whole state, or the next change to it. */
@@ -13,6 +14,9 @@ export const IState = /* @__PURE__ */ defineInterface<IState>('loopwire.ISharedS
 
 /** The changes that one replica has yet to fetch. When they grow too many, one snapshot takes their place. */
 export class Feed implements AsyncIterableIterator<Change> {
+  /** @internal */
+  static readonly branded = /* @__PURE__ */ brand(this);
+
   readonly #snapshot: () => unknown;
   readonly #maxBytes: number;
   readonly #onLeft: () => void;

@@ -1,5 +1,6 @@
 import type { Link, LinkPeer } from '../binder/rpc/link.js';
 import { nextTurn, startTimer } from '../binder/timers.js';
+import { brand } from '../parcel/brand.js';
 import { DeadObjectError } from '../parcel/errors.js';
 
 /** The connection between a pair of sessions. Its faults apply to both directions, from the moment they are set. */
@@ -18,6 +19,9 @@ export interface FaultyLine {
 
 /** @internal Two links that lead to each other. */
 export class MemoryLine implements FaultyLine {
+  /** @internal */
+  static readonly branded = /* @__PURE__ */ brand(this);
+
   chunkSize = Infinity;
   delay = 0;
   stalled = false;

@@ -1,6 +1,7 @@
 import { nextTurn } from '../binder/timers.js';
 import { checkFunction, checkTime } from '../handler/checks.js';
 import type { Clock } from '../handler/clock.js';
+import { brand } from '../parcel/brand.js';
 import { mismatch } from '../parcel/checks.js';
 import { IllegalStateError } from '../parcel/errors.js';
 
@@ -16,6 +17,9 @@ function checkFinite(name: string, value: number): void {
 
 /** A clock for tests. Its time moves, and its loopers run, only when the test says so. */
 export class VirtualClock implements Clock {
+  /** @internal */
+  static readonly branded = /* @__PURE__ */ brand(this);
+
   #now: number;
   /** In the order scheduled. A looper keeps one at most. */
   readonly #timers = new Set<Timer>();

@@ -19,14 +19,15 @@ const PARTS = {
 const partsIn = (code) =>
   Object.keys(PARTS).filter((part) => new RegExp(`\\b${PARTS[part]}\\d* = class\\b`).test(code));
 
+/** These register Parcelables, or are needed by one, so every program that uses the services has them. */
+const PARCELABLES = ['hub', 'intents', 'filters', 'callbacks', 'results'];
+
 it.each([
   ['Handler, Messenger, defineInterface', 'loopwire', []],
-  ['connect, listen, serve, spawnService', 'loopwire/node', []],
-  ['ServiceManager', 'loopwire/node', ['intents', 'names']],
-  ['RemoteCallbackList', 'loopwire/service', ['callbacks']],
-  ['ResultReceiver', 'loopwire/service', ['results']],
-  ['SharedState', 'loopwire/service', ['immer', 'state']],
-  ['BroadcastHub, PendingIntent', 'loopwire/service', ['hub', 'intents', 'filters', 'callbacks']],
+  ['connect, listen, serve, spawnService', 'loopwire/node', PARCELABLES],
+  ['ServiceManager', 'loopwire/node', [...PARCELABLES, 'names']],
+  ['RemoteCallbackList', 'loopwire/service', PARCELABLES],
+  ['SharedState', 'loopwire/service', ['immer', 'state', ...PARCELABLES]],
 ])('a bundle of %s from %s has no other part of the services', async (names, entry, parts) => {
   const { outputFiles } = await build({
     stdin: {
@@ -42,7 +43,7 @@ it.each([
   expect(partsIn(outputFiles[0].text)).toEqual(parts);
 });
 
-it('without a bundler, loopwire and loopwire/node load only names and intents', async () => {
+it('without a bundler, loopwire and loopwire/node load neither shared state nor immer', async () => {
   const script = `
     import { Session } from 'node:inspector';
     await import('loopwire');
@@ -53,5 +54,5 @@ it('without a bundler, loopwire and loopwire/node load only names and intents', 
   const { stdout } = await promisify(execFile)(process.execPath, ['--input-type=module', '--eval', script]);
   const files = stdout.split('\n').filter((url) => url.endsWith('js') && url.startsWith('file:'));
   const code = files.map((url) => readFileSync(new URL(url), 'utf8')).join('');
-  expect(partsIn(code)).toEqual(['intents', 'names']);
+  expect(partsIn(code)).toEqual([...PARCELABLES, 'names']);
 });

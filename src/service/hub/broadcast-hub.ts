@@ -3,6 +3,7 @@ import type { AbstractBinder } from '../../binder/abstract-binder.js';
 import { findBinder } from '../../binder/senders.js';
 import { warn } from '../../binder/warning.js';
 import type { Remote } from '../../channel/remote-types.js';
+import { brand } from '../../parcel/brand.js';
 import { isPlainObject } from '../../parcel/builtins.js';
 import { mismatch } from '../../parcel/checks.js';
 import { DeadObjectError, IllegalArgumentError } from '../../parcel/errors.js';
@@ -65,6 +66,9 @@ function optionsOf<Options extends BroadcastOptions>(
  * its binder; the others make a `BroadcastHub` of that binder, with the same methods.
  */
 export class BroadcastHub extends EventEmitter<WarningEvents> {
+  /** @internal */
+  static readonly branded = /* @__PURE__ */ brand(this);
+
   readonly #binder: AbstractBinder;
   readonly #stopHosting: (() => void) | undefined;
   readonly #receptions = new Map<Receiver, Reception>();

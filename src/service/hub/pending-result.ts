@@ -1,4 +1,5 @@
 import { warn, type WarningEmitter } from '../../binder/warning.js';
+import { brand } from '../../parcel/brand.js';
 import { Bundle } from '../../parcel/bundle.js';
 import { IllegalStateError } from '../../parcel/errors.js';
 import type { Extras } from '../intent.js';
@@ -6,6 +7,9 @@ import { type BroadcastResult, type Delivery, toResult } from './protocol.js';
 
 /** What a receiver can ask about the broadcast that it is handling, and how it changes an ordered one's result. */
 export abstract class ResultAccess {
+  /** @internal */
+  static readonly branded = /* @__PURE__ */ brand(this);
+
   /** @internal */
   protected abstract get handling(): Handling;
 

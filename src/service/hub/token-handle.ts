@@ -1,10 +1,12 @@
 import { waitFor } from '../../binder/wait.js';
 import { warn } from '../../binder/warning.js';
+import { brand } from '../../parcel/brand.js';
 import { isPlainObject } from '../../parcel/builtins.js';
 import type { Bundle } from '../../parcel/bundle.js';
-import { mismatch, toInt } from '../../parcel/checks.js';
+import { mismatch, refuseForeign, toInt } from '../../parcel/checks.js';
 import { DeadObjectError } from '../../parcel/errors.js';
 import type { WaitOptions } from '../../parcel/ibinder.js';
+import { LoopwireError } from '../../parcel/loopwire-error.js';
 import type { Parcel } from '../../parcel/parcel.js';
 import { guarded, type Scheduler } from '../guarded.js';
 import { Intent } from '../intent.js';
@@ -13,7 +15,9 @@ import { askHubsFor, hubNamed, relayTo } from './known-hubs.js';
 import { IHub, IIntentSender, type Token } from './protocol.js';
 
 /** A PendingIntent was canceled, was one-shot and has been sent, or is not from the hub that was asked. */
-export class CanceledError extends Error {
+export class CanceledError extends LoopwireError {
+  /** @internal */
+  static override readonly loopwireName = 'CanceledError';
   override name = 'CanceledError';
   /** Always `CANCELED`. */
   readonly code = 'CANCELED';
@@ -86,6 +90,9 @@ async function findWay({ hubId, sender }: Token): Promise<IIntentSender> {
 
 /** What a `PendingIntent` and an `IntentSender` have in common: each holds a hub's token. */
 export abstract class TokenHandle {
+  /** @internal */
+  static readonly branded = /* @__PURE__ */ brand(this);
+
   readonly #token: Token;
 
   /** @internal */
@@ -102,6 +109,7 @@ export abstract class TokenHandle {
 
   /** Whether `other` stands for the same token. */
   equals(other: unknown): boolean {
+    refuseForeign(other);
     return other instanceof TokenHandle && other.#token.secret === this.#token.secret;
   }
 

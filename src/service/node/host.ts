@@ -7,6 +7,8 @@ import { findBinder, requireBinder } from '../../binder/senders.js';
 import { startTimer } from '../../binder/timers.js';
 import { waitFor } from '../../binder/wait.js';
 import { toError } from '../../binder/warning.js';
+import { brand } from '../../parcel/brand.js';
+import { refuseForeign } from '../../parcel/checks.js';
 import { DeadObjectError, RemoteError } from '../../parcel/errors.js';
 import { listen, type Server } from '../../transport/node/server.js';
 import { errorCode } from '../../transport/node/socket-file.js';
@@ -55,6 +57,9 @@ class PlainService extends Service {
 
 /** @internal The owner's side of one name: its socket, its visitors, and when it stops. */
 export class Host implements Registration {
+  /** @internal */
+  static readonly branded = /* @__PURE__ */ brand(this);
+
   readonly name: string;
   /** The root for the manager that owns this host, which needs no socket to reach it. */
   readonly localRoot: Binder;
@@ -246,6 +251,7 @@ export class Host implements Registration {
 
 /** @internal An instance of `served`, if that is a subclass of `Service`. */
 export function instantiate(served: Root | Service | (new () => Service)): Root | Service {
+  if (typeof served === 'function') refuseForeign(served.prototype);
   const isClass = typeof served === 'function' && !findBinder(served) && served.prototype instanceof Service;
   return isClass ? new served() : (served as Root | Service);
 }

@@ -4,7 +4,9 @@ import type { Root } from '../../binder/rpc/session.js';
 import { type SessionOptions, toSettings } from '../../binder/rpc/settings.js';
 import { onAbort, waitFor, withDeadline } from '../../binder/wait.js';
 import { warn } from '../../binder/warning.js';
+import { brand } from '../../parcel/brand.js';
 import { isInstance } from '../../parcel/builtins.js';
+import { refuseForeign } from '../../parcel/checks.js';
 import { IllegalArgumentError, RemoteError } from '../../parcel/errors.js';
 import type { WaitOptions } from '../../parcel/ibinder.js';
 import type { IBinder } from '../../parcel/parcel.js';
@@ -38,6 +40,9 @@ export interface ServiceManagerEvents {
 
 /** Finds the services of one user's processes by name. There is no daemon: the names live in a private directory. */
 export class ServiceManager extends EventEmitter<ServiceManagerEvents> {
+  /** @internal */
+  static readonly branded = /* @__PURE__ */ brand(this);
+
   readonly #context: Context;
   readonly #hosts = new Set<Host>();
   readonly #bindings = new Set<Binding>();
@@ -152,6 +157,7 @@ export class ServiceManager extends EventEmitter<ServiceManagerEvents> {
    */
   async startService(name: string, intent: Intent | null = null, options: StartOptions = {}): Promise<void> {
     checkName(name);
+    refuseForeign(intent);
     if (intent !== null && !(intent instanceof Intent)) {
       throw new IllegalArgumentError(
         'startService() takes a name, then an Intent (or null), then the options.',

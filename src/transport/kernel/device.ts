@@ -3,6 +3,7 @@ import { requireBinder } from '../../binder/senders.js';
 import { nextTurn, throwLater } from '../../binder/timers.js';
 import { watch } from '../../binder/wait.js';
 import { toError, warn } from '../../binder/warning.js';
+import { brand } from '../../parcel/brand.js';
 import { UnsupportedOperationError } from '../../parcel/errors.js';
 import type { WaitOptions } from '../../parcel/ibinder.js';
 import type { IBinder } from '../../parcel/parcel.js';
@@ -39,6 +40,9 @@ const CLOSE_TIMEOUT = 5000;
 
 /** This process's connection to a device of the kernel's binder driver. All references that came by it die with it. */
 export class BinderDevice extends EventEmitter<DeviceEvents> {
+  /** @internal */
+  static readonly branded = /* @__PURE__ */ brand(this);
+
   /** The path that was opened. */
   readonly path: string;
   /** The Android release that was given or detected, such as `'34'` or `'35.6'`. Undefined if neither. */

@@ -2,6 +2,7 @@ import type { AbstractBinder } from '../../binder/abstract-binder.js';
 import { requireBinder } from '../../binder/senders.js';
 import { startTimer } from '../../binder/timers.js';
 import { waitFor } from '../../binder/wait.js';
+import { brand } from '../../parcel/brand.js';
 import { describe } from '../../parcel/describe.js';
 import {
   DeadObjectError,
@@ -42,6 +43,9 @@ interface Contact {
  * Each method has a `timeout` of 30 s by default.
  */
 export class AndroidServiceManager {
+  /** @internal */
+  static readonly branded = /* @__PURE__ */ brand(this);
+
   readonly #path: string;
   readonly #settings: Settings;
   readonly #find: (options: WaitOptions) => Promise<AbstractBinder | null>;

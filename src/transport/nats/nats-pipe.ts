@@ -2,6 +2,7 @@ import type { NatsConnection } from '@nats-io/transport-node';
 import { EventEmitter } from 'eventemitter3';
 import type { Handler } from '../../handler/handler.js';
 import type { Message } from '../../message/message.js';
+import { brand } from '../../parcel/brand.js';
 import { describe } from '../../parcel/describe.js';
 import { IllegalArgumentError } from '../../parcel/errors.js';
 import type { WaitOptions } from '../../parcel/ibinder.js';
@@ -27,6 +28,9 @@ export interface NatsPipeEvents {
  * order, and no object reference crosses. The connection stays yours to close; the pipe needs no closing.
  */
 export class NatsPipe extends EventEmitter<NatsPipeEvents> implements Pipe {
+  /** @internal */
+  static readonly branded = /* @__PURE__ */ brand(this);
+
   /** The subject, as the server sees it. */
   readonly subject: string;
   readonly #exchange: Exchange;

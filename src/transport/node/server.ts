@@ -9,6 +9,7 @@ import { type LibbinderSettings, toLibbinderSettings } from '../../binder/rpc/st
 import type { StrictServer } from '../../binder/rpc/strict/server.js';
 import { throwLater } from '../../binder/timers.js';
 import { toError, warn } from '../../binder/warning.js';
+import { brand } from '../../parcel/brand.js';
 import { DeadObjectError, IllegalArgumentError, QueueFullError } from '../../parcel/errors.js';
 import type { WaitOptions } from '../../parcel/ibinder.js';
 import { endpointOf } from './address.js';
@@ -27,6 +28,9 @@ export interface ServerEvents {
 
 /** Accepts sessions at one address. It keeps Node alive until it is closed or `unref()` is called. */
 export class Server extends EventEmitter<ServerEvents> {
+  /** @internal */
+  static readonly branded = /* @__PURE__ */ brand(this);
+
   readonly #offer: Offer;
   readonly #libbinder: LibbinderSettings;
   readonly #maxConnections: number;
