@@ -1,3 +1,5 @@
+import { brand } from '../parcel/brand.js';
+import { describe } from '../parcel/describe.js';
 import { DeadObjectError, IllegalArgumentError } from '../parcel/errors.js';
 import { BinderBrand, type DeathRecipient, type WaitOptions } from '../parcel/ibinder.js';
 import type { Layout } from '../parcel/layout.js';
@@ -20,6 +22,9 @@ const DESCRIBE: Operation<string> = {
 
 /** What local binders and proxies share: the public calls, and death. */
 export abstract class AbstractBinder extends BinderBrand implements IBinder {
+  /** @internal */
+  static readonly branded = /* @__PURE__ */ brand(this);
+
   #death: Error | undefined;
   #recipients: DeathRecipient<never>[] | undefined;
   #watchers: Set<(reason: Error) => void> | undefined;
@@ -186,6 +191,6 @@ export function deadObject(subject: string, reason: Error): DeadObjectError {
 function checkArguments(code: number, data: Parcel): void {
   checkCode(code);
   if (!(data instanceof Parcel)) {
-    throw new IllegalArgumentError(`The data of transaction ${code} must be a Parcel, not ${typeof data}.`);
+    throw new IllegalArgumentError(`The data of transaction ${code} must be a Parcel, not ${describe(data)}.`);
   }
 }

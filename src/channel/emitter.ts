@@ -1,4 +1,5 @@
 import { Message } from '../message/message.js';
+import { refuseForeign } from '../parcel/checks.js';
 import { IllegalArgumentError } from '../parcel/errors.js';
 import type { Pipe } from '../pipe/pipe.js';
 import { packArguments } from './channel-arguments.js';
@@ -9,6 +10,7 @@ import { createFacade } from './facade.js';
 export function newEmitter<T>(channel: Channel<T>, pipe: Pipe): T {
   checkChannel('newEmitter()', channel);
   if (typeof pipe?.send !== 'function' || 'transact' in pipe) {
+    refuseForeign(pipe);
     throw new IllegalArgumentError(
       `The emitter of ${channel.name} needs a pipe or a Messenger. Wrap a binder in a MessengerPipe, and a Handler in a HandlerPipe.`,
     );

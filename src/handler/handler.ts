@@ -1,6 +1,7 @@
 import { captureContext } from '../binder/async-context.js';
 import { waitFor } from '../binder/wait.js';
 import { Message, type MessageTarget, type Runnable } from '../message/message.js';
+import { brand } from '../parcel/brand.js';
 import { mismatch, toInt } from '../parcel/checks.js';
 import type { WaitOptions } from '../parcel/ibinder.js';
 import { checkFunction, checkTime, isThenable } from './checks.js';
@@ -23,6 +24,9 @@ const DISPOSED = 'its handler was disposed of';
  * `Protocol` maps each `what` to the type of its `obj`.
  */
 export class Handler<Protocol = AnyProtocol> implements MessageTarget, Disposable {
+  /** @internal */
+  static readonly branded = /* @__PURE__ */ brand(this);
+
   /** @internal */
   disposed = false;
   readonly #looper: Looper;

@@ -3,6 +3,7 @@ import { runInContext } from '../binder/async-context.js';
 import { throwLater } from '../binder/timers.js';
 import { warn } from '../binder/warning.js';
 import type { Message } from '../message/message.js';
+import { brand } from '../parcel/brand.js';
 import { DeadObjectError, IllegalStateError, QueueFullError } from '../parcel/errors.js';
 import { Alarm } from './alarm.js';
 import { checkFunction, checkTime, isThenable } from './checks.js';
@@ -41,6 +42,9 @@ let current: Looper | undefined;
 
 /** Dispatches the messages of one queue, in order. It runs by itself, and shares its thread with timers and I/O. */
 export class Looper extends EventEmitter<LooperEvents> implements Disposable {
+  /** @internal */
+  static readonly branded = /* @__PURE__ */ brand(this);
+
   /** Milliseconds that one dispatch may keep the thread before a `'warning'`. `Infinity` turns it off. */
   slowDispatchThreshold: number;
   /** Milliseconds that a barrier may hold a due message before a `'warning'`. `Infinity` turns it off. */

@@ -1,5 +1,6 @@
 import { runInContext } from '../binder/async-context.js';
 import { Message } from '../message/message.js';
+import { brand } from '../parcel/brand.js';
 import { IllegalStateError, OperationCanceledError } from '../parcel/errors.js';
 import { checkFunction, isThenable } from './checks.js';
 import type { ClockReader } from './clock.js';
@@ -28,6 +29,9 @@ export const QUIT = 'its looper quit';
 
 /** The messages that wait for one looper. Messages are added through a `Handler`. */
 export class MessageQueue {
+  /** @internal */
+  static readonly branded = /* @__PURE__ */ brand(this);
+
   /** @internal */
   readonly pending = new PendingMessages();
   /** @internal */

@@ -1,5 +1,6 @@
 import { EventEmitter } from 'eventemitter3';
 import { type AsyncContext, captureContext, runInContext } from '../binder/async-context.js';
+import { brand } from '../parcel/brand.js';
 import { mismatch } from '../parcel/checks.js';
 import { guarded, type WarningEvents } from './guarded.js';
 
@@ -23,6 +24,9 @@ function childOf(value: unknown, key: string | number): unknown {
 
 /** A state that can be read and observed: what a `SharedState` and its replicas have in common. */
 export abstract class StateView<State> extends EventEmitter<StateEvents> {
+  /** @internal */
+  static readonly branded = /* @__PURE__ */ brand(this);
+
   #state: State;
   readonly #observers = new Set<(state: State) => unknown>();
   /** The change that observers are hearing of, and those that they have made meanwhile. */

@@ -1,4 +1,5 @@
 import { EventEmitter } from 'eventemitter3';
+import { brand } from '../../parcel/brand.js';
 import { IllegalStateError } from '../../parcel/errors.js';
 import type { WaitOptions } from '../../parcel/ibinder.js';
 import type { IBinder } from '../../parcel/parcel.js';
@@ -46,6 +47,9 @@ const CLOSE_TIMEOUT = 5000;
 
 /** The conversation with one peer. All the references that came from that peer die with it. */
 export abstract class Session extends EventEmitter<SessionEvents> {
+  /** @internal */
+  static readonly branded = /* @__PURE__ */ brand(this);
+
   /** Who the peer is. */
   readonly caller: Caller;
   #root: IBinder | undefined;

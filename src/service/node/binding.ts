@@ -8,6 +8,7 @@ import { Waiters } from '../../binder/waiters.js';
 import { toError } from '../../binder/warning.js';
 import type { ProxyOptions, RemoteInterface } from '../../channel/define-interface.js';
 import type { Remote } from '../../channel/remote-types.js';
+import { brand } from '../../parcel/brand.js';
 import { DeadObjectError, IllegalArgumentError, NullPointerError, RemoteError } from '../../parcel/errors.js';
 import type { WaitOptions } from '../../parcel/ibinder.js';
 import type { IBinder } from '../../parcel/parcel.js';
@@ -64,6 +65,9 @@ export interface BindingEvents {
 
 /** A client's lasting tie to a named service, across its restarts. Once in use, it keeps Node alive until it ends. */
 export class Binding extends EventEmitter<BindingEvents> {
+  /** @internal */
+  static readonly branded = /* @__PURE__ */ brand(this);
+
   /** The service's name. */
   readonly name: string;
   /** @internal */

@@ -1,5 +1,6 @@
 import { deadObject } from '../../binder/abstract-binder.js';
 import { waitFor, withDeadline } from '../../binder/wait.js';
+import { brand } from '../../parcel/brand.js';
 import type { WaitOptions } from '../../parcel/ibinder.js';
 import type { HandlerPipe, HandlerPipeOptions } from '../../pipe/handler-pipe.js';
 import type { Exchange, Watcher } from './exchange.js';
@@ -20,6 +21,9 @@ const CLOSE_TIMEOUT = 5000;
 
 /** A receiver's place on a subject. It ends with the connection, with its handler or looper, or by `close()`. */
 export class NatsSubscription {
+  /** @internal */
+  static readonly branded = /* @__PURE__ */ brand(this);
+
   readonly #exchange: Exchange;
   readonly #subject: string;
   readonly #warnings: Warnings;
