@@ -40,16 +40,44 @@ export const INTERNAL_FILES = {
 /** Tests that are not run, as `[file, test, internals]`. An empty file stands for all. */
 export const INTERNAL_TESTS = [
   ['', 'can be made from what the stub says of itself', 'describeBinder'],
-  ['channel/aidl.test.ts', /^the long form, with a peer that is not|follow the given version|let a level stand/, 'layouts'],
-  ['channel/define-interface.test.ts', /refuses calls and questions|has only the description/, 'describeBinder'],
-  ['handler/handler.test.ts', /works for the call that awaits it|who watch for the end/, 'workFor and watchEnd'],
+  [
+    'channel/aidl.test.ts',
+    /^the long form, with a peer that is not|follow the given version|let a level stand/,
+    'layouts',
+  ],
+  [
+    'channel/define-interface.test.ts',
+    /refuses calls and questions|has only the description/,
+    'describeBinder',
+  ],
+  [
+    'handler/handler.test.ts',
+    /works for the call that awaits it|who watch for the end/,
+    'workFor and watchEnd',
+  ],
   ['handler/ordering.test.ts', 'none is ever in two hands', 'Message.receipt'],
   ['parcel/bundle.test.ts', /an unknown class|still refused for Android/, 'layouts and Parcel.bytes'],
-  ['parcel/exceptions.test.ts', /layout says|with a field that|smallest of|for Android|Android's (bytes|stack)/, 'layouts'],
-  ['parcel/js-values.test.ts', /same bytes each time|limit is exact|^transfer|manual gives|getter may write/, 'Parcel.buffers and writeJsValue'],
-  ['parcel/parcel.test.ts', /as its limit|takes 16 bytes|overwritten|without a table/, 'layouts and Parcel.objects'],
+  [
+    'parcel/exceptions.test.ts',
+    /layout says|with a field that|smallest of|for Android|Android's (bytes|stack)/,
+    'layouts',
+  ],
+  [
+    'parcel/js-values.test.ts',
+    /same bytes each time|limit is exact|^transfer|manual gives|what is too large|the short way/,
+    'Parcel.buffers and writeJsValue',
+  ],
+  [
+    'parcel/parcel.test.ts',
+    /as its limit|takes 16 bytes|overwritten|without a table/,
+    'layouts and Parcel.objects',
+  ],
   ['parcel/parcel.test.ts', /^tokens in|a sized block|a pooled parcel|adopted bytes/, 'members of Parcel'],
-  ['reliability/received-values.test.ts', /whose message is no text|does not keep the parcel/, 'die and readJsValue'],
+  [
+    'reliability/received-values.test.ts',
+    /whose message is no text|does not keep the parcel/,
+    'die and readJsValue',
+  ],
   ['strict/calls.test.ts', /after a detour|is followed only while/, 'currentCall and the option extension'],
   ['strict/recordings.test.ts', /a server does .* 'handshake-downgrade'/, 'the option wireVersion'],
   ['strict/references.test.ts', 'in good order with its last reference', 'the option extension'],

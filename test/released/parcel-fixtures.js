@@ -27,5 +27,8 @@ export function received(sent, target) {
 }
 
 export function crossed(value, target = LOOPWIRE) {
-  return received(written((parcel) => parcel.writeValue(value, 'js'), target), target).readValue();
+  return received(
+    written((parcel) => parcel.writeValue(value, 'js'), target),
+    target,
+  ).readValue();
 }

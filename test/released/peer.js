@@ -10,7 +10,9 @@ const { connect, listen, serve } = await importIn(folder, 'loopwire/node');
 const peer = {
   /** Serves the root of a conformance suite at `address`. */
   async host(suite, address, options) {
-    const { createRoot } = await import(pathToFileURL(join(folder, `test/fixtures/conformance/${suite}.js`)).href);
+    const { createRoot } = await import(
+      pathToFileURL(join(folder, `test/fixtures/conformance/${suite}.js`)).href
+    );
     return (await listen(address, createRoot(), options)).address;
   },
   /** Serves the root of the server at `target` at `address`. */

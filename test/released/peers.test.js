@@ -17,7 +17,10 @@ let sockets = 0;
 const socketPath = () => join(folder, String(sockets++));
 
 async function startPeer() {
-  const child = await other.spawnService(new URL('peer.js', import.meta.url), { args: [peers], exitTimeout: 0 });
+  const child = await other.spawnService(new URL('peer.js', import.meta.url), {
+    args: [peers],
+    exitTimeout: 0,
+  });
   return {
     peer: Peer.asInterface(child.root),
     kill: () => process.kill(child.caller.pid, 'SIGKILL'),

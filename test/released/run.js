@@ -18,8 +18,17 @@ function matchesNothing(entry, modules, isWholeRun) {
 
 prepare();
 const { filter, options } = parseCLI(['vitest', 'run', ...process.argv.slice(2)]);
-const vitest = await startVitest('test', filter, { config: false, maxWorkers: 3, ...options, projects: projects() });
-for (const entry of [...Object.keys(INTERNAL_FILES).map((file) => ({ file })), ...INTERNAL_TESTS, ...EXPECTED_FAILURES]) {
+const vitest = await startVitest('test', filter, {
+  config: false,
+  maxWorkers: 3,
+  ...options,
+  projects: projects(),
+});
+for (const entry of [
+  ...Object.keys(INTERNAL_FILES).map((file) => ({ file })),
+  ...INTERNAL_TESTS,
+  ...EXPECTED_FAILURES,
+]) {
   if (!matchesNothing(entry, vitest.state.getTestModules(), filter.length === 0)) continue;
   console.error(`This entry of exceptions.js matches no test: ${entry.file} ${entry.test ?? ''}`);
   process.exitCode = 1;

@@ -16,7 +16,8 @@ const program = ts.createProgram(
 );
 const checker = program.getTypeChecker();
 
-const isReleased = ({ declarations }) => declarations?.some((node) => node.getSourceFile().fileName.startsWith(join(OLD, 'dist')));
+const isReleased = ({ declarations }) =>
+  declarations?.some((node) => node.getSourceFile().fileName.startsWith(join(OLD, 'dist')));
 const isPrivate = ({ name }) => name.startsWith('#');
 const withoutIds = ({ name }) => name.replace(/@\d+$/, '');
 const variantsOf = (type) => (type.isUnion() ? type.types : [type]);
@@ -31,7 +32,7 @@ function* missing(old, now, path) {
   }
   // A generic type can have instances without end, so each declaration is visited once.
   const declared = old.aliasSymbol ?? old.symbol;
-  const key = old.isClass() || !(declared?.flags & ts.SymbolFlags.Class) ? declared : old.target ?? old;
+  const key = old.isClass() || !(declared?.flags & ts.SymbolFlags.Class) ? declared : (old.target ?? old);
   if (!declared || !isReleased(declared) || seen.has(key)) return;
   seen.add(key);
 
@@ -62,7 +63,8 @@ function exportsOf(folder, entry) {
   const types = new Map();
   for (const exported of checker.getExportsOfModule(module)) {
     const symbol = exported.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(exported) : exported;
-    if (symbol.flags & ts.SymbolFlags.Type) types.set(`type ${exported.name}`, checker.getDeclaredTypeOfSymbol(symbol));
+    if (symbol.flags & ts.SymbolFlags.Type)
+      types.set(`type ${exported.name}`, checker.getDeclaredTypeOfSymbol(symbol));
     if (symbol.flags & ts.SymbolFlags.Value) types.set(exported.name, checker.getTypeOfSymbol(symbol));
   }
   return types;
@@ -101,6 +103,8 @@ test.each(commandLine.split(/^(?=Usage)/m).map((text) => text.trim().split(/\n *
     const command = usage.match(/loopwire (\w+)/)?.slice(1) ?? [];
     const main = join(NEW, manifestOf(NEW).bin.loopwire);
     const help = execFileSync(process.execPath, [main, ...command, '--help'], { encoding: 'utf8' });
-    expect(help.match(/^Usage: .*|(?<=^ {2})-.*?(?= {2}|$)/gm)).toEqual(expect.arrayContaining([usage, ...flags]));
+    expect(help.match(/^Usage: .*|(?<=^ {2})-.*?(?= {2}|$)/gm)).toEqual(
+      expect.arrayContaining([usage, ...flags]),
+    );
   },
 );
