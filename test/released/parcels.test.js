@@ -1,5 +1,4 @@
 // The peers' build marshals, and the tests' build reads.
-import { deepStrictEqual } from 'node:assert';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -144,8 +143,8 @@ describe('JavaScript values', () => {
     const isRead = fc.property(anything, (value) => {
       const bundle = new writer.Bundle();
       bundle.put('value', value);
-      deepStrictEqual(storedValue(value), value);
-      deepStrictEqual(storedValue(bundle).get('value'), value);
+      expect(storedValue(value)).toStrictEqual(value);
+      expect(storedValue(bundle).get('value')).toStrictEqual(value);
     });
     fc.assert(isRead, { seed: 1, numRuns: 500 });
   });

@@ -28,15 +28,15 @@ async function startPeer() {
   };
 }
 
-for (const [title, address, options] of [
-  ['a Unix socket', socketPath, {}],
-  ['TCP', () => 'tcp://127.0.0.1:0', { token: 'secret' }],
-  ['a WebSocket', () => 'ws://127.0.0.1:0/bus', { token: 'secret' }],
+for (const { title, address, token } of [
+  { title: 'a Unix socket', address: socketPath },
+  { title: 'TCP', address: () => 'tcp://127.0.0.1:0', token: 'secret' },
+  { title: 'a WebSocket', address: () => 'ws://127.0.0.1:0/bus', token: 'secret' },
 ]) {
   describeTransport(title, async (suite) => {
     const { peer, kill, stop } = await startPeer();
-    const served = await peer.host(suite.name, address(), { ...options, sendStacks: true });
-    return { session: await connect(served, options), kill, cleanUp: stop };
+    const served = await peer.host(suite.name, address(), { token, sendStacks: true });
+    return { session: await connect(served, { token }), kill, cleanUp: stop };
   });
 }
 
