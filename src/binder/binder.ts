@@ -1,6 +1,6 @@
 import { IllegalArgumentError } from '../parcel/errors.js';
 import type { WaitOptions } from '../parcel/ibinder.js';
-import { type Layout, LOOPWIRE_LAYOUT } from '../parcel/layout.js';
+import { type Layout, LOCAL_LAYOUT } from '../parcel/layout.js';
 import type { Parcel } from '../parcel/parcel.js';
 import { AbstractBinder, deadObject } from './abstract-binder.js';
 import { type AsyncContext, captureContext } from './async-context.js';
@@ -30,7 +30,7 @@ export class Binder extends AbstractBinder {
   }
 
   /** @internal */
-  readonly layout: Layout = LOOPWIRE_LAYOUT;
+  readonly layout: Layout = LOCAL_LAYOUT;
   #descriptor = '';
   #owner: unknown;
   #backlog: Backlog | undefined;

@@ -1,5 +1,6 @@
-import { LOOPWIRE_LAYOUT } from '../parcel/layout.js';
+import { LOCAL_LAYOUT } from '../parcel/layout.js';
 import type { Parcel } from '../parcel/parcel.js';
+import { moveObjects } from '../parcel/platform-objects.js';
 import type { Backlog } from './backlog.js';
 import { localCaller } from './caller.js';
 import { checkSize } from './limits.js';
@@ -9,7 +10,7 @@ import { warn } from './warning.js';
 
 /** A call to a binder in the same thread. It works on a copy of the data, as a remote call does. */
 export class LocalTransaction extends Transaction {
-  readonly layout = LOOPWIRE_LAYOUT;
+  readonly layout = LOCAL_LAYOUT;
   readonly #backlog: Backlog;
   readonly #call: PendingCall | undefined;
   readonly #size: number;
@@ -49,9 +50,10 @@ export class LocalTransaction extends Transaction {
 }
 
 function copyForReading(data: Parcel, subject: string): Parcel {
-  checkSize(subject, data.size, LOOPWIRE_LAYOUT.maxSize);
-  const converted = data.inLayout(LOOPWIRE_LAYOUT);
+  checkSize(subject, data.size, LOCAL_LAYOUT.maxSize);
+  const converted = data.inLayout(LOCAL_LAYOUT);
   const copy = converted === data ? data.copy() : converted;
+  if (copy.buffers.length > 0) copy.buffers = moveObjects(copy.buffers);
   copy.position = 0;
   return copy;
 }

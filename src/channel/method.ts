@@ -2,7 +2,7 @@ import type { Operation } from '../binder/pending-call.js';
 import { isInstance } from '../parcel/builtins.js';
 import { IllegalArgumentError, RemoteError } from '../parcel/errors.js';
 import type { InterfaceToken } from '../parcel/interface-token.js';
-import { LOOPWIRE_LAYOUT } from '../parcel/layout.js';
+import { LOCAL_LAYOUT } from '../parcel/layout.js';
 import { Parcel } from '../parcel/parcel.js';
 import type { Codec } from '../parcel/parcelables.js';
 import { Refusal } from '../parcel/refusal.js';
@@ -134,7 +134,7 @@ export class Method implements Operation<unknown>, Scope {
 
   /** Reads the arguments that `write` writes. Values that came another way so pass this method's codecs too. */
   reread(write: (parcel: Parcel) => void): unknown[] {
-    const parcel = Parcel.withLayout(LOOPWIRE_LAYOUT);
+    const parcel = Parcel.withLayout(LOCAL_LAYOUT);
     write(parcel);
     parcel.position = 0;
     return this.readArguments(parcel);

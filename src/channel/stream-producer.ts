@@ -6,6 +6,7 @@ import type { Transaction } from '../binder/transaction.js';
 import { toError } from '../binder/warning.js';
 import { IllegalArgumentError, IllegalStateError, QueueFullError } from '../parcel/errors.js';
 import type { Parcel } from '../parcel/parcel.js';
+import { isBuffer } from '../parcel/platform-objects.js';
 import type { Method } from './method.js';
 import type { Subscribable } from './remote-types.js';
 import { END, FAILURE, ITEM, PULL, STOP } from './stream-protocol.js';
@@ -198,19 +199,36 @@ export class StreamProducer extends Binder {
     if (this.#over) return;
     const batch = this.#batch();
     const start = batch.size;
+    const attached = batch.buffers.length;
     try {
       batch.writeInt(ITEM);
       this.#method.writeResult(batch, item);
     } catch (error) {
       batch.setDataSize(start);
+      batch.buffers.length = attached;
       this.#abandon(error);
       return;
     }
-    if (++this.#items >= this.#batchItems || batch.size >= BATCH_BYTES) {
+    if (batch.buffers.length > attached && !batch.buffers.slice(attached).every(isBuffer)) {
+      this.#sealAlone(batch, start, attached);
+    } else if (++this.#items >= this.#batchItems || batch.size >= BATCH_BYTES) {
       this.#batchItems = Math.min(this.#batchItems * 2, MOST_BATCH_ITEMS);
       this.#seal();
     }
     this.#answerSoon();
+  }
+
+  /** Gives the item at `start` its own batch: its platform objects may be large, or fail on their way. */
+  #sealAlone(batch: Parcel, start: number, attached: number): void {
+    if (start > 0) {
+      const own = this.#origin!.obtainReply();
+      own.appendFrom(batch, start);
+      batch.setDataSize(start);
+      batch.buffers.length = attached;
+      this.#seal();
+      this.#filling = own;
+    }
+    this.#seal();
   }
 
   /** The source has ended by itself. What it does after a stop is dropped, as a late reply is. */

@@ -142,7 +142,7 @@ export class Converter {
         else this.#keep(note);
         break;
       case 'moved':
-        writeMovedIndex(target, note.detail as ArrayBuffer);
+        writeMovedIndex(target, source.buffers[source.view.getInt32(start, true)]!);
         break;
     }
     this.#finish(end, target.position - targetStart !== end - start && patchBefore);

@@ -2,6 +2,7 @@ import { copyBytes } from './buffer-pool.js';
 import { BadParcelableError } from './errors.js';
 import { type Layout, sameObjects } from './layout.js';
 import { type BinderObject, keepDescriptors } from './parcel-buffer.js';
+import { checkCarried } from './platform-objects.js';
 import { UnknownClassError } from './scalar-parcel.js';
 import type { ValueParcel } from './value-parcel.js';
 
@@ -14,7 +15,7 @@ export const NATIVE_BUNDLE_MAGIC = 0x4c444e44;
 export interface Excerpt {
   readonly bytes: Uint8Array;
   readonly objects: readonly BinderObject[];
-  readonly buffers: readonly ArrayBuffer[];
+  readonly buffers: readonly object[];
   readonly layout: Layout;
   /** Writes the same in another layout, by decoding it. */
   rewrite?(target: ValueParcel): void;
@@ -59,9 +60,10 @@ export function readsAlike(bytes: Uint8Array, from: Layout, to: Layout): boolean
 export function paste(target: ValueParcel, { bytes, objects, buffers }: Excerpt): number {
   if (buffers.some((buffer, index) => (target.buffers[index] ?? buffer) !== buffer)) {
     throw new BadParcelableError(
-      'Cannot join two parcels that both hold transferred buffers. Write the values again.',
+      'Cannot join two parcels that both hold transferred buffers or platform objects. Write the values again.',
     );
   }
+  for (const entry of buffers) checkCarried(entry, target.layout);
   const start = target.reserve(bytes.length);
   target.bytes.set(bytes, start);
   for (const { offset, binder } of objects) target.addObject(start + offset, binder);

@@ -2,6 +2,7 @@ import { copyBytes } from './buffer-pool.js';
 import { checkRange } from './checks.js';
 import type { IBinder } from './ibinder.js';
 import { COPIED_BUFFER, MOVED_BUFFER, RESIZABLE_BUFFER, TAGGED_VALUE } from './js-format.js';
+import { checkCarried, isBuffer } from './platform-objects.js';
 import type { Reference } from './references.js';
 import { isTransferred, transfer } from './transfer.js';
 import type { ValueParcel } from './value-parcel.js';
@@ -33,16 +34,25 @@ interface Run {
 }
 
 /**
- * What a JavaScript value holds that is written after it, in the parcel's own forms: binders, Bundles, Parcelables
- * and memory. Of a buffer, only the bytes that the value shows are sent, since the rest may be anyone's.
+ * What a JavaScript value holds that is written after it, in the parcel's own forms: binders, Bundles, Parcelables,
+ * platform objects and memory. Of a buffer, only the bytes that the value shows are sent, since the rest may be anyone's.
  */
 export class Attachments {
-  readonly #objects: { value: object; reference: Reference | undefined }[] = [];
+  readonly #objects: { value: object; reference?: Reference | undefined; captured?: object }[] = [];
+  /** Several views may name one shared memory. */
+  #platformIndexes: Map<object, number> | undefined;
   readonly #windows = new Map<Resizable, Window[]>();
 
   /** Adds a reference, or else what `writeValue` takes, and returns its index. */
   add(value: object, reference?: Reference): number {
     return this.#objects.push({ value, reference }) - 1;
+  }
+
+  /** Adds the platform object `value`, for which the parcel keeps `captured`, and returns its index. */
+  addPlatformObject(value: object, captured: object): number {
+    const indexes = (this.#platformIndexes ??= new Map<object, number>());
+    if (!indexes.has(value)) indexes.set(value, this.#objects.push({ value, captured }) - 1);
+    return indexes.get(value)!;
   }
 
   /** Adds a part of `buffer`. */
@@ -56,9 +66,12 @@ export class Attachments {
   write(parcel: ValueParcel): void {
     const countAt = parcel.reserve(4);
     let count = this.#objects.length;
-    for (const { value, reference } of this.#objects) {
-      parcel.writeInt(reference?.kind ?? TAGGED_VALUE);
-      if (reference) {
+    for (const { value, reference, captured } of this.#objects) {
+      parcel.writeInt(captured ? MOVED_BUFFER : (reference?.kind ?? TAGGED_VALUE));
+      if (captured) {
+        // Only what is moved must not be listed twice.
+        writeMovedIndex(parcel, captured, isTransferred(captured));
+      } else if (reference) {
         parcel.checkReference(value);
         parcel.writeStrongBinder(reference.toBinder(value));
         const detail = reference.detail?.(value);
@@ -95,11 +108,12 @@ function runsOf(windows: Window[]): Run[] {
   return runs;
 }
 
-/** Adds `buffer` to those that move with the parcel, and writes its index among them. */
-export function writeMovedIndex(parcel: ValueParcel, buffer: ArrayBuffer): void {
-  const known = parcel.buffers.indexOf(buffer);
-  const note = parcel.beginNote('moved', buffer);
-  parcel.writeInt(known < 0 ? parcel.buffers.push(buffer) - 1 : known);
+/** Adds a buffer or a platform object to those that travel with the parcel, and writes its index among them. */
+export function writeMovedIndex(parcel: ValueParcel, entry: object, once = true): void {
+  checkCarried(entry, parcel.layout);
+  const known = once ? parcel.buffers.indexOf(entry) : -1;
+  const note = parcel.beginNote('moved');
+  parcel.writeInt(known < 0 ? parcel.buffers.push(entry) - 1 : known);
   note.end = parcel.position;
 }
 
@@ -117,7 +131,9 @@ function writeRun(parcel: ValueParcel, buffer: Resizable, { start, end, windows 
   // A value inside a Bundle or a Parcelable stays in the bytes, which its receiver may keep unread.
   const movable = parcel.sentOnce && layout.movesBuffers && parcel.depth === 1;
   if (movable && end - start >= WORTH_MOVING && lead === 0 && !buffer.resizable) {
-    const size = parcel.buffers.reduce((sum, { byteLength }) => sum + byteLength, parcel.size + end - start);
+    const size = parcel.buffers
+      .filter(isBuffer)
+      .reduce((sum, { byteLength }) => sum + byteLength, parcel.size + end - start);
     parcel.checkSize(size, layout);
     parcel.writeInt(MOVED_BUFFER);
     writeMovedIndex(parcel, transfer(copyBytes(new Uint8Array(buffer), start, end).buffer));

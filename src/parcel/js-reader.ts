@@ -278,7 +278,8 @@ class JsReader {
 
   #buffer(): ArrayBuffer {
     const buffer = this.#element(this.#attachments);
-    if (buffer instanceof ArrayBuffer || tagOf(buffer) === 'ArrayBuffer') return buffer as ArrayBuffer;
+    if (buffer instanceof ArrayBuffer || /^(Shared)?ArrayBuffer$/.test(tagOf(buffer)))
+      return buffer as ArrayBuffer;
     throw this.#damaged('a buffer is missing');
   }
 

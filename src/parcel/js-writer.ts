@@ -9,9 +9,11 @@ import { takeApart } from './js-errors.js';
 import * as Tag from './js-format.js';
 import { ParcelBuffer } from './parcel-buffer.js';
 import { parcelableOf } from './parcelable-registry.js';
+import { capture } from './platform-objects.js';
 import { MESSENGER_KIND, referenceFor } from './references.js';
-import { NOT_LOOPWIRE, Refusal, UNREADABLE } from './refusal.js';
+import { CANNOT_CROSS, NOT_LOOPWIRE, Refusal, UNREADABLE } from './refusal.js';
 import { writeLatin1, writeUtf16 } from './text.js';
+import { isTransferable, isTransferred } from './transfer.js';
 import type { ValueParcel } from './value-parcel.js';
 import { Typed } from './value-type.js';
 import * as Weight from './weight.js';
@@ -210,6 +212,9 @@ class JsWriter {
   #instance(value: object, depth: number): void {
     const ours = value instanceof BinderBrand || value instanceof Bundle || value instanceof Typed;
     if (!ours && ArrayBuffer.isView(value) && !parcelableOf(value)) return this.#view(value);
+    // A marked stream moves where it can. Elsewhere it crosses by reference, as any stream does.
+    if (this.#parcel.layout.platformObjects === 'cloned' && isTransferred(value) && isTransferable(value))
+      return this.#opaque(value);
     const reference = ours
       ? undefined
       : referenceFor(value, this.#mode === 'call' ? Infinity : MESSENGER_KIND);
@@ -233,7 +238,18 @@ class JsWriter {
 
   /** An object that keeps its state where no copy of its fields can reach it. */
   #opaque(value: object): void {
-    this.#refuse(value);
+    const index = this.#attachPlatformObject(value);
+    if (typeof index === 'string') return this.#refuse(value, index);
+    this.#remember(value, Weight.ELEMENT);
+    this.#tagAndInt(Tag.ATTACHED, index);
+  }
+
+  /** Returns its index among the attachments, or else the clause with which it is refused. */
+  #attachPlatformObject(value: object): number | string {
+    // An error must reach any peer, also through a relay.
+    const captured = this.#mode === 'thrown' ? CANNOT_CROSS : capture(value, this.#parcel.layout);
+    if (typeof captured === 'string') return captured;
+    return (this.#attachments ??= new Attachments()).addPlatformObject(value, captured);
   }
 
   #regExp(pattern: RegExp): void {
@@ -304,15 +320,19 @@ class JsWriter {
     const buffer = view.buffer as ArrayBuffer;
     const kind = view instanceof Uint8Array ? 0 : Tag.VIEW_NAMES.indexOf(tagOf(view));
     if (kind < 0) return this.#refuse(view);
-    if (!(buffer instanceof ArrayBuffer) && tagOf(buffer) !== 'ArrayBuffer') {
-      return this.#refuse(view, 'on shared memory, which cannot cross. Send a copy of it');
-    }
+    const isPrivate = buffer instanceof ArrayBuffer || tagOf(buffer) === 'ArrayBuffer';
+    const shared = isPrivate ? undefined : this.#attachPlatformObject(buffer);
+    if (typeof shared === 'string') return this.#refuse(view, `on shared memory, ${shared}`);
     if (isDetached(buffer)) return this.#refuse(view, 'whose memory has been transferred away');
     const elementSize = view.BYTES_PER_ELEMENT ?? 1;
     this.#remember(view, Weight.SMALL);
     this.#tag(Tag.VIEW);
     this.#tagAndInt(kind, view.byteLength / elementSize);
-    this.#window(buffer, view.byteOffset, view.byteOffset + view.byteLength, elementSize);
+    if (shared === undefined)
+      return this.#window(buffer, view.byteOffset, view.byteOffset + view.byteLength, elementSize);
+    const at = this.#claim(8);
+    this.#parcel.view.setUint32(at, shared, true);
+    this.#parcel.view.setUint32(at + 4, view.byteOffset, true);
   }
 
   #window(buffer: ArrayBuffer, start: number, end: number, elementSize: number): void {

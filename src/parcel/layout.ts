@@ -35,6 +35,8 @@ export interface Layout {
   readonly maxDepth: number;
   /** Whether the transport carries a parcel's `buffers` more cheaply than its bytes. */
   readonly movesBuffers?: boolean;
+  /** The platform objects that can cross: URL, Blob and File, or also all that the platform clones. Default: none. */
+  readonly platformObjects?: 'copied' | 'cloned' | undefined;
   /** Where no reference can cross: the clause with which one is refused. */
   readonly refusesReferences?: string;
 }
@@ -45,7 +47,7 @@ export function sameObjects(one: Layout, other: Layout): boolean {
   return one.driver === other.driver || JSON.stringify(one.driver) === JSON.stringify(other.driver);
 }
 
-/** @internal The layout between loopwire peers, and of calls within a thread, at the default limits. */
+/** @internal The layout that all loopwire peers share, at the default limits. */
 export const LOOPWIRE_LAYOUT: Layout = {
   objects: 'rpc',
   bundles: 13,
@@ -54,6 +56,12 @@ export const LOOPWIRE_LAYOUT: Layout = {
   maxSize: 64 * 1024 * 1024,
   maxDepth: 256,
 };
+
+/** @internal The layout of calls within a thread. */
+export const LOCAL_LAYOUT: Layout = /* @__PURE__ */ (() => ({
+  ...LOOPWIRE_LAYOUT,
+  platformObjects: 'cloned' as const,
+}))();
 
 /** @internal The layout of a parcel that has no target. */
 export const UNBOUND_LAYOUT: Layout = /* @__PURE__ */ (() => ({ ...LOOPWIRE_LAYOUT, objects: 'unbound' }))();

@@ -5,7 +5,7 @@
  * - `js`: a value that only loopwire reads, which holds further notes. `detail` is the value.
  * - `unreadJs`: the start of the first such value in bytes that have arrived, as their sender has told it.
  * - `recent`: a tagged value that Android 12 writes in another way.
- * - `moved`: the index of a transferred buffer, which `detail` is.
+ * - `moved`: the index of a transferred buffer or a platform object.
  * - `exception`: `detail` is what was thrown.
  * - `foreign`: bytes that were written elsewhere. `detail` is their `Excerpt`, if they have been in another parcel here.
  */

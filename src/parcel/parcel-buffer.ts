@@ -3,7 +3,7 @@ import { checkRange } from './checks.js';
 import { BadParcelableError, IllegalStateError, TransactionTooLargeError } from './errors.js';
 import { formatSize } from './format-size.js';
 import type { IBinder } from './ibinder.js';
-import { LOOPWIRE_LAYOUT, UNBOUND_LAYOUT, type Layout } from './layout.js';
+import { LOCAL_LAYOUT, LOOPWIRE_LAYOUT, UNBOUND_LAYOUT, type Layout } from './layout.js';
 import { Notes, OPEN, type Note, type NoteKind } from './notes.js';
 import { ParcelFileDescriptor } from './parcel-file-descriptor.js';
 import { Refusal } from './refusal.js';
@@ -42,8 +42,8 @@ export abstract class ParcelBuffer {
   objects: BinderObject[] = [];
   /** @internal Asked for a binder that is not in `objects`, where the wire has no table of them. */
   findBinder: ((offset: number) => IBinder) | undefined = undefined;
-  /** @internal The buffers that move beside the bytes, which refer to them by index. */
-  buffers: ArrayBuffer[] = [];
+  /** @internal The buffers and platform objects that travel beside the bytes, which refer to them by index. */
+  buffers: object[] = [];
   /** @internal Whether the parcel is ours, and is sent just once. Then a large buffer's copy may move beside it. */
   sentOnce = false;
   /** @internal */
@@ -193,8 +193,8 @@ export abstract class ParcelBuffer {
   /** @internal Throws if `layout` takes no objects, or if `object` is a file descriptor and `layout` is a session's. */
   checkObject(object: BinderObject['binder'], layout: Layout): void {
     this.checkReference(object, layout);
-    if (!(object instanceof ParcelFileDescriptor) || layout.objects !== 'rpc' || layout === LOOPWIRE_LAYOUT)
-      return;
+    if (!(object instanceof ParcelFileDescriptor) || layout.objects !== 'rpc') return;
+    if (layout === LOCAL_LAYOUT || layout === LOOPWIRE_LAYOUT) return;
     throw new BadParcelableError(
       'A ParcelFileDescriptor can cross only the kernel driver (loopwire/kernel). Send a path or the bytes instead.',
     );

@@ -9,9 +9,10 @@ import { readException, writeException } from './exceptions.js';
 import { BinderBrand, type IBinder } from './ibinder.js';
 import { readJsValue } from './js-reader.js';
 import { writeCall, writeCopy, writeJsInt, writeThrown } from './js-writer.js';
-import { UNBOUND_LAYOUT, type Layout } from './layout.js';
+import { LOOPWIRE_LAYOUT, UNBOUND_LAYOUT, type Layout } from './layout.js';
 import { keepDescriptors } from './parcel-buffer.js';
 import { PersistableBundle } from './persistable-bundle.js';
+import { checkCarried } from './platform-objects.js';
 import { ValueParcel } from './value-parcel.js';
 import { checkWeight } from './weight.js';
 
@@ -29,7 +30,7 @@ const reopen: Reopen = ({ bytes, objects, buffers, layout }, read) => {
     parcel.load(viewOf(bytes), 0, bytes.length);
     parcel.objects = [...objects];
     // Not copied for each entry of a Bundle: this parcel is only read.
-    parcel.buffers = buffers as ArrayBuffer[];
+    parcel.buffers = buffers as object[];
     return read(parcel);
   } finally {
     parcel.recycle();
@@ -86,6 +87,7 @@ export class Parcel extends ValueParcel {
   /** A copy of the bytes. Throws `IllegalStateError` if they refer to binders or transferred buffers. */
   marshall(): Uint8Array<ArrayBuffer> {
     this.checkLive();
+    for (const entry of this.buffers) checkCarried(entry, LOOPWIRE_LAYOUT);
     if (this.objects.length > 0 || this.buffers.length > 0) {
       throw new IllegalStateError(
         'A parcel that holds binders, file descriptors or transferred buffers cannot be marshalled.',
@@ -179,6 +181,7 @@ export class Parcel extends ValueParcel {
     if (!isCompatible(this, layout)) return this.#convertedTo(layout);
     this.checkSize(this.size, layout);
     for (const { binder } of this.objects) this.checkObject(binder, layout);
+    for (const entry of this.buffers) checkCarried(entry, layout);
     return this;
   }
 

@@ -3,6 +3,9 @@ import { Bundle } from './bundle.js';
 import { describe } from './describe.js';
 import { BadParcelableError } from './errors.js';
 
+/** Why a value is refused that no transport carries. */
+export const CANNOT_CROSS = 'which cannot cross to another thread or process';
+
 /** Why JavaScript's own values are refused where Android reads. */
 export const NOT_LOOPWIRE = 'which only a loopwire peer understands. Use a Bundle or a Parcelable';
 /** Why a Date, a Map or the like is refused when its own methods reject it. */
@@ -17,7 +20,7 @@ export class Refusal extends BadParcelableError {
   readonly #reason: string;
   #bundle: Bundle | undefined;
 
-  constructor(culprit: unknown, reason = 'which cannot cross to another thread or process') {
+  constructor(culprit: unknown, reason = CANNOT_CROSS) {
     super(`The value is ${describe(culprit)}, ${reason}.`);
     this.#culprit = culprit;
     this.#reason = reason;

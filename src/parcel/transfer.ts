@@ -3,22 +3,49 @@ import { tagOf } from './describe.js';
 
 const marked = /* @__PURE__ */ new WeakSet<object>();
 
+/** The classes that the platform can move but not clone. */
+const ONLY_MOVED =
+  /^(MessagePort|OffscreenCanvas|(Readable|Writable|Transform|WebTransport\w+)Stream|\w*MediaStreamTrack|MediaSourceHandle|RTCDataChannel|MIDIAccess|FileHandle)$/;
+/** The classes that it can move or clone. Each clone holds memory until it is closed. */
+const MOVED_OR_CLONED = /^(ImageBitmap|VideoFrame|AudioData)$/;
+
+/** Node gives some of these classes no tag, and a subclass has another name. */
+function isOneOf(classes: RegExp, value: object): boolean {
+  return classes.test(tagOf(value)) || classes.test(value.constructor?.name);
+}
+
 /**
- * Marks a buffer to be moved, not copied, when a value that holds it is sent, and returns its argument. Treat it
- * as gone once it is sent: a transport that can move memory leaves it empty.
+ * Marks a buffer, or an object that `postMessage` can transfer, to be moved when a value that holds it is sent, and
+ * returns its argument. Treat it as gone once it is sent. A MessagePort, an OffscreenCanvas and the like can move
+ * only over a port or within a thread.
  *
- * A view that covers only part of its buffer, as a small Node `Buffer` does, is copied all the same, so that its
- * neighbours stay intact.
+ * A buffer is copied all the same if it cannot be detached, or if the view covers only part of it, as a small Node
+ * `Buffer` does.
  */
-export function transfer<Data extends ArrayBuffer | ArrayBufferView>(data: Data): Data {
+export function transfer<Data extends object>(data: Data): Data {
   const buffer = ArrayBuffer.isView(data) ? data.buffer : data;
-  if (tagOf(buffer) !== 'ArrayBuffer')
-    throw mismatch('What is transferred', 'an ArrayBuffer or a view on one', buffer);
-  if (data.byteLength === buffer.byteLength) marked.add(buffer);
+  if (tagOf(buffer) === 'ArrayBuffer') {
+    if ((data as ArrayBuffer).byteLength === (buffer as ArrayBuffer).byteLength) marked.add(buffer);
+  } else if (Object(data) === data && isTransferable(data)) {
+    marked.add(data);
+  } else {
+    const expected = 'an ArrayBuffer or a view on one, or a transferable object such as a MessagePort';
+    throw mismatch('What is transferred', expected, buffer);
+  }
   return data;
 }
 
-/** @internal Whether `transfer` has marked `buffer`. */
-export function isTransferred(buffer: ArrayBufferLike): boolean {
-  return marked.has(buffer);
+/** @internal Whether `transfer` has marked `value`. */
+export function isTransferred(value: object): boolean {
+  return marked.has(value);
+}
+
+/** @internal Whether `value` is a platform object that can be moved. */
+export function isTransferable(value: object): boolean {
+  return isOnlyMoved(value) || isOneOf(MOVED_OR_CLONED, value);
+}
+
+/** @internal Whether `value` is a platform object that can be moved and cannot be cloned. */
+export function isOnlyMoved(value: object): boolean {
+  return isOneOf(ONLY_MOVED, value);
 }

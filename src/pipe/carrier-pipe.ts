@@ -119,7 +119,7 @@ function toExtras(message: Message): Extras {
   const extras: Extras = { message: btoa(text) };
   if (parcel.objects.length > 0)
     extras.objects = parcel.objects.flatMap(({ offset, binder }) => [offset, binder]);
-  if (parcel.buffers.length > 0) extras.buffers = [...parcel.buffers];
+  if (parcel.buffers.length > 0) extras.buffers = [...parcel.buffers] as ArrayBuffer[];
   parcel.recycle();
   return extras;
 }

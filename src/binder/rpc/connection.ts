@@ -2,13 +2,19 @@ import { DeadObjectError } from '../../parcel/errors.js';
 import { toError, warn } from '../warning.js';
 import type { Link, LinkPeer } from './link.js';
 import { protocolError } from './protocol-error.js';
+import { WriteQueue } from './write-queue.js';
 
 /** The most that a peer may send before its handshake is accepted. */
 const HANDSHAKE_LIMIT = 64 * 1024;
 
 /** A link through its two lives: the handshake pulls records with `read`, and then a session is attached. */
 export class Connection {
-  readonly link: Link;
+  /** Where to write: the link itself, or its queue while `writeLater` waits. */
+  link: Link;
+  readonly #ownLink: Link;
+  #queue: WriteQueue | undefined;
+  /** Resolves when the last `writeLater` so far, and so all before it, has been written. */
+  #queued: Promise<unknown> | undefined;
   #sink: LinkPeer | undefined;
   #unread = new Uint8Array();
   #wake: (() => void) | undefined;
@@ -18,7 +24,7 @@ export class Connection {
 
   /** `limit` bounds the bytes that wait for `read` or `attach`. */
   constructor(link: Link, limit = HANDSHAKE_LIMIT) {
-    this.link = link;
+    this.link = this.#ownLink = link;
     this.#limit = limit;
     link.open({
       receive: (bytes: Uint8Array, buffers?: readonly ArrayBuffer[]) => {
@@ -26,6 +32,7 @@ export class Connection {
         if (this.#sink) this.#sink.receive(bytes, buffers);
         else this.#keep(bytes);
       },
+      receiveObjects: (objects) => this.#sink?.receiveObjects?.(objects),
       closed: (reason) => this.#ended(reason === undefined ? undefined : toError(reason)),
       drained: () => this.#sink?.drained(),
       flush: () => this.#sink?.flush(),
@@ -56,6 +63,41 @@ export class Connection {
     this.#sink = sink;
     if (unread.length > 0) sink.receive(unread);
     if (end) sink.closed(end.reason);
+  }
+
+  /** Writes whole frames once they have been read, ahead of all later writes. They count as `size` bytes until then. */
+  writeLater(size: number, chunks: Promise<readonly Uint8Array[]>): void {
+    const queue = (this.link = this.#queue ??= new WriteQueue(this.#ownLink));
+    const fill = queue.reserve(size);
+    const written = chunks
+      .then((read) => {
+        if (this.#end) return;
+        fill(read);
+        if (queue.empty) {
+          this.#queue = this.#queued = undefined;
+          this.link = this.#ownLink;
+        }
+        this.#sink?.drained();
+      })
+      .catch((error) => this.close(toError(error)));
+    this.#queued = this.#queued?.then(() => written) ?? written;
+  }
+
+  /** Calls `next` when the link has been given all that has been written so far. */
+  afterWrites(next: () => void): void {
+    if (this.#queued) void this.#queued.then(next);
+    else next();
+  }
+
+  /** If writes are waiting for `writeLater`, writes `frame` ahead of them. */
+  overtake(frame: Uint8Array): void {
+    if (this.#queue && !this.#ownLink.backlog?.()) {
+      try {
+        this.#ownLink.write(frame);
+      } catch (error) {
+        this.close(toError(error));
+      }
+    }
   }
 
   /** Closes the link, once. A pending `read` rejects with `reason`. */

@@ -6,7 +6,7 @@ import { protocolError } from './protocol-error.js';
 /** The highest version of Binder RPC that is spoken here. */
 export const WIRE_VERSION = 2;
 /** The highest version of the loopwire extension. */
-const EXTENSION_VERSION = 1;
+const EXTENSION_VERSION = 2;
 
 /** Versions between these are text, or some other protocol. The upper one is libbinder's "experimental". */
 const [HIGHEST_PLAUSIBLE_VERSION, EXPERIMENTAL_VERSION] = [0xffff, 0xf0000000];

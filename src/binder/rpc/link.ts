@@ -6,6 +6,8 @@ export interface LinkPeer {
   receive(bytes: Uint8Array): void;
   /** @internal For bytes that were moved here, and so may be kept, with the `buffers` that were moved beside them. */
   receive(bytes: Uint8Array, buffers?: readonly ArrayBuffer[]): void;
+  /** @internal Takes what the other end gave to `postObjects`. */
+  receiveObjects?(objects: unknown[]): void;
   /** Says that nothing more will arrive. `reason` becomes the cause of the session's end. */
   closed(reason?: Error): void;
   /** Says that the link's `backlog()` has fallen to 0. */
@@ -37,4 +39,9 @@ export interface Link {
   writeBorrowed?(bytes: Uint8Array, length: number): void;
   /** @internal As `write`, and moves `buffers` along. Without this, they are copied into frames. */
   writeMoving?(bytes: Uint8Array, buffers: ArrayBuffer[]): void;
+  /**
+   * @internal Has the platform clone `objects`, and move those in `moved`. They arrive before the next write, or
+   * not at all. Throws if the platform refuses, and the link stays usable.
+   */
+  postObjects?(objects: readonly object[], moved: object[]): void;
 }

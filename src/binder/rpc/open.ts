@@ -85,7 +85,7 @@ export async function openMultiplexed(
 
   const session = new MultiplexedSession(
     connection,
-    role,
+    { role, extension },
     settings,
     peer,
     callerOf(connection.link, principal),

@@ -9,7 +9,7 @@ import { Waiters } from '../../binder/waiters.js';
 import { toError } from '../../binder/warning.js';
 import { DeadObjectError } from '../../parcel/errors.js';
 import type { WaitOptions } from '../../parcel/ibinder.js';
-import { type Layout, LOOPWIRE_LAYOUT } from '../../parcel/layout.js';
+import { type Layout, LOCAL_LAYOUT } from '../../parcel/layout.js';
 import type { Parcel } from '../../parcel/parcel.js';
 
 /** What a held call is taken to weigh, apart from its data. */
@@ -48,7 +48,7 @@ export class FollowingBinder extends RemoteBinder {
     super();
     this.#leader = leader;
     this.#settings = settings;
-    this.layout = { ...LOOPWIRE_LAYOUT, maxSize: settings.maxTransactionSize, maxDepth: settings.maxDepth };
+    this.layout = { ...LOCAL_LAYOUT, maxSize: settings.maxTransactionSize, maxDepth: settings.maxDepth };
   }
 
   /** The binder of the running instance, if there is one. */

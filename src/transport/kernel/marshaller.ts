@@ -61,7 +61,9 @@ export class Marshaller {
       for (const unpin of unpins.splice(0)) unpin();
     };
     try {
-      const { objects, buffers } = parcel;
+      const { objects } = parcel;
+      // The driver's layout takes no platform objects.
+      const buffers = parcel.buffers as ArrayBuffer[];
       const trailed = buffers.length > 0;
       if (trailed && !this.layout.extended) {
         throw new BadParcelableError(

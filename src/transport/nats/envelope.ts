@@ -63,7 +63,7 @@ export function seal({ message, request, replyTo }: Envelope, maxPayload: number
     copy.writeToParcel(parcel);
     parcel.view.setInt32(lengthAt, parcel.size - lengthAt - 4, true);
     // Nothing moves over a network, so what transfer() has marked is copied after the message.
-    for (const buffer of parcel.buffers) parcel.writeByteArray(new Uint8Array(buffer));
+    for (const buffer of parcel.buffers as ArrayBuffer[]) parcel.writeByteArray(new Uint8Array(buffer));
   } catch (error) {
     if (!(error instanceof TransactionTooLargeError)) throw error;
     throw tooLarge(`more than ${formatSize(LAYOUT.maxSize)}`, maxPayload);

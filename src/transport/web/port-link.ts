@@ -6,6 +6,7 @@ import { waitFor } from '../../binder/wait.js';
 import { toError } from '../../binder/warning.js';
 import { copyBytes } from '../../parcel/buffer-pool.js';
 import { DeadObjectError } from '../../parcel/errors.js';
+import { isBuffer } from '../../parcel/platform-objects.js';
 import { flushAtExit } from '../exit-flush.js';
 import { addListeners } from './events.js';
 import { holdLock, watchLock } from './life-lock.js';
@@ -14,7 +15,8 @@ import { Shortcut } from './shortcut.js';
 
 /**
  * Every message is `[TAG, from, to, ...body]`, where `from` and `to` are the random ids of two links. The body is a
- * batch and the buffers that move with it, or `HELLO` and the memory of a `Shortcut`, or `GOODBYE`.
+ * batch and the buffers that move with it, or `HELLO` and the memory of a `Shortcut`, or `OBJECTS` and the platform
+ * objects of the next batch, or `GOODBYE`.
  *
  * A link that starts calls `ANYONE` with `HELLO`. Whoever waits answers by id, and a link pairs with the first that
  * names it. So it does not matter which end starts first, or what earlier links have left in the channel.
@@ -23,6 +25,7 @@ const TAG = 'loopwire';
 const ANYONE = 0;
 const HELLO = 1;
 const GOODBYE = 2;
+const OBJECTS = 3;
 
 type Envelope = [tag: string, from: number, to: number, body: unknown, ...rest: unknown[]];
 
@@ -40,6 +43,8 @@ export class PortLink implements Link {
   readonly #shortcut: Shortcut | undefined;
   #otherId = ANYONE;
   #announced = false;
+  /** Whether objects have been posted, which the next batch would overtake on the shortcut. */
+  #mustPost = false;
   #peer: LinkPeer | undefined;
   /** What has happened between pairing and `open`. */
   readonly #early: ((peer: LinkPeer) => void)[] = [];
@@ -75,14 +80,21 @@ export class PortLink implements Link {
   }
 
   writeBorrowed(bytes: Uint8Array, length: number): void {
-    if (!this.#shortcut?.offer(bytes, length)) this.write(copyBytes(bytes, 0, length));
+    if (this.#mustPost || !this.#shortcut?.offer(bytes, length)) this.write(copyBytes(bytes, 0, length));
   }
 
   writeMoving(bytes: Uint8Array, buffers: ArrayBuffer[]): void {
     // A buffer is cheaper to post than a view. What lies outside a view may be old data, and must stay here.
     const batch = (bytes.length === bytes.buffer.byteLength ? bytes : bytes.slice()).buffer as ArrayBuffer;
+    this.#mustPost = false;
     this.#shortcut?.posting();
     this.#port.post([TAG, this.#id, this.#otherId, batch, ...buffers], [batch, ...buffers]);
+  }
+
+  /** In a message of their own, so that a `messageerror` loses no frame. */
+  postObjects(objects: readonly object[], moved: object[]): void {
+    this.#port.post([TAG, this.#id, this.#otherId, OBJECTS, ...objects], moved as ArrayBuffer[]);
+    this.#mustPost = true;
   }
 
   keepAlive(alive: boolean): void {
@@ -137,6 +149,7 @@ export class PortLink implements Link {
 
     if (from === this.#otherId) {
       if (body === GOODBYE) died(new DeadObjectError('The peer has left.'));
+      else if (body === OBJECTS) this.#tell((peer) => peer.receiveObjects?.(data.slice(4)));
       else if (body !== HELLO) this.#deliver(data.slice(3), died);
     } else if (body !== HELLO) {
       // The last words of an earlier link.
@@ -179,9 +192,4 @@ export class PortLink implements Link {
   #untilClosed(undo: () => void): void {
     this.#life.signal.addEventListener('abort', undo);
   }
-}
-
-/** Not `instanceof`, which fails for a buffer of another realm. */
-function isBuffer(value: unknown): value is ArrayBuffer {
-  return (value as Partial<ArrayBuffer> | null | undefined)?.[Symbol.toStringTag] === 'ArrayBuffer';
 }

@@ -16,6 +16,8 @@ export const HEARTBEAT = 0x6c770006;
 export const BUFFER = 0x6c770007;
 /** The last frame: empty, or the reason as JSON. */
 export const CLOSE = 0x6c770008;
+/** A platform object, for the next TRANSACT or REPLY. From version 2 of the extension. */
+export const OBJECT = 0x6c770009;
 
 /** The status of a REPLY whose parcel holds what the target threw. */
 export const THROWN = 0x6c770000;
@@ -31,3 +33,5 @@ export const MAX_TEXT_SIZE = 16 * 1024;
 
 /** What each buffer counts for beyond its bytes, so that empty ones are bounded too. */
 export const BUFFER_COST = 128;
+/** The same for a platform object other than a URL. */
+export const OBJECT_COST = 1024;

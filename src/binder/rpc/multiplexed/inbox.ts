@@ -9,7 +9,7 @@ import { deliver, Transaction } from '../../transaction.js';
 import { toError } from '../../warning.js';
 import { protocolError } from '../protocol-error.js';
 import type { Export } from '../reference-table.js';
-import { attach, attachedSize } from './attachments.js';
+import { attach, attachedSize, lossOf } from './attachments.js';
 import { CALL_ID_AT, CREDIT, REPLY_BUFFERS_AT, THROWN } from './commands.js';
 import { Unanswered } from './unanswered.js';
 import type { Wire } from './wire.js';
@@ -209,6 +209,8 @@ export class Inbox {
         return;
       }
     }
+    const loss = lossOf(arrival.data);
+    if (loss) return arrival.fail(loss);
     const tally = (arrival.data.tally = { weight: 0 });
     deliver(arrival.target, arrival);
     this.#weight += arrival.weight = tally.weight;
@@ -231,7 +233,7 @@ export class Inbox {
   #answer(arrival: Arrival, status: number, reply: Parcel): void {
     const { layout, writer, settings } = this.wire;
     const parcel = reply.inLayout(layout);
-    const size = parcel.size + attachedSize(parcel.buffers);
+    const size = parcel.size + attachedSize(parcel, layout);
     checkSize('The reply', size, layout.maxSize);
     // Small replies pass, among them the one that reports this refusal. Congestion bounds their number.
     if (size > 16 * 1024 && writer.backlog > 0) checkRoom('The reply', 1, writer.backlog + size, settings);
@@ -250,7 +252,7 @@ export class Inbox {
     if (!cargo) return;
 
     const { writer } = wire;
-    attach(writer, cargo.buffers);
+    attach(wire, cargo.buffers, false);
     const start = writer.reply(status, parcel, cargo.binders);
     writer.view.setUint32(start + CALL_ID_AT, arrival.callId, true);
     writer.view.setUint32(start + REPLY_BUFFERS_AT, cargo.buffers.length, true);

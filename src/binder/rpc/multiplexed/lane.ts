@@ -19,7 +19,7 @@ export class Parked {
     /** 0 for a one-way call. */
     readonly callId: number,
     readonly binders: readonly Entry[],
-    readonly buffers: readonly ArrayBuffer[],
+    readonly buffers: readonly object[],
   ) {}
 }
 

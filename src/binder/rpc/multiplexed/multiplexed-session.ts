@@ -2,6 +2,7 @@ import { bytesOf, viewOf } from '../../../parcel/buffer-pool.js';
 import { DeadObjectError, RemoteError } from '../../../parcel/errors.js';
 import { type Layout, LOOPWIRE_LAYOUT } from '../../../parcel/layout.js';
 import { Parcel } from '../../../parcel/parcel.js';
+import { isTransferred } from '../../../parcel/transfer.js';
 import type { AbstractBinder } from '../../abstract-binder.js';
 import type { Caller } from '../../caller.js';
 import { nextTurn } from '../../timers.js';
@@ -14,18 +15,18 @@ import {
   HEADER_SIZE,
   REPLY,
   REPLY_PREFIX,
-  type Role,
   TRANSACT,
   TRANSACT_PREFIX,
   wordAt,
 } from '../frames.js';
+import type { Agreement } from '../handshake.js';
 import { protocolError } from '../protocol-error.js';
 import { queuesSettled } from '../queues-settled.js';
 import { readParcel } from '../read-parcel.js';
 import { type Entry, type Export, Import, ReferenceTable } from '../reference-table.js';
 import { type Ending, Session, type SessionStats } from '../session.js';
 import type { Settings } from '../settings.js';
-import { Attachments, detach } from './attachments.js';
+import { Attachments, detach, lossOf } from './attachments.js';
 import * as commands from './commands.js';
 import { readDeath, writeDeath } from './death-frame.js';
 import { Heartbeat } from './heartbeat.js';
@@ -56,7 +57,13 @@ export class MultiplexedSession extends Session implements Wire {
   #sentClose = false;
   #receivedClose = false;
 
-  constructor(connection: Connection, role: Role, settings: Settings, peer: Hello, caller: Caller) {
+  constructor(
+    connection: Connection,
+    { role, extension }: Omit<Agreement, 'version'>,
+    settings: Settings,
+    peer: Hello,
+    caller: Caller,
+  ) {
     super(caller);
     this.#connection = connection;
     this.settings = settings;
@@ -66,11 +73,12 @@ export class MultiplexedSession extends Session implements Wire {
       maxSize: Math.min(settings.maxTransactionSize, peer.maxTransactionSize),
       maxDepth: Math.min(settings.maxDepth, peer.maxDepth),
       movesBuffers: true,
+      platformObjects: extension < 2 ? undefined : connection.link.postObjects ? 'cloned' : 'copied',
     };
     this.writer = new FrameWriter(connection, () => this.#flushed());
     this.#outbox = new Outbox(this, peer.window);
     this.#inbox = new Inbox(this);
-    this.#attachments = new Attachments(this.layout.maxSize);
+    this.#attachments = new Attachments(this.layout);
     this.table = new ReferenceTable(role, Math.min(settings.maxReferences, peer.maxReferences), {
       carrier: this.#outbox,
       released: (entry) => this.#payBack(entry),
@@ -85,6 +93,7 @@ export class MultiplexedSession extends Session implements Wire {
     this.peerReady = new Promise((resolve, reject) => (this.#opening = { resolve, reject }));
     connection.attach({
       receive: (bytes: Uint8Array, buffers?: readonly ArrayBuffer[]) => this.#receive(bytes, buffers),
+      receiveObjects: (objects) => this.#attachments.addPosted(objects),
       closed: (reason) => this.#linkClosed(reason),
       drained: () => this.#progressed(),
       flush: () => this.writer.stopBatching(),
@@ -113,11 +122,29 @@ export class MultiplexedSession extends Session implements Wire {
     if (parcel.objects.length === 0 && parcel.buffers.length === 0) return NO_CARGO;
     const binders = this.table.sendAll(parcel);
     try {
-      return { binders, buffers: detach(parcel) };
+      return { binders, buffers: detach(parcel, this.layout) };
     } catch (error) {
       for (const entry of binders) this.table.unsend(entry);
       throw error;
     }
+  }
+
+  postObjects(objects: readonly object[]): void {
+    // The peer keeps one posting at a time, so the frames that claim the last one go first.
+    this.writer.flush();
+    this.#connection.link.postObjects?.(objects, objects.filter(isTransferred));
+  }
+
+  writeLater(command: number, size: number, body: Promise<Uint8Array[]>): void {
+    const frame = (parts: Uint8Array[]): Uint8Array[] => [
+      headerOf(
+        command,
+        parts.reduce((sum, { length }) => sum + length, 0),
+      ),
+      ...parts.filter(({ length }) => length > 0),
+    ];
+    this.writer.flush();
+    this.#connection.writeLater(size, body.then(frame));
   }
 
   written(binders: readonly Entry[]): void {
@@ -139,10 +166,12 @@ export class MultiplexedSession extends Session implements Wire {
     void this.#outbox.finish(new DeadObjectError('The session was closed.')).then(() =>
       // A method that closes its own session gets to answer first.
       nextTurn(() => {
-        this.#sentClose = true;
         this.writer.opaque(commands.CLOSE, encodeReason(undefined));
         this.writer.flush();
-        if (this.#receivedClose) this.end();
+        this.#connection.afterWrites(() => {
+          this.#sentClose = true;
+          if (this.#receivedClose) this.end();
+        });
       }),
     );
   }
@@ -170,7 +199,8 @@ export class MultiplexedSession extends Session implements Wire {
     const timeout = this.settings.heartbeatTimeout;
     if (timeout === Infinity && peerTimeout === Infinity) return undefined;
     const beat = (): void => {
-      if (this.writer.backlog > 0) return;
+      // A Blob that is slow to read must not make this end look dead.
+      if (this.writer.backlog > 0) return this.#connection.overtake(headerOf(commands.HEARTBEAT, 0));
       this.writer.words(commands.HEARTBEAT);
       this.writer.commit();
     };
@@ -224,6 +254,7 @@ export class MultiplexedSession extends Session implements Wire {
   }
 
   #maxBodySize(command: number): number {
+    if (command === commands.OBJECT && this.layout.platformObjects) return this.layout.maxSize;
     switch (command) {
       case TRANSACT:
       case REPLY:
@@ -289,7 +320,9 @@ export class MultiplexedSession extends Session implements Wire {
     reply.noteUnreadJs(wordAt(bytes, body + 12) - 1);
     this.#attachments.claim(wordAt(bytes, start + commands.REPLY_BUFFERS_AT), reply);
     const call = this.#outbox.takeCall(callId);
+    const loss = lossOf(reply);
     if (!call) reply.recycle();
+    else if (loss) call.reject(loss);
     else if (wordAt(bytes, body) === 0) call.answer(reply);
     else call.rejectAsThrown(readFailure(reply, call.operation.name));
   }
@@ -313,6 +346,8 @@ export class MultiplexedSession extends Session implements Wire {
       case commands.BUFFER:
         this.#attachments.add(new Uint8Array(body).buffer);
         return;
+      case commands.OBJECT:
+        return this.#attachments.addObject(body);
       case commands.ROOT:
         if (!this.#opening) throw protocolError('named its root twice');
         if (word(0) !== 0) this.setRoot(this.table.receive(word(0), word(1), word(2)));
@@ -342,6 +377,13 @@ export class MultiplexedSession extends Session implements Wire {
     // Until this side closes too, its handlers can answer what the peer has sent.
     else void queuesSettled(this.#inbox, PATIENCE).then(() => this.close());
   }
+}
+
+function headerOf(command: number, bodySize: number): Uint8Array {
+  const header = new Uint8Array(HEADER_SIZE);
+  viewOf(header).setUint32(0, command, true);
+  viewOf(header).setUint32(4, bodySize, true);
+  return header;
 }
 
 function truncated(): Error {

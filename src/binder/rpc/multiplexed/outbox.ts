@@ -112,7 +112,7 @@ export class Outbox implements Carrier<Target> {
     for (let frame; (frame = lane.first) && lane.inFlight < this.#window;) {
       this.#unpark(frame);
       lane.inFlight += frame.cost;
-      attach(writer, frame.buffers);
+      attach(this.#wire, frame.buffers, frame.callId === 0);
       writer.append(frame.block, frame.start, frame.end);
       this.#wire.written(frame.binders);
       table.unsend(lane.target);
@@ -163,7 +163,7 @@ export class Outbox implements Carrier<Target> {
     if (this.#refusal) throw deadObject(subject, this.#refusal);
     const { writer, settings } = this.#wire;
     const parcel = data.inLayout(this.layout);
-    const payload = parcel.size + attachedSize(parcel.buffers);
+    const payload = parcel.size + attachedSize(parcel, this.layout);
     checkSize(subject, payload, this.layout.maxSize);
     const overhead = HEADER_SIZE + TRANSACT_PREFIX + parcel.objects.length * 4;
     const cost = overhead + payload;
@@ -174,7 +174,7 @@ export class Outbox implements Carrier<Target> {
     const { binders, buffers } = this.#wire.takeOver(parcel);
     const lane = this.#laneOf(target, flags);
     const direct = !lane.first && lane.inFlight < this.#window;
-    if (direct) attach(writer, buffers);
+    if (direct) attach(this.#wire, buffers, callId === 0);
     const frames = direct ? writer : lane.roomFor(overhead + parcel.size);
     const start = frames.transact(target, code, flags, parcel, binders);
     frames.view.setUint32(start + CALL_ID_AT, callId, true);

@@ -5,10 +5,10 @@ import type { FrameWriter } from '../frame-writer.js';
 import type { Entry, ReferenceTable } from '../reference-table.js';
 import type { Settings } from '../settings.js';
 
-/** What leaves with a parcel: the entries of its binders, and its transferred buffers. */
+/** What leaves with a parcel: the entries of its binders, and its buffers and platform objects. */
 export interface Cargo {
   readonly binders: readonly Entry[];
-  readonly buffers: readonly ArrayBuffer[];
+  readonly buffers: readonly object[];
 }
 
 /** What a session's inbox and outbox share. */
@@ -20,6 +20,10 @@ export interface Wire {
   readonly table: ReferenceTable;
   /** Counts the binders of `parcel` as sent and detaches its buffers, or throws with nothing changed. */
   takeOver(parcel: Parcel): Cargo;
+  /** Posts the platform objects of the frame that is about to be encoded. Throws if the port refuses them. */
+  postObjects(objects: readonly object[]): void;
+  /** Keeps the place of a frame whose body is still being read, and which counts as `size` bytes until then. */
+  writeLater(command: number, size: number, body: Promise<Uint8Array[]>): void;
   /** Commits the frame that was just encoded, which names `binders`. */
   written(binders: readonly Entry[]): void;
   warn(warning: Error): void;
