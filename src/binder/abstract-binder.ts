@@ -191,6 +191,8 @@ export function deadObject(subject: string, reason: Error): DeadObjectError {
 function checkArguments(code: number, data: Parcel): void {
   checkCode(code);
   if (!(data instanceof Parcel)) {
-    throw new IllegalArgumentError(`The data of transaction ${code} must be a Parcel, not ${describe(data)}.`);
+    throw new IllegalArgumentError(
+      `The data of transaction ${code} must be a Parcel, not ${describe(data)}.`,
+    );
   }
 }

@@ -1,3 +1,4 @@
+import { isBranded } from './brand.js';
 import { attempt, builtinsOf, contentsOf } from './builtins.js';
 import { Bundle } from './bundle.js';
 import { describe, tagOf } from './describe.js';
@@ -7,7 +8,6 @@ import { isDense, isDetached } from './infer-type.js';
 import { Attachments } from './js-attachments.js';
 import { takeApart } from './js-errors.js';
 import * as Tag from './js-format.js';
-import { ParcelBuffer } from './parcel-buffer.js';
 import { parcelableOf } from './parcelable-registry.js';
 import { capture } from './platform-objects.js';
 import { MESSENGER_KIND, referenceFor } from './references.js';
@@ -222,7 +222,9 @@ class JsWriter {
       this.#remember(value, Weight.ELEMENT);
       return this.#tagAndInt(Tag.ATTACHED, (this.#attachments ??= new Attachments()).add(value, reference));
     }
-    if (typeof value === 'function' || value instanceof ParcelBuffer) return this.#refuse(value);
+    // What is left of loopwire's objects, such as a Handler or another copy's Bundle, is more than its fields.
+    if (typeof value === 'function' || (isBranded(value) && !(value instanceof Error)))
+      return this.#refuse(value);
     if (Array.isArray(value)) return this.#array(value, depth);
     const kind = builtinsOf(value)[0] ?? tagOf(value);
     if (kind === 'Error') return this.#error(value as Error, depth);

@@ -1,3 +1,4 @@
+import { brand } from './brand.js';
 import { copyBytes, viewOf } from './buffer-pool.js';
 import { readBundle, writeBundle, type Reopen } from './bundle-wire.js';
 import { Bundle } from './bundle.js';
@@ -44,6 +45,9 @@ const reopen: Reopen = ({ bytes, objects, buffers, layout }, read) => {
  * throws `BadParcelableError`.
  */
 export class Parcel extends ValueParcel {
+  /** @internal */
+  static readonly branded = /* @__PURE__ */ brand(this);
+
   private constructor() {
     super();
   }

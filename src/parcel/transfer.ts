@@ -1,7 +1,18 @@
 import { mismatch } from './checks.js';
 import { tagOf } from './describe.js';
 
-const marked = /* @__PURE__ */ new WeakSet<object>();
+/** The first mark puts the set under this global key, so that every copy of loopwire sees the same marks. */
+const MARKED = /* @__PURE__ */ Symbol.for('loopwire.transferred');
+const ownMarked = /* @__PURE__ */ new WeakSet<object>();
+
+function marked(): WeakSet<object> {
+  return (globalThis as { [MARKED]?: WeakSet<object> })[MARKED] ?? ownMarked;
+}
+
+function mark(value: object): void {
+  marked().add(value);
+  if (!(MARKED in globalThis)) Reflect.defineProperty(globalThis, MARKED, { value: ownMarked });
+}
 
 /** The classes that the platform can move but not clone. */
 const ONLY_MOVED =
@@ -25,9 +36,9 @@ function isOneOf(classes: RegExp, value: object): boolean {
 export function transfer<Data extends object>(data: Data): Data {
   const buffer = ArrayBuffer.isView(data) ? data.buffer : data;
   if (tagOf(buffer) === 'ArrayBuffer') {
-    if ((data as ArrayBuffer).byteLength === (buffer as ArrayBuffer).byteLength) marked.add(buffer);
+    if ((data as ArrayBuffer).byteLength === (buffer as ArrayBuffer).byteLength) mark(buffer);
   } else if (Object(data) === data && isTransferable(data)) {
-    marked.add(data);
+    mark(data);
   } else {
     const expected = 'an ArrayBuffer or a view on one, or a transferable object such as a MessagePort';
     throw mismatch('What is transferred', expected, buffer);
@@ -37,7 +48,7 @@ export function transfer<Data extends object>(data: Data): Data {
 
 /** @internal Whether `transfer` has marked `value`. */
 export function isTransferred(value: object): boolean {
-  return marked.has(value);
+  return marked().has(value);
 }
 
 /** @internal Whether `value` is a platform object that can be moved. */
