@@ -15,16 +15,20 @@ export interface ServiceTerms {
   /** The parent's limits, which are the service's defaults. */
   options: SessionOptions;
   exitTimeout: number;
+  /** The parent's pid. */
+  parent: number;
 }
 
 /** What a service has beyond its `exitTimeout` before it is killed. */
 export const KILL_DELAY = 500;
 
-// A thread of its own, so that a child that is stuck in a loop still ends with its parent.
+// A thread of its own, so that a child that is stuck in a loop still ends with its parent. Outside Windows the child
+// leads a process group that the terminal's signals do not reach, so an orphan ends the rest of that group too.
 const WATCHDOG = `
 const { Socket } = process.getBuiltinModule('net');
 const { workerData } = process.getBuiltinModule('worker_threads');
-const kill = () => setTimeout(() => process.kill(process.pid, 'SIGKILL'), workerData);
+const target = process.platform === 'win32' ? process.pid : -process.pid;
+const kill = () => setTimeout(() => process.kill(target, 'SIGKILL'), workerData);
 new Socket({ fd: ${LIFELINE_FD}, allowHalfOpen: true }).on('end', kill).on('error', kill).resume();`;
 
 const GUARD = `
@@ -37,6 +41,10 @@ if (terms) {
   globalThis[Symbol.for('${TERMS_KEY}')] = terms;
   const workerData = terms.exitTimeout + ${KILL_DELAY};
   new Worker(${JSON.stringify(WATCHDOG)}, { eval: true, execArgv: [], env: {}, workerData }).unref();
+  process.on('exit', () => {
+    if (process.ppid === terms.parent || process.platform === 'win32') return;
+    process.on('SIGHUP', () => {}).kill(-process.pid, 'SIGHUP');
+  });
   process.on('uncaughtExceptionMonitor', (error) => {
     if (process.listenerCount('uncaughtException') > 0) return;
     const text = (value) => (typeof value === 'string' ? value.slice(0, 4000) : undefined);

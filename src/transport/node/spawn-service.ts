@@ -58,6 +58,7 @@ export async function spawnService(url: string | URL, options: SpawnOptions = {}
   const terms: ServiceTerms = {
     options: { ...Object.fromEntries(limits), heartbeatTimeout: undefined },
     exitTimeout,
+    parent: process.pid,
   };
 
   return withDeadline(
@@ -106,6 +107,9 @@ async function startProcess(path: string, options: SpawnOptions, terms: ServiceT
     cwd,
     env: { ...env, [TERMS_VARIABLE]: JSON.stringify(terms) },
     stdio: ['ignore', 'inherit', 'inherit', 'overlapped', 'overlapped'],
+    // A terminal signals a whole process group, so the child gets its own. Its lifeline ends it with this process.
+    // On Windows this option would give it a console of its own.
+    detached: process.platform !== 'win32',
   });
   await once(child, 'spawn');
   return new ChildLink(child, basename(path), terms.exitTimeout);

@@ -28,7 +28,8 @@ export function startThread(
   options: WorkerOptions,
 ): Port {
   const { port1, port2 } = new MessageChannel();
-  const worker = new Worker(bootstrap(path, args.length, options.execArgv ?? process.execArgv), {
+  const entry = bootstrap(path, args.length, options.execArgv ?? process.execArgv);
+  const worker = new Worker(entry, {
     ...options,
     argv: [path, ...args],
     name: basename(path),
@@ -37,7 +38,7 @@ export function startThread(
   });
   const name = `The service ${basename(path)} (thread ${worker.threadId})`;
   let cause: Error | undefined;
-  worker.on('error', (error) => (cause = toError(error)));
+  worker.on('error', (error) => (cause = withoutEntry(toError(error), entry)));
   const exited = new Promise<number>((resolve) => worker.once('exit', resolve));
 
   return {
@@ -74,10 +75,42 @@ export function inheritance(): (Inheritance & { forget(): void }) | undefined {
   return found && { ...found, forget: () => delete data[TERMS_KEY] };
 }
 
+/** Node names the importer of a missing module, and the URL of an inline one is its whole source. */
+function withoutEntry(error: Error, { href }: URL): Error {
+  for (const key of ['message', 'stack'] as const) {
+    const text = error[key];
+    if (typeof text !== 'string' || !text.includes(href)) continue;
+    const value = text.replaceAll(` imported from ${href}`, '').replaceAll(href, 'loopwire:thread');
+    Object.defineProperty(error, key, { value, writable: true, configurable: true });
+  }
+  return error;
+}
+
+// Node passes a thread's output through its parent's event loop, which loses it when either ends. So the thread writes
+// to the descriptors itself, as a child process does, and waits while a pipe is full.
+const DIRECT_OUTPUT = `
+const { writeSync } = process.getBuiltinModule('fs');
+const sleeper = new Int32Array(new SharedArrayBuffer(4));
+for (const [fd, stream] of [[1, process.stdout], [2, process.stderr]]) {
+  stream._writev = (chunks, done) => {
+    const bytes = Buffer.concat(chunks.map(({ chunk, encoding }) => Buffer.from(chunk, encoding)));
+    for (let offset = 0; offset < bytes.length; ) {
+      try {
+        offset += writeSync(fd, bytes, offset);
+      } catch (error) {
+        if (error.code !== 'EAGAIN') return done(error);
+        Atomics.wait(sleeper, 0, 0, 1);
+      }
+    }
+    done();
+  };
+}`;
+
 /** A module that imports the service. It is inline so that it still works when this package is bundled. */
 function bootstrap(path: string, argumentCount: number, execArgv: readonly string[]): URL {
   const source = `
 process.argv.splice(1, process.argv.length - ${argumentCount + 2});
+${DIRECT_OUTPUT}
 ${tsxPrelude(path, execArgv)}
 await import(${JSON.stringify(pathToFileURL(path))});`;
   return new URL(`data:text/javascript,${encodeURIComponent(source)}`);
