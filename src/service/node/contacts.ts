@@ -4,6 +4,7 @@ import type { SessionOptions } from '../../binder/rpc/settings.js';
 import { waitFor } from '../../binder/wait.js';
 import { SecurityError } from '../../parcel/errors.js';
 import { connect } from '../../transport/node/connect.js';
+import { isRefusalAsFull } from '../../transport/node/full-listener.js';
 import { errorCode } from '../../transport/node/socket-file.js';
 import type { Context, Host } from './host.js';
 
@@ -20,7 +21,7 @@ export async function dial(
   try {
     session = await connect(path, { ...options, signal, timeout: Infinity });
   } catch (error) {
-    if (ABSENT.test(errorCode(error) ?? '')) return null;
+    if (ABSENT.test(errorCode(error) ?? '') && !isRefusalAsFull(error)) return null;
     throw error;
   }
   // Whoever may write to a directory further up could have swapped ours since it was checked.

@@ -1,11 +1,25 @@
 import { createHash } from 'node:crypto';
-import { lstatSync, mkdirSync, readdirSync, readFileSync, rmSync, type Stats, writeFileSync } from 'node:fs';
+import {
+  accessSync,
+  constants,
+  existsSync,
+  lstatSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  type Stats,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join, resolve } from 'node:path';
+import { dirname, isAbsolute, join, resolve, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { toError } from '../../binder/warning.js';
 import { isInstance } from '../../parcel/builtins.js';
-import { IllegalArgumentError, SecurityError } from '../../parcel/errors.js';
-import { errorCode, isLive } from '../../transport/node/socket-file.js';
+import { IllegalArgumentError, RemoteError, SecurityError } from '../../parcel/errors.js';
+import { errorCode, inodeOf, LONGEST_PATH } from '../../transport/node/socket-file.js';
+import { isLive } from '../../transport/node/socket-probe.js';
 
 /** Names the default directory. A service that `autoCreate` starts finds its client's directory there. */
 export const DIRECTORY_VARIABLE = 'LOOPWIRE_SERVICES';
@@ -13,7 +27,13 @@ export const DIRECTORY_VARIABLE = 'LOOPWIRE_SERVICES';
 const KEY_LENGTH = 20;
 const NAME_FILE = /^([\da-f]{20})\.name$/;
 /** What is left of the longest socket path after a slash, a key and a suffix. */
-const LONGEST_DIRECTORY = (process.platform === 'linux' ? 107 : 103) - 1 - KEY_LENGTH - '.sock'.length;
+const LONGEST_DIRECTORY = LONGEST_PATH - 1 - KEY_LENGTH - '.sock'.length;
+const WRITABLE = constants.W_OK | constants.X_OK;
+
+interface Variable {
+  readonly name: string;
+  readonly value: string;
+}
 
 /**
  * Where names live. Processes of every release share it, so its layout can never change:
@@ -22,8 +42,11 @@ const LONGEST_DIRECTORY = (process.platform === 'linux' ? 107 : 103) - 1 - KEY_L
  */
 export class ServiceDirectory {
   readonly path: string;
+  /** The environment variable that chose the path, if one did. */
+  readonly #variable: Variable | undefined;
 
-  constructor(location: string | URL = defaultDirectory()) {
+  constructor(location?: string | URL) {
+    if (location === undefined) [location, this.#variable] = defaultDirectory();
     const path = isInstance(location, URL) ? fileURLToPath(location) : location;
     if (typeof path !== 'string' || path === '' || path.includes('\0')) {
       throw new IllegalArgumentError('The directory of a ServiceManager is a path or a file URL.');
@@ -36,22 +59,63 @@ export class ServiceDirectory {
     const length = Buffer.byteLength(this.path);
     if (length > LONGEST_DIRECTORY && process.platform !== 'win32') {
       throw new IllegalArgumentError(
-        `The service directory is too long for socket paths: its length is ${length} bytes, over the limit of ${LONGEST_DIRECTORY}. Choose a shorter one than ${this.path}`,
+        `The service directory is too long for socket paths: its length is ${length} bytes, over the limit of ${LONGEST_DIRECTORY}. Choose a shorter one than ${this.path}${this.#origin()}`,
       );
     }
-    const stats = lstatSync(this.path, { throwIfNoEntry: false });
+    const stats = this.#explain(() => lstatSync(this.path, { throwIfNoEntry: false }));
     const flaw = stats && flawOf(stats);
-    if (flaw)
-      throw new SecurityError(`The service directory ${this.path} is not private to this user: ${flaw}.`);
+    if (flaw) {
+      throw new SecurityError(
+        `The service directory ${this.path} is not private to this user: ${flaw}.${this.#origin()}`,
+      );
+    }
+    if (this.#variable) this.#checkVariable(this.#variable, stats !== undefined);
     return stats !== undefined;
   }
 
   /** Makes the directory if it is missing. Throws if it is not fit for use. */
   prepare(): void {
-    if (this.check()) return;
-    mkdirSync(this.path, { recursive: true, mode: 0o700 });
-    // Another user may have made it first.
-    this.check();
+    if (!this.check()) {
+      this.#explain(() => mkdirSync(this.path, { recursive: true, mode: 0o700 }));
+      // Another user may have made it first.
+      this.check();
+    }
+    this.#explain(() => accessSync(this.path, WRITABLE));
+  }
+
+  /** Without this, a client would wait for ever for a directory that no service can make. */
+  #checkVariable({ name, value }: Variable, exists: boolean): void {
+    const isRuntime = name === 'XDG_RUNTIME_DIR';
+    if (isRuntime && !isAbsolute(value)) {
+      throw new IllegalArgumentError(`The service directory needs an absolute path.${this.#origin()}`);
+    }
+    if (exists) return;
+    let parent = dirname(this.path);
+    while (!existsSync(parent) && parent !== dirname(parent)) parent = dirname(parent);
+    const { uid } = statSync(parent);
+    // After su, root could make the directory there, and would lock its rightful user out.
+    if (isRuntime && parent === resolve(value) && uid !== 0 && uid !== process.geteuid?.()) {
+      throw new SecurityError(`The runtime directory ${parent} belongs to user ${uid}.${this.#origin()}`);
+    }
+    this.#explain(() => accessSync(`${parent}${sep}`, WRITABLE));
+  }
+
+  /** Runs `work`, and gives its system error the directory and its origin. */
+  #explain<T>(work: () => T): T {
+    try {
+      return work();
+    } catch (cause) {
+      throw new RemoteError(
+        `Cannot use the service directory ${this.path}: ${toError(cause).message}.${this.#origin()}`,
+        { code: errorCode(cause) ?? 'UNKNOWN_ERROR', cause },
+      );
+    }
+  }
+
+  #origin(): string {
+    if (!this.#variable) return '';
+    const { name, value } = this.#variable;
+    return ` (The path comes from ${name}=${quote(value)}. Correct or unset that variable, or pass a directory.)`;
   }
 
   socketOf(name: string): string {
@@ -62,13 +126,19 @@ export class ServiceDirectory {
     return address(this.#file(name, 'lock'));
   }
 
+  /** Changes when the socket of `name` is removed or replaced. */
+  inodeOf(name: string): string | undefined {
+    return inodeOf(this.#file(name, 'sock'));
+  }
+
   /** Lists `name`. Only the owner of its socket may call this, or `withdraw`. */
   publish(name: string): void {
     writeFileSync(this.#file(name, 'name'), JSON.stringify(name), { mode: 0o600 });
   }
 
-  withdraw(name: string): void {
-    rmSync(this.#file(name, 'name'), { force: true });
+  /** Unlists `name`, unless a successor's socket has replaced the one that had `inode`. */
+  withdraw(name: string, inode: string | undefined): void {
+    if ((this.inodeOf(name) ?? inode) === inode) rmSync(this.#file(name, 'name'), { force: true });
   }
 
   /** The listed names whose owners live, sorted. It asks the kernel alone, so a busy owner does not delay it. */
@@ -120,12 +190,15 @@ function address(path: string): string {
   return process.platform === 'win32' ? `\\\\.\\pipe\\${path}` : path;
 }
 
-function defaultDirectory(): string {
-  const { [DIRECTORY_VARIABLE]: chosen, XDG_RUNTIME_DIR: runtime } = process.env;
-  if (chosen) return chosen;
-  return runtime
-    ? join(runtime, 'loopwire')
-    : join(tmpdir(), `loopwire-${process.geteuid?.() ?? 'services'}`);
+function defaultDirectory(): [path: string, variable: Variable | undefined] {
+  const firstOf = (...names: string[]): Variable | undefined =>
+    names.map((name) => ({ name, value: process.env[name] ?? '' })).find(({ value }) => value !== '');
+  const chosen = firstOf(DIRECTORY_VARIABLE);
+  if (chosen) return [chosen.value, chosen];
+  const runtime = firstOf('XDG_RUNTIME_DIR');
+  if (runtime) return [join(runtime.value, 'loopwire'), runtime];
+  const temporary = process.platform === 'win32' ? firstOf('TEMP', 'TMP') : firstOf('TMPDIR', 'TMP', 'TEMP');
+  return [join(tmpdir(), `loopwire-${process.geteuid?.() ?? 'services'}`), temporary];
 }
 
 function flawOf(stats: Stats): string | undefined {

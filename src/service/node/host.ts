@@ -69,6 +69,7 @@ export class Host implements Registration {
   readonly #lifecycle: Lifecycle;
   readonly #stopWatching: (() => void) | undefined;
   #server: Server | undefined;
+  #socketInode: string | undefined;
   #listening: Promise<Server> | undefined;
   #opened: Promise<void> | undefined;
   #launch: Launch | undefined;
@@ -135,6 +136,7 @@ export class Host implements Registration {
     const launch = (this.#launch = claimLaunch(directory.path, this.name));
     if (launch) void launch.released.then(this.#hold());
     this.#server = await (this.#listening = this.#listen());
+    this.#socketInode = directory.inodeOf(this.name);
     if (this.#state === 'opening') await this.#lifecycle.create();
     if (this.#state === 'closing') {
       throw new DeadObjectError(`The service ${quote(this.name)} was closed before it was added.`);
@@ -232,7 +234,7 @@ export class Host implements Registration {
     this.#cancelStop?.();
     this.#stopWatching?.();
     process.off('uncaughtExceptionMonitor', this.#explainCrash);
-    const withdrawn = (async () => listed && directory.withdraw(this.name))();
+    const withdrawn = (async () => listed && directory.withdraw(this.name, this.#socketInode))();
     const destroyed = waitFor<void>(
       { timeout: DESTROY_TIMEOUT },
       `Stopping ${quote(this.name)}`,

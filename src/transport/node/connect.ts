@@ -5,6 +5,7 @@ import type { Session } from '../../binder/rpc/session.js';
 import { toSettings } from '../../binder/rpc/settings.js';
 import { toLibbinderSettings } from '../../binder/rpc/strict/options.js';
 import { withDeadline } from '../../binder/wait.js';
+import { TimeoutError } from '../../parcel/errors.js';
 import { endpointOf } from './address.js';
 import type { ConnectOptions } from './options.js';
 
@@ -18,13 +19,21 @@ export async function connect(address: string | URL, options: ConnectOptions = {
   const settings = toSettings(options, endpoint.defaults?.dial);
   const libbinder = toLibbinderSettings(options.libbinder);
   checkRoot(root);
-  return withDeadline({ signal, timeout }, 'Connecting', async (signal) => {
+  let connected = false;
+  const opening = withDeadline({ signal, timeout }, 'Connecting', async (signal) => {
     const openLink = (): Promise<Link> => endpoint.dial(options, signal);
-    return handshake(await openLink(), { signal, timeout: Infinity }, async (connection) => {
+    const link = await openLink();
+    connected = true;
+    return handshake(link, { signal, timeout: Infinity }, async (connection) => {
       const agreement = await dial(connection, libbinder);
       if (agreement.extension > 0) return openMultiplexed(connection, agreement, { settings, root, token });
       const { shared, openStrictClient } = await import('./libbinder.js');
       return openStrictClient(connection, agreement.version, { settings, libbinder, ...shared }, openLink);
     });
+  });
+  return opening.catch((error: unknown) => {
+    const why =
+      !connected && error instanceof TimeoutError && error !== signal?.reason && endpoint.explainWait();
+    throw why ? new TimeoutError(`${error.message} ${why}`) : error;
   });
 }

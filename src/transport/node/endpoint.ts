@@ -10,6 +10,8 @@ import { errorCode } from './socket-file.js';
 export interface Gate {
   /** `authenticate` decides about this one client, once its token is known. */
   accept(link: Link, authenticate?: Offer['authenticate']): void;
+  /** Tells a client that the listener is full, and disconnects it. */
+  refuse(link: Link): void;
   warn(warning: Error): void;
 }
 
@@ -27,6 +29,8 @@ export interface Endpoint {
   readonly defaults?: { dial?: SessionOptions; listen?: SessionOptions };
   /** Opens one connection. When `signal` aborts, it gives up and leaves nothing open. */
   dial(options: ConnectOptions, signal: AbortSignal): Promise<Link>;
+  /** Why a `dial` that has not settled may be waiting, as a sentence for its `TimeoutError`. */
+  explainWait(): string | undefined;
   listen(options: ListenOptions, gate: Gate): Promise<Listener>;
 }
 

@@ -1,23 +1,31 @@
 import { once } from 'node:events';
 import { connect, createServer, type Socket } from 'node:net';
 import { resolve } from 'node:path';
+import { toError } from '../../binder/warning.js';
 import { IllegalArgumentError, SecurityError } from '../../parcel/errors.js';
+import { flushAtExit } from '../exit-flush.js';
 import { type Authenticator, authenticatorOf } from './authentication.js';
 import { type Endpoint, explain, type Gate, type Listener } from './endpoint.js';
 import { loadCredentialReader } from './peer-credentials.js';
-import { bind, bindFile, errorCode, pause } from './socket-file.js';
+import { bind, bindFile, errorCode, LONGEST_PATH, pause } from './socket-file.js';
 import { SocketLink, withOnRead } from './socket-link.js';
+import { isBound } from './socket-probe.js';
 
 const PRIVATE = 0o600;
-/** `sun_path`, less its final zero. Node would cut a longer path short without a word. */
-const LONGEST_PATH = process.platform === 'linux' ? 107 : 103;
 const PIPE_PREFIX = /^\\\\[.?]\\pipe\\/i;
 
 /** A Unix socket, or on Windows a named pipe. */
 export function localEndpoint(address: string): Endpoint {
   const path = process.platform === 'win32' ? pipeName(address) : checkPath(address);
+  let full = false;
   return {
-    dial: (_options, signal) => explain(`Cannot connect to ${address}`, dial(path, signal)),
+    dial: (_options, signal) =>
+      explain(
+        `Cannot connect to ${address}`,
+        dial(path, signal, () => (full = true)),
+      ),
+    explainWait: () =>
+      full ? `The server at ${address} is not accepting connections, and its backlog is full.` : undefined,
     listen: (options, gate) =>
       explain(
         `Cannot listen on ${address}`,
@@ -46,7 +54,7 @@ function checkPath(path: string): string {
   return path.includes('/') ? path : `./${path}`;
 }
 
-async function dial(path: string, signal: AbortSignal): Promise<SocketLink> {
+async function dial(path: string, signal: AbortSignal, onFull: () => void): Promise<SocketLink> {
   const credentialsOf = await loadCredentialReader();
   for (;;) {
     signal.throwIfAborted();
@@ -57,8 +65,10 @@ async function dial(path: string, signal: AbortSignal): Promise<SocketLink> {
       return link;
     } catch (error) {
       link.socket.destroy();
-      // The server's queue of new connections is full.
-      if (errorCode(error) !== 'EAGAIN') throw error;
+      // A full backlog is EAGAIN on Linux, and ECONNREFUSED on macOS.
+      const code = errorCode(error);
+      if (code !== 'EAGAIN' && !(code === 'ECONNREFUSED' && (await isBound(path)))) throw error;
+      onFull();
       await pause(10);
     }
   }
@@ -86,16 +96,30 @@ async function listen(
     }
   };
   const server = createServer({ pauseOnConnect: true }, accept);
+  let removeFile: (() => void) | undefined;
   try {
-    await (process.platform === 'win32' ? bind(server, path) : bindFile(server, path, mode));
+    if (process.platform === 'win32') await bind(server, path);
+    else removeFile = await bindFile(server, path, mode);
   } catch (error) {
     server.close();
     throw error;
   }
   server.on('error', (error) => gate.warn(error));
+  const free = (): void => {
+    try {
+      removeFile?.();
+    } catch (error) {
+      gate.warn(toError(error));
+    }
+  };
+  const forgetExit = flushAtExit({ flush: free });
   return {
     address,
-    close: () => server.close(),
+    close() {
+      forgetExit();
+      free();
+      server.close();
+    },
     keepAlive: (alive) => (alive ? server.ref() : server.unref()),
   };
 }

@@ -3,10 +3,16 @@ import type { AddressInfo, Server, Socket } from 'node:net';
 import type { TlsOptions, TLSSocket } from 'node:tls';
 import { NETWORK_DEFAULTS } from '../../binder/rpc/settings.js';
 import { startTimer } from '../../binder/timers.js';
-import { IllegalArgumentError, QueueFullError, TimeoutError } from '../../parcel/errors.js';
+import { IllegalArgumentError, TimeoutError } from '../../parcel/errors.js';
 import { refusal } from './authentication.js';
 import { type Endpoint, explain, type Gate, type Listener } from './endpoint.js';
+import { fullWarning, MAX_REFUSALS, REFUSAL_TIMEOUT } from './full-listener.js';
 import { HANDSHAKE_TIMEOUT, type ListenOptions, MAX_CONNECTIONS } from './options.js';
+
+/** A full backlog drops a TCP connection in silence, as an unreachable host does. */
+export function explainNetworkWait(): string {
+  return 'The server has not accepted the connection: it is unreachable or busy, or its backlog is full.';
+}
 
 export const NETWORK_ENDPOINT_DEFAULTS: Endpoint['defaults'] = {
   dial: NETWORK_DEFAULTS,
@@ -33,31 +39,39 @@ export class NetworkServer implements Listener {
   address = '';
   readonly #server: Server;
   /** By the connection's addresses, which a TLS socket shares with the plain one beneath it. */
-  readonly #arriving = new Map<string, { socket: Socket; cancel(): void }>();
+  readonly #arriving = new Map<string, { socket: Socket; full: boolean; cancel(): void }>();
+  #admitted = 0;
 
   constructor(server: Server, options: ListenOptions, gate: Gate) {
     const { handshakeTimeout = HANDSHAKE_TIMEOUT, maxConnections = MAX_CONNECTIONS } = options;
     this.#server = server;
-    server.maxConnections = maxConnections;
-    server.on('drop', () =>
-      gate.warn(
-        new QueueFullError(`A client was refused: ${maxConnections} are connected (maxConnections).`),
-      ),
-    );
+    // A full worker of a cluster lets Node pass the connection to another worker.
+    const { isWorker } = process.getBuiltinModule('node:cluster') as { isWorker?: boolean };
+    server.maxConnections = maxConnections + (isWorker ? 0 : MAX_REFUSALS);
+    server.on('drop', () => gate.warn(fullWarning(maxConnections)));
     server.prependListener('connection', (socket) => {
       const key = keyOf(socket);
+      const full = this.#admitted >= maxConnections;
+      if (full) gate.warn(fullWarning(maxConnections));
+      else this.#admitted++;
       const expire = (): void => {
         const who = `A client at ${socket.remoteAddress}`;
         socket.destroy();
+        if (full) return;
         gate.warn(
           new TimeoutError(
             `${who} did not finish its handshake in ${handshakeTimeout} ms (handshakeTimeout).`,
           ),
         );
       };
-      const arrival = { socket, cancel: startTimer(expire, handshakeTimeout, false) };
+      const arrival = {
+        socket,
+        full,
+        cancel: startTimer(expire, full ? REFUSAL_TIMEOUT : handshakeTimeout, false),
+      };
       this.#arriving.set(key, arrival);
       socket.unref().once('close', () => {
+        if (!full) this.#admitted--;
         arrival.cancel();
         if (this.#arriving.get(key) === arrival) this.#arriving.delete(key);
       });
@@ -83,11 +97,13 @@ export class NetworkServer implements Listener {
     return this;
   }
 
-  /** Says that `socket` has become a link, whose own handshake has its own deadline. */
-  handOver(socket: Socket): void {
+  /** Says that `socket` has become a link, whose own handshake has its own deadline. False if there is no room for it. */
+  handOver(socket: Socket): boolean {
     const key = keyOf(socket);
-    this.#arriving.get(key)?.cancel();
+    const arrival = this.#arriving.get(key);
+    arrival?.cancel();
     this.#arriving.delete(key);
+    return !arrival?.full;
   }
 
   close(): void {

@@ -41,7 +41,7 @@ export interface ConnectOptions extends SessionOptions, WaitOptions {
 export interface ListenOptions extends SessionOptions, WaitOptions {
   /** The permissions of a Unix socket's file. Default `0o600`: only this user may connect. */
   mode?: number | undefined;
-  /** The most connections at once. Further ones are closed, with a warning. Default 10,000. */
+  /** The most connections at once. Further ones are told so and closed, with a warning. Default 10,000. */
   maxConnections?: number | undefined;
   /** Milliseconds that a client has for its handshake and authentication. Default 10,000. */
   handshakeTimeout?: number | undefined;

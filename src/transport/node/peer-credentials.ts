@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
 import type { Caller } from '../../binder/caller.js';
+import { loadLibc } from './libc.js';
 import { descriptorOf } from './socket-link.js';
 
 /** Asks the kernel who is at the other end of a Unix socket. Gives undefined where the system cannot say. */
@@ -12,14 +13,15 @@ let loading: Promise<CredentialReader> | undefined;
 
 /** Node has no call for `SO_PEERCRED`, so this needs Linux and the optional package koffi. */
 export function loadCredentialReader(): Promise<CredentialReader> {
-  // Without koffi, callers are unknown: that is the documented price of leaving it out, and no failure.
-  return (loading ??= bind().catch(() => () => undefined));
+  return (loading ??= bind());
 }
 
 async function bind(): Promise<CredentialReader> {
   if (process.platform !== 'linux' && process.platform !== 'android') return () => undefined;
-  const { default: koffi } = await import('koffi');
-  const getsockopt = koffi.load(null).func('int getsockopt(int, int, int, void *, void *)');
+  const libc = await loadLibc();
+  // Without koffi, callers are unknown: that is the documented price of leaving it out, and no failure.
+  if (!libc) return () => undefined;
+  const getsockopt = libc.library.func('int getsockopt(int, int, int, void *, void *)');
   return (socket) => {
     const fd = descriptorOf(socket);
     // struct ucred: pid, uid, gid.

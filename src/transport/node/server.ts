@@ -10,10 +10,11 @@ import type { StrictServer } from '../../binder/rpc/strict/server.js';
 import { throwLater } from '../../binder/timers.js';
 import { toError, warn } from '../../binder/warning.js';
 import { brand } from '../../parcel/brand.js';
-import { DeadObjectError, IllegalArgumentError, QueueFullError } from '../../parcel/errors.js';
+import { DeadObjectError, IllegalArgumentError } from '../../parcel/errors.js';
 import type { WaitOptions } from '../../parcel/ibinder.js';
 import { endpointOf } from './address.js';
 import type { Listener } from './endpoint.js';
+import { fullWarning, MAX_REFUSALS, refuseAsFull } from './full-listener.js';
 import { HANDSHAKE_TIMEOUT, type ListenOptions, MAX_CONNECTIONS } from './options.js';
 
 /** The events of a server. */
@@ -41,6 +42,7 @@ export class Server extends EventEmitter<ServerEvents> {
   #listener!: Listener;
   /** Made for the first libbinder client. */
   #strict: StrictServer | undefined;
+  #refusals = 0;
   #keepsAlive = true;
   #closed: Promise<void> | undefined;
 
@@ -67,6 +69,7 @@ export class Server extends EventEmitter<ServerEvents> {
     const server = new Server({ root, settings: toSettings(options, endpoint.defaults?.listen) }, options);
     server.#listener = await endpoint.listen(options, {
       accept: (link, authenticate) => void server.#accept(link, authenticate),
+      refuse: (link) => void server.#refuse(link),
       warn: (warning) => warn(server, warning),
     });
     return server;
@@ -111,10 +114,8 @@ export class Server extends EventEmitter<ServerEvents> {
     const { signal } = this.#stop;
     const joined = this.#strict?.joinedConnections ?? 0;
     if (this.#sessions.size + joined + this.#handshakes.size >= this.#maxConnections) {
-      const limit = this.#maxConnections;
-      const refusal = new QueueFullError(`A client was refused: ${limit} are connected (maxConnections).`);
-      link.close(refusal);
-      warn(this, refusal);
+      void this.#refuse(link);
+      warn(this, fullWarning(this.#maxConnections));
       return;
     }
     this.#handshakes.add(link);
@@ -130,6 +131,14 @@ export class Server extends EventEmitter<ServerEvents> {
     } finally {
       this.#handshakes.delete(link);
     }
+  }
+
+  async #refuse(link: Link): Promise<void> {
+    if (this.#refusals >= MAX_REFUSALS) return void link.close(fullWarning(this.#maxConnections));
+    this.#refusals++;
+    link.keepAlive?.(this.#keepsAlive);
+    await refuseAsFull(link, this.#libbinder, this.#stop.signal);
+    this.#refusals--;
   }
 
   /** Resolves to a new session, or to nothing if the connection has joined the pool of a libbinder client. */

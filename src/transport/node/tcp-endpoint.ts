@@ -3,7 +3,13 @@ import { connect, createServer, isIP, type Socket } from 'node:net';
 import type { Link, LinkPeer } from '../../binder/rpc/link.js';
 import { networkAuthenticatorOf } from './authentication.js';
 import { type Endpoint, explain, type Gate, type Listener } from './endpoint.js';
-import { NETWORK_ENDPOINT_DEFAULTS, NetworkServer, placeOf, serverTlsOptions } from './network-server.js';
+import {
+  explainNetworkWait,
+  NETWORK_ENDPOINT_DEFAULTS,
+  NetworkServer,
+  placeOf,
+  serverTlsOptions,
+} from './network-server.js';
 import type { ConnectOptions, ListenOptions } from './options.js';
 import { SocketLink } from './socket-link.js';
 import { tlsRefusal } from './tls-refusal.js';
@@ -13,6 +19,7 @@ export function tcpEndpoint(url: URL): Endpoint {
   return {
     defaults: NETWORK_ENDPOINT_DEFAULTS,
     dial: (options, signal) => explain(`Cannot connect to ${url.href}`, dial(url, options, signal)),
+    explainWait: explainNetworkWait,
     listen: (options, gate) => listen(url, options, gate),
   };
 }
@@ -53,8 +60,9 @@ class TlsClientLink extends SocketLink {
 async function listen(url: URL, options: ListenOptions, gate: Gate): Promise<Listener> {
   const authenticator = networkAuthenticatorOf(options, options.tls);
   const accept = (socket: Socket): void => {
-    listener.handOver(socket);
-    gate.accept(new SocketLink(() => socket.setNoDelay()), authenticator(socket));
+    const link = new SocketLink(() => socket.setNoDelay());
+    if (listener.handOver(socket)) gate.accept(link, authenticator(socket));
+    else gate.refuse(link);
   };
   const server =
     url.protocol === 'tcp:'

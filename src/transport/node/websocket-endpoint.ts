@@ -7,7 +7,13 @@ import { IllegalArgumentError, SecurityError } from '../../parcel/errors.js';
 import { MESSAGE_SIZE, WebSocketLink } from '../web/websocket-link.js';
 import { type CertificatePolicy, networkAuthenticatorOf, refusal } from './authentication.js';
 import { type Endpoint, explain, type Gate, type Listener } from './endpoint.js';
-import { addressOf, NETWORK_ENDPOINT_DEFAULTS, NetworkServer, serverTlsOptions } from './network-server.js';
+import {
+  addressOf,
+  explainNetworkWait,
+  NETWORK_ENDPOINT_DEFAULTS,
+  NetworkServer,
+  serverTlsOptions,
+} from './network-server.js';
 import type { ConnectOptions, ListenOptions } from './options.js';
 import { originCheckOf } from './origin-check.js';
 import { tlsRefusal } from './tls-refusal.js';
@@ -22,6 +28,7 @@ export function webSocketEndpoint(url: URL): Endpoint {
     defaults: NETWORK_ENDPOINT_DEFAULTS,
     dial: (options, signal) =>
       explain(`Cannot connect to ${url.origin}${url.pathname}`, dial(url, options, signal)),
+    explainWait: explainNetworkWait,
     listen: (options, gate) =>
       options.server === undefined
         ? listenAlone(url, options, gate)
@@ -66,8 +73,8 @@ function linkOf(socket: WebSocket): WebSocketLink {
 
 async function listenAlone(url: URL, options: ListenOptions, gate: Gate): Promise<Listener> {
   const upgrade = await upgraderOf(url, options, options.tls, gate, (socket) => listener.handOver(socket));
-  const refuse: RequestListener = (_request, response) =>
-    void response.writeHead(426, { Connection: 'close', Upgrade: 'websocket' }).end();
+  const refuse: RequestListener = ({ headers }, response) =>
+    void response.writeHead(headers.upgrade ? 404 : 426, { Connection: 'close', Upgrade: 'websocket' }).end();
   const server =
     url.protocol === 'ws:'
       ? (await import('node:http')).createServer(refuse)
@@ -108,7 +115,7 @@ async function upgraderOf(
   options: ListenOptions,
   tls: CertificatePolicy | undefined,
   gate: Gate,
-  upgraded?: (socket: Socket) => void,
+  admit: (socket: Socket) => boolean = () => true,
 ): Promise<UpgradeHandler> {
   const authenticator = networkAuthenticatorOf(options, tls);
   const allows = originCheckOf(url, options);
@@ -132,8 +139,8 @@ async function upgraderOf(
       return;
     }
     upgrader.handleUpgrade(request, socket, head, (webSocket) => {
-      upgraded?.(socket);
-      gate.accept(linkOf(webSocket), authenticator(socket, request));
+      if (admit(socket)) gate.accept(linkOf(webSocket), authenticator(socket, request));
+      else gate.refuse(linkOf(webSocket));
     });
   };
 }

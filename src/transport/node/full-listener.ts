@@ -1,0 +1,39 @@
+import { answer, readHeader } from '../../binder/rpc/handshake.js';
+import type { Link } from '../../binder/rpc/link.js';
+import { readHello, sendRefusal } from '../../binder/rpc/multiplexed/hello.js';
+import { handshake } from '../../binder/rpc/open.js';
+import type { LibbinderSettings } from '../../binder/rpc/strict/options.js';
+import { DeadObjectError, QueueFullError } from '../../parcel/errors.js';
+
+/** How many clients over `maxConnections` may be waiting to be told so. Further ones are simply disconnected. */
+export const MAX_REFUSALS = 128;
+/** How long such a client has for each of its handshakes. */
+export const REFUSAL_TIMEOUT = 1000;
+
+const FULL = 'The server is full (maxConnections). Try again later.';
+
+/** The server's warning about such a client. */
+export function fullWarning(limit: number): QueueFullError {
+  return new QueueFullError(`A client was refused: ${limit} are connected (maxConnections).`);
+}
+
+/** Whether `error` is what `refuseAsFull` gives a client. */
+export function isRefusalAsFull(error: unknown): boolean {
+  return error instanceof Error && error.message.endsWith(FULL);
+}
+
+/** Tells a loopwire client that the server is full, and closes `link`. Plain Binder RPC has no way to say why. */
+export async function refuseAsFull(link: Link, terms: LibbinderSettings, signal: AbortSignal): Promise<void> {
+  const reason = new DeadObjectError(FULL);
+  const refusing = handshake(link, { signal, timeout: REFUSAL_TIMEOUT }, async (connection) => {
+    const header = await readHeader(connection);
+    if (header.extension > 0 && terms.extension) {
+      await answer(connection, header, terms);
+      await readHello(connection);
+      sendRefusal(connection, reason);
+    }
+    throw reason;
+  });
+  // The server has warned of this client already, however its handshake ends.
+  await Promise.allSettled([refusing]);
+}

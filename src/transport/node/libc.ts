@@ -1,0 +1,16 @@
+import type koffi from 'koffi';
+
+export interface Libc {
+  readonly library: ReturnType<typeof koffi.load>;
+  /** The error number of the last call. */
+  errno(): number;
+}
+
+let loading: Promise<Libc | undefined> | undefined;
+
+/** The C library, for the socket calls that Node lacks. Undefined without the optional package koffi. */
+export function loadLibc(): Promise<Libc | undefined> {
+  return (loading ??= import('koffi')
+    .then(({ default: ffi }) => ({ library: ffi.load(null), errno: () => ffi.errno() }))
+    .catch(() => undefined));
+}
