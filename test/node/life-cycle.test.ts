@@ -62,7 +62,7 @@ describe("a terminal's signals", () => {
     ['a child and its own children', '', 'spawn'],
   ])('end, with a parent that does not handle them, %s', async (_, start, command) => {
     const job = startJob('process', start);
-    const pids = (await dialogue(job)(command)).split(',').map(Number);
+    const pids = [JSON.parse(await dialogue(job)(command))].flat();
     expect(pids.every(isRunning)).toBe(true);
     process.kill(-Number(job.pid), 'SIGINT');
     expect(await once(job, 'exit')).toEqual([null, 'SIGINT']);
