@@ -1,3 +1,5 @@
+import { printable } from '../parcel/printable.js';
+
 /** What the commands for services exit with. Scripts rely on these numbers, so none may change. */
 export const EXIT = { failed: 1, usage: 2, notFound: 3, timedOut: 4, died: 5 } as const;
 
@@ -22,11 +24,10 @@ export function reportFailure(thrown: unknown, json: boolean | undefined): void 
   const { name, message, code, errorCode } = error as Error & { code?: unknown; errorCode?: unknown };
   const scalar = (value: unknown): unknown =>
     ['string', 'number'].includes(typeof value) ? value : undefined;
-  if (json)
-    console.error(
-      JSON.stringify({ error: { name, message, code: scalar(code), errorCode: scalar(errorCode) } }),
-    );
-  else console.error(`error: ${name === 'Error' ? '' : `${name}: `}${message}`);
+  const line = json
+    ? JSON.stringify({ error: { name, message, code: scalar(code), errorCode: scalar(errorCode) } })
+    : `error: ${name === 'Error' ? '' : `${name}: `}${message}`;
+  console.error(printable(line));
 
   if (error instanceof CommandError) process.exitCode = code === 'USAGE' ? EXIT.usage : EXIT.notFound;
   else if (code === 'UNKNOWN_TRANSACTION') process.exitCode = EXIT.notFound;

@@ -1,6 +1,7 @@
 import { formatDiagnostic } from '../codegen/diagnostics.js';
 import { generate, type GenerateOptions, type GenerateResult } from '../codegen/generate.js';
 import { watch } from '../codegen/watch.js';
+import { printable } from '../parcel/printable.js';
 
 /** The options of `loopwire gen`, as typed. */
 export interface GenFlags {
@@ -37,7 +38,12 @@ export async function gen(inputs: string[], flags: GenFlags): Promise<void> {
           'error',
         )}. Nothing was written.`,
       );
-    else console.log(flags.json ? JSON.stringify(result.declarations, null, 2) : outcome(result, flags.out!));
+    else {
+      const lines = flags.json
+        ? JSON.stringify(result.declarations, null, 2).split('\n')
+        : outcome(result, flags.out!);
+      console.log(lines.map(printable).join('\n'));
+    }
     process.exitCode = result.ok ? 0 : 1;
   }
 }
@@ -53,9 +59,9 @@ function releases(pairs: string[]): Record<string, string[]> {
   return Object.fromEntries(trees);
 }
 
-function outcome({ files, written, removed }: GenerateResult, out: string): string {
+function outcome({ files, written, removed }: GenerateResult, out: string): string[] {
   const summary = `${count(files, 'file')} in ${out}: ${written.length === 0 ? 'up to date' : `${written.length} written`}.`;
-  return [...removed.map((path) => `Removed ${path}, whose source is gone.`), summary].join('\n');
+  return [...removed.map((path) => `Removed ${path}, whose source is gone.`), summary];
 }
 
 function count({ length }: readonly unknown[], noun: string): string {

@@ -3,13 +3,26 @@
 
 import { createRequire } from 'node:module';
 import { Command } from 'commander';
+import { printable } from '../parcel/printable.js';
 import type { GenFlags } from './gen.js';
 import { declareServiceCommands } from './service-commands.js';
 
 const { version } = createRequire(import.meta.url)('../../package.json') as { version: string };
 const collect = (value: string, earlier: string[] = []) => [...earlier, value];
 
-const program = new Command('loopwire').version(version).showHelpAfterError('Add --help to see the usage.');
+const program = new Command('loopwire')
+  .version(version)
+  .configureOutput({
+    outputError: (text, write) =>
+      write(
+        `${text
+          .trimEnd()
+          .split(/\n(?=\(Did you mean)/)
+          .map(printable)
+          .join('\n')}\n`,
+      ),
+  })
+  .showHelpAfterError('Add --help to see the usage.');
 
 program
   .command('gen')
@@ -37,6 +50,6 @@ process.stdout.on('error', (error: NodeJS.ErrnoException) => {
 try {
   await program.parseAsync();
 } catch (error) {
-  console.error(`error: ${error instanceof Error ? error.message : String(error)}`);
+  console.error(`error: ${printable(error instanceof Error ? error.message : String(error))}`);
   process.exitCode = 1;
 }

@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { findBinder } from '../binder/senders.js';
 import { Bundle } from '../parcel/bundle.js';
+import { printable } from '../parcel/printable.js';
 import { CommandError } from './exit-status.js';
 
 /** Reads a word of the command line as JSON, or as a bigint such as `123n`. `subject` names it in an error. */
@@ -26,19 +27,18 @@ export function parseValue(word: string, subject: string): unknown {
 
 /** Prints `value` as JSON: on one line for a script, or else indented. */
 export function printValue(value: unknown, json: boolean | undefined): Promise<void> {
-  return printLines([JSON.stringify(toJson(value, new Set()), null, json ? 0 : 2)]);
+  return printLines(JSON.stringify(toJson(value, new Set()), null, json ? 0 : 2).split('\n'));
 }
 
-/** Waits for a slow reader, so that a stream's producer does too. */
+/** Prints each text as one line. Waits for a slow reader, so that a stream's producer does too. */
 export async function printLines(lines: readonly string[]): Promise<void> {
-  if (!process.stdout.write(lines.map((line) => `${line}\n`).join(''))) await once(process.stdout, 'drain');
+  if (!process.stdout.write(lines.map((line) => `${printable(line)}\n`).join('')))
+    await once(process.stdout, 'drain');
 }
 
-/** `text` as it is, or as a JSON string if it could be misread or could move the cursor. */
+/** `text` as it is, or as a JSON string if it could be misread. */
 export function legible(text: string): string {
-  if (!/^$|^["\s]|\s$|[\p{Cc}\p{Cs}\u2028\u2029]/u.test(text)) return text;
-  const escape = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
-  return JSON.stringify(text).replace(/[\p{Cc}\u2028\u2029]/gu, escape);
+  return /^$|^["\s]|\s$|\t/.test(text) || printable(text) !== text ? JSON.stringify(text) : text;
 }
 
 /** The nearest that JSON has to `value`. `path` holds the objects that it lies in. */

@@ -1,3 +1,5 @@
+import { UNPRINTABLE } from '../parcel/printable.js';
+
 /** An error or a warning about the generator's input or output. */
 export interface Diagnostic {
   /** An error stops all output. A warning does not. */
@@ -136,8 +138,8 @@ export function formatDiagnostic({
     lines.push(`  ${line} | ${text}`, `  ${' '.repeat(String(line).length)} | ${underline}`);
   }
   lines.push(`  hint: ${hint}`);
-  // Input is quoted here, and must not steer the terminal.
-  return lines.map((text) => text.replace(/(?!\t)\p{Cc}/gu, '\ufffd')).join('\n');
+  // Input is quoted here, and must not steer the terminal. One character for one keeps the underline in place.
+  return lines.map((text) => text.replace(UNPRINTABLE, '\ufffd')).join('\n');
 }
 
 /** Orders text by code unit, which is the same in every locale. */

@@ -1,6 +1,6 @@
 import { compareText } from '../diagnostics.js';
 import { isReservedTypeName, NameScope } from '../names.js';
-import { literal, object } from './text.js';
+import { importName, literal, object } from './text.js';
 
 interface Binding {
   readonly local: string;
@@ -36,7 +36,7 @@ export class Imports {
         .sort(([a], [b]) => compareText(a, b))
         .map(
           ([name, { local, asValue }]) =>
-            `${asValue || typesOnly ? '' : 'type '}${name}${local === name ? '' : ` as ${local}`}`,
+            `${asValue || typesOnly ? '' : 'type '}${importName(name)}${local === name ? '' : ` as ${local}`}`,
         );
       return {
         specifier,

@@ -1,8 +1,13 @@
-// Pieces of TypeScript. All text from the input passes through `literal`, `key` or `docComment`, and so stays text.
+// Pieces of TypeScript. All text from the input passes through a function of this file, and so stays text.
 
+import { printable, unicodeEscape, UNPRINTABLE } from '../../parcel/printable.js';
 import type { Literal } from '../model.js';
 
 const LINE_WIDTH = 100;
+
+/** The first character of what a compiler, a bundler or a test runner would obey in a comment. */
+const DIRECTIVE =
+  /@(?=ts-|internal|jsx|vite|jest-|flow|refresh)|[@#](?=__[A-Z_]+__|\s*source(?:Mapping)?URL)/gi;
 
 export function literal(value: Literal): string {
   if (typeof value === 'bigint') return `${value}n`;
@@ -21,15 +26,26 @@ export function key(name: string): string {
   return /^[A-Za-z_$][\w$]*$/.test(name) && name !== 'new' ? name : literal(name);
 }
 
+/** The name of an export in an import statement. A module may export under any string. */
+export function importName(name: string): string {
+  return /^[\p{ID_Start}_$][\p{ID_Continue}$]*$/u.test(name) ? name : literal(name);
+}
+
+/** `text` as a JSON string that can stand in a line comment. */
+export function quoteInComment(text: string): string {
+  return printable(JSON.stringify(text)).replace(DIRECTIVE, unicodeEscape);
+}
+
 /** A doc comment with its line end, or nothing. */
 export function docComment(doc: string | undefined): string {
   if (!doc) return '';
-  const lines = doc
-    .replaceAll('*/', '*\\/')
-    // These would be orders to the compiler or a bundler, and not prose.
-    .replace(/@(?=ts-|internal|jsx|__PURE__)/g, '@\u200b')
-    .split(/[\n\u2028\u2029]/)
-    .map((line) => line.replace(/(?!\t)\p{Cc}|\p{Bidi_Control}/gu, ''));
+  const lines = doc.split(/[\n\u2028\u2029]/).map((line) =>
+    line
+      // This comes first, since removing a character joins its neighbors.
+      .replace(UNPRINTABLE, '')
+      .replaceAll('*/', '*\\/')
+      .replace(DIRECTIVE, '$&\u200b'),
+  );
   return lines.length === 1
     ? `/** ${lines[0]} */\n`
     : `/**\n${lines.map((line) => ` * ${line}`.trimEnd()).join('\n')}\n */\n`;
