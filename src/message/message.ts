@@ -5,6 +5,7 @@ import { mismatch, refuseForeign, toInt } from '../parcel/checks.js';
 import { BadParcelableError, IllegalStateError } from '../parcel/errors.js';
 import type { Parcel } from '../parcel/parcel.js';
 import { addRegistration } from '../parcel/parcelable-registry.js';
+import { printable } from '../parcel/printable.js';
 import type { Receipt } from './receipt.js';
 import type { ReplyTargetOf, TargetOf } from './targets.js';
 
@@ -357,7 +358,7 @@ export class Message<What extends number = number, Obj = unknown> {
     };
     let text = '{ ';
     for (const [name, value] of Object.entries(fields)) if (value) text += `${name}=${value} `;
-    return `${text}}`;
+    return printable(`${text}}`);
   }
 
   /** @internal Sets the fields of a blank message. With no `arg2`, `third` is the `obj`. */

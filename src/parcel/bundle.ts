@@ -14,6 +14,7 @@ import {
 } from './checks.js';
 import { hasHiddenState } from './hidden-state.js';
 import { BinderBrand, type IBinder } from './ibinder.js';
+import { printable } from './printable.js';
 import type { Serializable, Size, ValueType } from './value-type.js';
 
 /** Android allows null as a key. */
@@ -166,7 +167,7 @@ export class Bundle {
 
   /** Names the keys, and reads no value. */
   toString(): string {
-    return `Bundle[${[...this.entries.keys()].join(', ')}]`;
+    return `Bundle[${printable([...this.entries.keys()].join(', '))}]`;
   }
 
   /** Stores a boolean. */

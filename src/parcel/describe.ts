@@ -1,4 +1,5 @@
 import { isForeign } from './brand.js';
+import { printable } from './printable.js';
 
 /** The name by which the language knows an object's kind, whatever realm made it: `Map`, `Uint8Array`. */
 export function tagOf(value: unknown): string {
@@ -13,7 +14,8 @@ function originOf(value: object): string {
 
 /** A value as an error message names it, in a few words whatever its size. */
 export function describe(value: unknown): string {
-  if (typeof value === 'string') return JSON.stringify(value.length > 80 ? `${value.slice(0, 80)}…` : value);
+  if (typeof value === 'string')
+    return printable(JSON.stringify(value.length > 80 ? `${value.slice(0, 80)}…` : value));
   if (typeof value === 'function') return `a function${value.name && ` (${value.name})`}${originOf(value)}`;
   if (typeof value === 'symbol') return `a symbol (${value.description ?? ''})`;
   if (typeof value === 'bigint') return BigInt.asIntN(128, value) === value ? `${value}n` : 'a huge bigint';

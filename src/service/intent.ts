@@ -4,6 +4,7 @@ import { Bundle } from '../parcel/bundle.js';
 import { checkType, mismatch, refuseForeign, toInt } from '../parcel/checks.js';
 import type { Parcel } from '../parcel/parcel.js';
 import { registerParcelable } from '../parcel/parcelables.js';
+import { printable } from '../parcel/printable.js';
 import { schemeOf } from './uri.js';
 
 /** Extras, as a Bundle or as a plain object that stands for one. */
@@ -332,7 +333,7 @@ export class Intent {
       id: this.#identifier,
       cmp: this.#component,
     }).flatMap(([label, text]) => (text === null ? [] : `${label}=${text} `));
-    return `Intent { ${fields.join('')}${this.#extras ? '(has extras) ' : ''}}`;
+    return `Intent { ${printable(fields.join(''))}${this.#extras ? '(has extras) ' : ''}}`;
   }
 
   /** @internal The same text for the intents that `filterEquals` finds equal. */

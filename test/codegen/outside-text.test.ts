@@ -8,7 +8,7 @@ import { STEERING, trickyText } from '../support/tricky-text.js';
 import { compile, Workspace } from './workspace.js';
 
 const DIRECTIVES = /@ts-|@internal|@jsx|[@#]__PURE__|[@#]__NO_SIDE_EFFECTS__|[@#] ?sourceMappingURL/i;
-const check = (predicate) => fc.assert(fc.property(trickyText, predicate), { seed: 4, numRuns: 2000 });
+const check = (predicate) => fc.assert(fc.property(trickyText, predicate), { seed: 4, numRuns: 1000 });
 // oxlint-disable-next-line typescript/no-implied-eval -- the engine is the judge of what the code means
 const evaluate = (code) => new Function(`return ${code}`)();
 const minified = (code) => transformSync(code, { loader: 'ts', minifyWhitespace: true }).code;

@@ -1,5 +1,5 @@
 import { endOfTurn, startTimer } from '../../binder/timers.js';
-import { toError, warn } from '../../binder/warning.js';
+import { logWarning, toError, warn } from '../../binder/warning.js';
 
 /** Milliseconds between two warnings of one kind. */
 const INTERVAL = 1000;
@@ -45,7 +45,7 @@ export class Warnings {
     startTimer(() => this.#tell(kind), INTERVAL);
     const emit = (): boolean => {
       if (!this.#emit(latest, count))
-        console.warn(count > 1 ? `loopwire (${count} times):` : 'loopwire:', latest);
+        logWarning(latest, count > 1 ? `loopwire (${count} times):` : undefined);
       return true;
     };
     warn({ emit }, latest);
