@@ -33,6 +33,8 @@ export interface Link {
   keepAlive?(alive: boolean): void;
   /** Who is at the other end, as far as the transport can vouch for it. */
   readonly caller?: Partial<Caller> | undefined;
+  /** @internal Whether only a timer tells the link that its `backlog()` has fallen. */
+  readonly pollsBacklog?: boolean;
   /** @internal Stops reading, so that the peer's writes block, or goes on. */
   pause?(paused: boolean): void;
   /** @internal As `write`, for `bytes[0, length)`, which stay the caller's. It saves a copy where writes are immediate. */

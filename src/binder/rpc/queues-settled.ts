@@ -1,12 +1,26 @@
-import { nextTurn, startTimer } from '../timers.js';
+import { monotonicNow, nextTurn, startTimer } from '../timers.js';
+
+/** How often a queue that does not move is looked at. */
+const POLL = 5;
+
+interface Arrivals {
+  readonly queued: number;
+  /** Set here. To call it when `queued` falls saves the wait for a timer, which is long in a hidden tab. */
+  onTaken?: (() => void) | undefined;
+}
 
 /** Resolves when the calls that have arrived are handled, or have not moved for a turn and `patience` ms. */
-export async function queuesSettled(arrivals: { readonly queued: number }, patience: number): Promise<void> {
-  let left = Infinity;
-  let stillFor = 0;
-  while (arrivals.queued > 0 && stillFor <= patience) {
-    stillFor = arrivals.queued < left ? 0 : stillFor + 5;
-    left = arrivals.queued;
-    await new Promise<void>((resolve) => (stillFor > 0 ? startTimer(resolve, 5) : nextTurn(resolve)));
+export async function queuesSettled(arrivals: Arrivals, patience: number): Promise<void> {
+  while (arrivals.queued > 0) {
+    const left = arrivals.queued;
+    await new Promise<void>(nextTurn);
+    const giveUpAt = monotonicNow() + patience;
+    while (arrivals.queued >= left) {
+      await new Promise<void>((resolve) => {
+        startTimer(resolve, POLL);
+        arrivals.onTaken = resolve;
+      });
+      if (arrivals.queued >= left && monotonicNow() >= giveUpAt) return;
+    }
   }
 }

@@ -32,6 +32,7 @@ interface Socket extends WebSocketLike, EventTarget {
 /** A link over the binary messages of a WebSocket, which may still be connecting. Closing it closes the socket. */
 export class WebSocketLink implements Link {
   caller: Partial<Caller> | undefined;
+  readonly pollsBacklog: boolean;
   readonly #socket: Socket;
   #peer: LinkPeer | undefined;
   /** This end's dial, until the other end has been heard. */
@@ -45,6 +46,7 @@ export class WebSocketLink implements Link {
 
   constructor(socket: WebSocketLike) {
     this.#socket = socket as Socket;
+    this.pollsBacklog = !this.#socket.terminate;
   }
 
   open(peer: LinkPeer): void {
@@ -68,6 +70,7 @@ export class WebSocketLink implements Link {
       message: ({ data }: MessageEvent<string | ArrayBuffer | Uint8Array>) => {
         if (typeof data !== 'string')
           this.#receive(ArrayBuffer.isView(data) ? bytesOf(data) : new Uint8Array(data));
+        if (this.#polling) this.#sent();
       },
       error({ message, error: cause }: { message?: string; error?: { code?: string } }) {
         if (cause?.code?.startsWith?.('WS_ERR'))
@@ -86,7 +89,7 @@ export class WebSocketLink implements Link {
     for (let at = 0; at < bytes.length; at += MESSAGE_SIZE) {
       socket.send(bytes.subarray(at, at + MESSAGE_SIZE), this.#sent);
     }
-    if (!socket.terminate && !this.#polling) this.#poll();
+    if (this.pollsBacklog && !this.#polling) this.#poll();
   }
 
   backlog(): number {

@@ -72,6 +72,8 @@ class Arrival extends Transaction {
 /** The calls that the peer makes: starts them in order, holds it to its credit, and writes their replies. */
 export class Inbox {
   readonly wire: Wire;
+  /** Called when a call leaves its queue. */
+  onTaken: (() => void) | undefined;
   /** The most bytes that the peer's calls may hold here, queued, and again running. */
   readonly #budget: number;
   /** Two-way calls that were not answered at once, for CANCEL to find. */
@@ -128,7 +130,7 @@ export class Inbox {
     this.#queuedBytes += cost;
 
     const arrival = new Arrival(code, data, flags, this, target.binder, account, cost, callId);
-    if (this.#resuming || this.#deferred.length > 0 || this.#congested) this.#deferred.push(arrival);
+    if (this.#resuming || this.#deferred.length > 0 || this.#checkCongestion()) this.#deferred.push(arrival);
     else this.#start(arrival);
     if (!arrival.oneway && !arrival.answered) this.#open.add(arrival);
   }
@@ -143,7 +145,8 @@ export class Inbox {
     if (this.#resuming || this.#deferred.length === 0) return;
     this.#resuming = true;
     let started = 0;
-    while (started < this.#deferred.length && !this.#congested) this.#start(this.#deferred[started++]!);
+    while (started < this.#deferred.length && !this.#checkCongestion())
+      this.#start(this.#deferred[started++]!);
     this.#deferred = this.#deferred.slice(started);
     this.#resuming = false;
   }
@@ -161,6 +164,7 @@ export class Inbox {
     arrival.credited = true;
     this.#unweigh(arrival);
     this.#queuedCount--;
+    this.onTaken?.();
     this.#queuedBytes -= cost;
     account.owed += cost;
     if (account.owed < WINDOW / 4) return;
@@ -185,8 +189,11 @@ export class Inbox {
     }
   }
 
-  get #congested(): boolean {
-    return !this.#ended && this.wire.writer.backlog > CONGESTED;
+  /** Whether calls must wait for the link. If so, makes sure that its draining is noticed. */
+  #checkCongestion(): boolean {
+    if (this.#ended || this.wire.writer.backlog <= CONGESTED) return false;
+    this.wire.probe?.request();
+    return true;
   }
 
   #start(arrival: Arrival): void {

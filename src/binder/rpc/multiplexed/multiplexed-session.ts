@@ -27,6 +27,7 @@ import { type Entry, type Export, Import, ReferenceTable } from '../reference-ta
 import { type Ending, Session, type SessionStats } from '../session.js';
 import type { Settings } from '../settings.js';
 import { Attachments, detach, lossOf } from './attachments.js';
+import { BacklogProbe } from './backlog-probe.js';
 import * as commands from './commands.js';
 import { readDeath, writeDeath } from './death-frame.js';
 import { Heartbeat } from './heartbeat.js';
@@ -44,6 +45,7 @@ export class MultiplexedSession extends Session implements Wire {
   readonly layout: Layout;
   readonly settings: Settings;
   readonly writer: FrameWriter;
+  readonly probe: BacklogProbe | undefined;
   readonly table: ReferenceTable<Route, Accounts>;
   /** Resolves when the peer has named its root. Rejects if the session ends first. */
   readonly peerReady: Promise<void>;
@@ -76,6 +78,10 @@ export class MultiplexedSession extends Session implements Wire {
       platformObjects: extension < 2 ? undefined : connection.link.postObjects ? 'cloned' : 'copied',
     };
     this.writer = new FrameWriter(connection, () => this.#flushed());
+    if (connection.link.pollsBacklog) {
+      const target = (): AbstractBinder | undefined => this.table.proxies().find((proxy) => !proxy.death);
+      this.probe = new BacklogProbe(this.writer, target, () => this.#progressed());
+    }
     this.#outbox = new Outbox(this, peer.window);
     this.#inbox = new Inbox(this);
     this.#attachments = new Attachments(this.layout);
@@ -211,6 +217,7 @@ export class MultiplexedSession extends Session implements Wire {
 
   #flushed(): void {
     this.#heartbeat?.wrote();
+    this.probe?.wrote();
     if (this.writer.backlog > 2 * (this.settings.maxUnsentBytes + this.layout.maxSize)) {
       this.end(protocolError('does not read what it is sent'));
     } else {

@@ -84,7 +84,10 @@ export class Outbox implements Carrier<Target> {
     const ready = (): boolean => {
       const death = this.#death ?? target.state?.death;
       if (death) throw deadObject('drain()', death);
-      return !isStalled(target, flags) && this.#wire.writer.backlog === 0;
+      if (isStalled(target, flags)) return false;
+      if (this.#wire.writer.backlog === 0) return true;
+      this.#wire.probe?.request();
+      return false;
     };
     return this.#waiters.until(ready, 'drain()', options);
   }

@@ -4,6 +4,7 @@ import type { Caller } from '../../caller.js';
 import type { FrameWriter } from '../frame-writer.js';
 import type { Entry, ReferenceTable } from '../reference-table.js';
 import type { Settings } from '../settings.js';
+import type { BacklogProbe } from './backlog-probe.js';
 
 /** What leaves with a parcel: the entries of its binders, and its buffers and platform objects. */
 export interface Cargo {
@@ -18,6 +19,7 @@ export interface Wire {
   readonly settings: Settings;
   readonly writer: FrameWriter;
   readonly table: ReferenceTable;
+  readonly probe: BacklogProbe | undefined;
   /** Counts the binders of `parcel` as sent and detaches its buffers, or throws with nothing changed. */
   takeOver(parcel: Parcel): Cargo;
   /** Posts the platform objects of the frame that is about to be encoded. Throws if the port refuses them. */
