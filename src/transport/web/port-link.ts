@@ -8,8 +8,8 @@ import { copyBytes } from '../../parcel/buffer-pool.js';
 import { DeadObjectError } from '../../parcel/errors.js';
 import { isBuffer } from '../../parcel/platform-objects.js';
 import { flushAtExit } from '../exit-flush.js';
-import { addListeners } from './events.js';
 import { holdLock, watchLock } from './life-lock.js';
+import { watchPage } from './page-life.js';
 import type { Port } from './ports.js';
 import { Shortcut } from './shortcut.js';
 
@@ -26,11 +26,17 @@ const ANYONE = 0;
 const HELLO = 1;
 const GOODBYE = 2;
 const OBJECTS = 3;
+/** Follows `GOODBYE` from a page whose `pagehide` listeners may still send, and which may get no chance to say more. */
+const LEAVING = 'leaving';
+/** Follows `HELLO` from an end that posts all else on the port that it was offered. */
+const MOVED = 'moved';
 
 type Envelope = [tag: string, from: number, to: number, body: unknown, ...rest: unknown[]];
 
 /** A freed lock can overtake its holder's last messages, by less than this. */
 const LAST_WORDS = 50;
+/** How long a page that is `LEAVING` is still heard, unless its end is seen sooner. */
+const LAST_SAVE = 500;
 
 /** A link over `postMessage`. It leaves the port open, and other messages on it alone. */
 export class PortLink implements Link {
@@ -40,8 +46,12 @@ export class PortLink implements Link {
   readonly #port: Port;
   readonly #id = (crypto.getRandomValues(new Uint32Array(1))[0]! >>> 2) + 1;
   readonly #life = new AbortController();
+  readonly #lock = new AbortController();
   readonly #shortcut: Shortcut | undefined;
   #otherId = ANYONE;
+  /** For a port that `losesLastMessages`: the ports on which this end is offered to hear, and has moved to post. */
+  #inbound: MessagePort | undefined;
+  #outbound: MessagePort | undefined;
   #announced = false;
   /** Whether objects have been posted, which the next batch would overtake on the shortcut. */
   #mustPost = false;
@@ -88,12 +98,12 @@ export class PortLink implements Link {
     const batch = (bytes.length === bytes.buffer.byteLength ? bytes : bytes.slice()).buffer as ArrayBuffer;
     this.#mustPost = false;
     this.#shortcut?.posting();
-    this.#port.post([TAG, this.#id, this.#otherId, batch, ...buffers], [batch, ...buffers]);
+    this.#post([TAG, this.#id, this.#otherId, batch, ...buffers], [batch, ...buffers]);
   }
 
   /** In a message of their own, so that a `messageerror` loses no frame. */
   postObjects(objects: readonly object[], moved: object[]): void {
-    this.#port.post([TAG, this.#id, this.#otherId, OBJECTS, ...objects], moved as ArrayBuffer[]);
+    this.#post([TAG, this.#id, this.#otherId, OBJECTS, ...objects], moved);
     this.#mustPost = true;
   }
 
@@ -103,13 +113,15 @@ export class PortLink implements Link {
 
   close(reason?: Error): unknown {
     this.#life.abort();
+    this.#lock.abort();
     this.#sayGoodbye();
+    this.#inbound?.close();
     return this.#stopListening?.(reason);
   }
 
   async #pair(signal: AbortSignal | undefined): Promise<void> {
     const life = this.#life.signal;
-    const { reports } = this.#port;
+    const { reports, samePage } = this.#port;
     const died = (reason: Error): void => {
       this.#pairing?.reject(reason);
       this.#shortcut?.collect();
@@ -127,44 +139,87 @@ export class PortLink implements Link {
         this.#say(ANYONE, HELLO);
       };
       if (reports === 'all') announce();
-      else holdLock(this.#id, life).then(announce).catch(reject);
+      else {
+        this.#endWithPage(died);
+        holdLock(this.#id, this.#lock.signal).then(announce).catch(reject);
+      }
     });
-    if (reports === 'all') return;
+    // Waiting for the lock of a worker's owner, or of a frame, would add nothing but a false death at the Back button.
+    if (reports === 'all' || (reports === 'most' && samePage)) return;
 
-    const pagehide = (): void => {
-      this.#peer?.flush();
-      this.#sayGoodbye();
-      died(new DeadObjectError('This page was left.'));
-    };
-    this.#untilClosed(addListeners(globalThis, { pagehide }));
     const gone = (): void => died(new DeadObjectError('The worker or page at the other end has ended.'));
     const watched = await watchLock(this.#otherId, life, () => startTimer(() => nextTurn(gone), LAST_WORDS));
     this.blind = !watched && reports === 'few';
   }
 
+  #endWithPage(died: (reason: Error) => void): void {
+    const leaving = (cached: boolean, lastEvent: boolean): boolean => {
+      if (this.#otherId === ANYONE || (cached && this.#port.samePage)) {
+        // A held lock can keep the page out of the cache.
+        this.#lock.abort();
+        return false;
+      }
+      this.#peer?.flush();
+      if (lastEvent) this.#say(this.#otherId, GOODBYE, LEAVING);
+      return true;
+    };
+    const left = (): void => {
+      this.#sayGoodbye();
+      died(new DeadObjectError('This page was left.'));
+    };
+    this.#untilClosed(watchPage({ leaving, left }));
+  }
+
   #receive(data: unknown, died: (reason: Error) => void): void {
     if (!Array.isArray(data) || data[0] !== TAG || !this.#announced) return;
-    const [, from, to, body, memory] = data as Envelope;
+    const [, from, to, body, detail] = data as Envelope;
     if (from === this.#id || (to !== this.#id && to !== ANYONE)) return;
 
     if (from === this.#otherId) {
-      if (body === GOODBYE) died(new DeadObjectError('The peer has left.'));
-      else if (body === OBJECTS) this.#tell((peer) => peer.receiveObjects?.(data.slice(4)));
+      if (body === GOODBYE) {
+        const gone = (): void => died(new DeadObjectError('The peer has left.'));
+        if (detail === LEAVING) startTimer(() => nextTurn(gone), LAST_SAVE);
+        else gone();
+      } else if (body === OBJECTS) this.#tell((peer) => peer.receiveObjects?.(data.slice(4)));
       else if (body !== HELLO) this.#deliver(data.slice(3), died);
+      else if (this.#inbound) this.#move(this.#inbound, detail, died);
     } else if (body !== HELLO) {
       // The last words of an earlier link.
     } else if (this.#otherId === ANYONE) {
       if (to !== ANYONE) {
         this.#otherId = from;
-        this.#shortcut?.connect(memory);
+        this.#shortcut?.connect(detail);
         this.#pairing?.resolve();
       }
       this.#say(from, HELLO);
+      if (to !== ANYONE && this.#port.losesLastMessages) this.#offerPort();
     } else if (to === ANYONE) {
       died(new DeadObjectError('The peer was replaced by a fresh instance. Open a new session to reach it.'));
     } else {
       this.#say(from, GOODBYE);
     }
+  }
+
+  /** An end of release 1 ignores the offer, and so goes on posting to the window. */
+  #offerPort(): void {
+    const { port1, port2 } = new MessageChannel();
+    this.#inbound = port1;
+    this.#post([TAG, this.#id, this.#otherId, HELLO, port2], [port2]);
+  }
+
+  /** Takes the other end's offer of a port, or starts to read this end's once all that came before has arrived. */
+  #move(inbound: MessagePort, detail: unknown, died: (reason: Error) => void): void {
+    if (detail === MOVED) {
+      inbound.onmessage = ({ data }) => this.#receive(data, died);
+    } else if (detail instanceof MessagePort) {
+      this.#say(this.#otherId, HELLO, MOVED);
+      this.#outbound = detail;
+    }
+  }
+
+  #post(message: Envelope, transfer: object[]): void {
+    if (this.#outbound) this.#outbound.postMessage(message, transfer);
+    else this.#port.post(message, transfer as ArrayBuffer[]);
   }
 
   #deliver(buffers: unknown[], died: (reason: Error) => void): void {
@@ -180,8 +235,8 @@ export class PortLink implements Link {
     else this.#early.push(event);
   }
 
-  #say(to: number, word: number): void {
-    if (this.#announced) this.#port.post([TAG, this.#id, to, word, this.#shortcut?.memory], []);
+  #say(to: number, word: number, detail: unknown = this.#shortcut?.memory): void {
+    if (this.#announced) this.#post([TAG, this.#id, to, word, detail], []);
   }
 
   #sayGoodbye(): void {

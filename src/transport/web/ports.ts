@@ -6,6 +6,8 @@ import { addListeners, addNodeListeners } from './events.js';
 
 /** How often a window is asked whether it has closed. */
 const POLL = 250;
+/** A window is `closed` before its page unloads. This is how long that page is still heard. */
+const UNLOAD_TIME = 1000;
 
 /** What a `Port` tells its link. */
 export interface PortListener {
@@ -29,6 +31,8 @@ export interface Port {
   readonly reports: 'all' | 'most' | 'few';
   /** Whether both ends belong to one page, and so go into the back/forward cache together. */
   readonly samePage?: boolean;
+  /** Whether the browser drops what is posted by a page that is being closed, as Chromium does between processes. */
+  readonly losesLastMessages?: boolean;
   /** Whether the second of two callers that both keep their session is refused, which programs rely on. */
   readonly exclusive?: boolean;
 }
@@ -117,16 +121,15 @@ export function windowPort(target: Window, origin: unknown): Port {
   return {
     reports: 'most',
     samePage: target.top === globalThis.top,
+    losesLastMessages: origin !== globalThis.origin,
     caller: { principal: origin },
     post: (message, transfer) => target.postMessage(message, origin, transfer),
     listen({ message, died }) {
       let cancel: () => void;
       const poll = (): void => {
-        // The wait after `closed` lets the window's last messages arrive.
-        cancel = startTimer(
-          target.closed ? () => died(new DeadObjectError('The window was closed.')) : poll,
-          POLL,
-        );
+        cancel = target.closed
+          ? startTimer(() => died(new DeadObjectError('The window was closed.')), UNLOAD_TIME)
+          : startTimer(poll, POLL);
       };
       poll();
       const stop = addListeners(globalThis, {
