@@ -2,6 +2,7 @@ import PQueue from 'p-queue';
 import { captureContext, runInContext } from '../binder/async-context.js';
 import { type Caller, swapCaller } from '../binder/caller.js';
 import type { Transaction } from '../binder/transaction.js';
+import { isInstance } from '../parcel/builtins.js';
 import { IllegalArgumentError, OperationCanceledError, SecurityError } from '../parcel/errors.js';
 import type { InterfaceToken } from '../parcel/interface-token.js';
 import { UNTYPED } from './codes.js';
@@ -83,7 +84,7 @@ export class Service {
       const subject =
         key === undefined ? `describe ${this.table.descriptor}` : `call ${this.table.descriptor}.${key}`;
       // An async check that refuses by throwing must not end the process.
-      if (verdict instanceof Promise) verdict.catch(() => false);
+      if (isInstance(verdict, Promise)) verdict.catch(() => false);
       const hint = verdict ? ' authorize must return true or false, at once.' : '';
       throw new SecurityError(`This caller may not ${subject}.${hint}`);
     } finally {

@@ -1,11 +1,14 @@
-import { type Draft, enableMapSet, freeze, Immer } from 'immer';
+import { type Draft, enableMapSet, Immer, isDraftable, nothing } from 'immer';
 import type { Binder } from '../binder/binder.js';
 import type { StubOptions } from '../channel/service.js';
+import { isInstance } from '../parcel/builtins.js';
 import { checkRange, mismatch } from '../parcel/checks.js';
 import { DeadObjectError, IllegalArgumentError, IllegalStateError } from '../parcel/errors.js';
 import type { WaitOptions } from '../parcel/ibinder.js';
 import { Feed, IState } from './state-feed.js';
-import { diff, type Patch } from './state-patch.js';
+import { restoringMemory } from './state-freeze.js';
+import { takeIn } from './state-intake.js';
+import { diff } from './state-patch.js';
 import { StateReplica, type StateSource } from './state-replica.js';
 import { StateView } from './state-view.js';
 import { weigh } from './weigh.js';
@@ -20,20 +23,18 @@ export interface SharedStateOptions {
 
 const LONGEST_CASCADE = 10_000;
 
-/** The patch and its size. Throws if `after` could not reach a replica. */
-function changeBetween(before: unknown, after: unknown): { patch: Patch; bytes: number } {
+/** The result of `work`. If that fails because `state` could not reach a replica, the error has the path in it. */
+function locating<Result>(state: unknown, work: () => Result): Result {
   try {
-    const patch = diff(before, after);
-    return { patch, bytes: weigh(patch, 'The patch') };
+    return work();
   } catch (cause) {
-    if (cause instanceof TypeError && cause.message.includes('revoked')) {
+    if (isInstance(cause, TypeError) && cause.message.includes('revoked')) {
       throw new IllegalArgumentError(
-        'The recipe left a draft where immer does not look: in an instance of a class, as the key of a Map, or under the key undefined. Put a copy there.',
+        'The recipe left a draft of a recipe that has ended, or left a draft where immer does not look: in a frozen object, in an instance of a class, as the key of a Map, or under the key undefined. Put a copy there.',
         { cause },
       );
     }
-    // The same refusal, with the path in the state.
-    weigh(after, 'state');
+    weigh(state, 'state');
     throw cause;
   }
 }
@@ -48,12 +49,14 @@ export class SharedState<State> extends StateView<State> {
   #updating = false;
   #closed = false;
 
-  /** Takes `initial` over, and freezes it. It may hold whatever can cross as a copy. */
+  /** Takes over and freezes the plain data in `initial`, and copies the rest. It may hold whatever can cross as a copy. */
   constructor(initial: State, { maxBacklogBytes = 1024 * 1024, authorize }: SharedStateOptions = {}) {
-    weigh(initial, 'state');
-    super(freeze(initial, true));
+    const { state, freeze } = locating(initial, () => takeIn(initial));
+    weigh(state, 'state');
+    super(state);
     enableMapSet();
     this.#maxBacklogBytes = checkRange(maxBacklogBytes, 0, Number.MAX_SAFE_INTEGER, 'maxBacklogBytes');
+    freeze();
     this.#binder = IState.stub({ follow: () => this.#follow() }, { authorize });
   }
 
@@ -77,9 +80,9 @@ export class SharedState<State> extends StateView<State> {
     if (typeof recipe !== 'function') throw mismatch('The argument of update()', 'a function', recipe);
     this.#checkUpdate();
     const before = this.getSnapshot();
-    const after = this.#produce(before, recipe);
-    if (Object.is(before, after)) return after;
-    const { patch, bytes } = changeBetween(before, after);
+    const change = this.#change(before, recipe);
+    if (!change) return before;
+    const { after, patch, bytes } = change;
     for (const feed of this.#feeds) feed.add(patch, bytes);
     this.publish(after);
     return after;
@@ -115,19 +118,44 @@ export class SharedState<State> extends StateView<State> {
     }
   }
 
-  #produce(before: State, recipe: (draft: Draft<State>) => unknown): State {
+  /** The frozen state that `recipe` makes, with its patch, or undefined if it changes nothing. */
+  #change(before: State, recipe: (draft: Draft<State>) => unknown) {
     this.#updating = true;
     try {
-      return this.#immer.produce(before, (draft: Draft<State>) => {
-        const result = recipe(draft);
-        if (!(result instanceof Promise)) return result as undefined;
-        // It will fail when it next touches the draft, for the reason that is thrown here.
-        result.catch(() => {});
-        throw new IllegalArgumentError('A recipe cannot be async. Await first, and then call update().');
+      return restoringMemory((findWritten) => {
+        const result = this.#produce(before, recipe);
+        const written = findWritten();
+        if (Object.is(before, result) && written.size === 0) return undefined;
+        return locating(result, () => {
+          const { state: after, dense, freeze } = takeIn(result, before, written);
+          const patch = diff(before, after, dense);
+          const bytes = weigh(patch, 'The patch');
+          freeze();
+          return { after, patch, bytes };
+        });
       });
     } finally {
       this.#updating = false;
     }
+  }
+
+  #produce(before: State, recipe: (draft: Draft<State>) => unknown): State {
+    const run = (draft: Draft<State>): undefined => {
+      const result = recipe(draft);
+      if (!isInstance(result, Promise)) return result as undefined;
+      // It will fail when it next touches the draft, for the reason that is thrown here.
+      result.catch(() => {});
+      throw new IllegalArgumentError('A recipe cannot be async. Await first, and then call update().');
+    };
+    if (!isDraftable(before)) {
+      const result: unknown = run(before as Draft<State>);
+      return (result === undefined ? before : result === nothing ? undefined : result) as State;
+    }
+    // immer must not freeze what the recipe has borrowed, and does not inside another `produce`. Turning `autoFreeze`
+    // off instead makes it miss some of the drafts that a recipe has put into new objects.
+    let after = before;
+    this.#immer.produce({}, () => void (after = this.#immer.produce(before, run)));
+    return after;
   }
 
   #follow(): Feed {

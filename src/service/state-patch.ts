@@ -1,8 +1,8 @@
 // immer's own patches are not used. They rewrite every index after a `shift`, repeat a whole value that a recipe has
 // rebuilt around old parts, and cannot name an object in a Set or a key called `constructor` in another process.
-import { freeze } from 'immer';
 import { BadParcelableError } from '../parcel/errors.js';
 import { isDense } from '../parcel/infer-type.js';
+import { freezeAll, freezeOne } from './state-freeze.js';
 
 /** How to make a value from the one before it. */
 export type Patch =
@@ -28,7 +28,8 @@ export function kindOf(value: unknown): SequenceKind | 'object' | undefined {
   return value instanceof Map ? 'map' : value instanceof Set ? 'set' : undefined;
 }
 
-function itemsOf(sequence: unknown): readonly unknown[] {
+/** The elements of an array or a Set, or the keys and values of a Map in turn. */
+export function itemsOf(sequence: unknown): readonly unknown[] {
   if (Array.isArray(sequence)) return sequence;
   if (!(sequence instanceof Map)) return [...(sequence as Set<unknown>)];
   const items: unknown[] = [];
@@ -54,19 +55,29 @@ function runLength(before: readonly unknown[], after: readonly unknown[], from: 
 /** An object keeps such keys in rising order, wherever they are added. */
 const isIndex = (key: string): boolean => String(Number(key) >>> 0) === key && key !== '4294967295';
 
-/** The patch from `before` to `after`. Parts that they share are recognised by identity, and never entered. */
-export function diff(before: unknown, after: unknown, entered = new Set<unknown>(), depth = 0): Patch {
-  const kind = kindOf(after);
-  if (!kind || kind !== kindOf(before) || entered.has(after) || depth > DEEPEST) return ['value', after];
-  entered.add(after);
-  const inner = (from: unknown, to: unknown): Patch => diff(from, to, entered, depth + 1);
-  if (kind === 'object') return diffFields(before as Fields, after as Fields, inner);
-  const [old, items] = [itemsOf(before), itemsOf(after)];
-  return hasGaps(old) || hasGaps(items) ? ['value', after] : [kind, diffItems(old, items, inner)];
+type Differ = (before: unknown, after: unknown) => Patch;
+
+/**
+ * The patch from `state` to `next`. Parts that they share are recognised by identity, and never entered. The arrays in
+ * `dense` are known to have no holes and no other properties, which pieces cannot express.
+ */
+export function diff(state: unknown, next: unknown, dense: ReadonlySet<unknown>): Patch {
+  const entered = new Set<unknown>();
+  const patchOf = (before: unknown, after: unknown, depth: number): Patch => {
+    const kind = kindOf(after);
+    if (!kind || kind !== kindOf(before) || entered.has(after) || depth > DEEPEST) return ['value', after];
+    entered.add(after);
+    const inner: Differ = (from, to) => patchOf(from, to, depth + 1);
+    if (kind === 'object') return diffFields(before as Fields, after as Fields, inner);
+    const [old, items] = [itemsOf(before), itemsOf(after)];
+    if (kind === 'array' && (hasGaps(old) || !(dense.has(items) || isDense(items)))) return ['value', after];
+    return [kind, diffItems(old, items, inner)];
+  };
+  return patchOf(state, next, 0);
 }
 
 /** A key that has moved is removed and added again, so that the order of keys is kept too. */
-function diffFields(before: Fields, after: Fields, inner: typeof diff): Patch {
+function diffFields(before: Fields, after: Fields, inner: Differ): Patch {
   const oldKeys = Object.keys(before);
   const removed: string[] = [];
   const changed: [string, Patch][] = [];
@@ -84,7 +95,7 @@ function diffFields(before: Fields, after: Fields, inner: typeof diff): Patch {
   return ['object', removed.concat(oldKeys.slice(next)), changed];
 }
 
-function diffItems(before: readonly unknown[], after: readonly unknown[], inner: typeof diff): Piece[] {
+function diffItems(before: readonly unknown[], after: readonly unknown[], inner: Differ): Piece[] {
   const same = (from: number, to: number): boolean =>
     from < before.length && to < after.length && Object.is(before[from], after[to]);
   let places: Map<unknown, number> | undefined;
@@ -122,7 +133,7 @@ function misfit(): BadParcelableError {
 /** What `patch` makes of `before`, which is left as it is. The patch may be anyone's: it reaches only own keys. */
 export function applyPatch(before: unknown, patch: Patch): unknown {
   if (!Array.isArray(patch as unknown)) throw misfit();
-  if (patch[0] === 'value') return freeze(patch[1], true);
+  if (patch[0] === 'value') return freezeAll(patch[1]);
   if (!patch[0] || patch[0] !== kindOf(before)) throw misfit();
   if (patch[0] === 'object') {
     const fields = { ...(before as Fields) };
@@ -131,13 +142,13 @@ export function applyPatch(before: unknown, patch: Patch): unknown {
       const value = applyPatch(Object.hasOwn(fields, key) ? fields[key] : undefined, change);
       Object.defineProperty(fields, key, { value, enumerable: true, writable: true, configurable: true });
     }
-    return freeze(fields, false);
+    return freezeOne(fields);
   }
   const items = applyPieces(itemsOf(before), patch[1]);
-  if (patch[0] !== 'map') return freeze(patch[0] === 'set' ? new Set(items) : items, false);
+  if (patch[0] !== 'map') return freezeOne(patch[0] === 'set' ? new Set(items) : items);
   const map = new Map<unknown, unknown>();
   for (let at = 0; at < items.length; at += 2) map.set(items[at], items[at + 1]);
-  return freeze(map, false);
+  return freezeOne(map);
 }
 
 /** Writes over a copy of `old`, so that a run which has not moved costs nothing more. */
