@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { writeFileSync } from 'node:fs';
+import { statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { text } from 'node:stream/consumers';
@@ -67,6 +67,40 @@ describe("a terminal's signals", () => {
     process.kill(-Number(job.pid), 'SIGINT');
     expect(await once(job, 'exit')).toEqual([null, 'SIGINT']);
     await vi.waitUntil(() => !pids.some(isRunning), 10_000);
+  });
+});
+
+describe.each(['process', 'autoCreate'])('a child that SIGINT kills (%s)', (place) => {
+  /** Starts a module with `source`, after a script that counts the starts, and interrupts the first if asked to. */
+  async function start(source, interruptFirst) {
+    const directory = temporaryFolder();
+    const [module, preload, starts] = ['service.mjs', 'preload.cjs', 'starts'].map((name) =>
+      join(directory, name),
+    );
+    writeFileSync(module, source);
+    writeFileSync(
+      preload,
+      `const fs = require('fs');
+      if (require('worker_threads').isMainThread) fs.appendFileSync('${starts}', '.');
+      if (${interruptFirst} && fs.statSync('${starts}').size === 1) process.kill(process.pid, 'SIGINT');`,
+    );
+    const execArgv = ['--require', preload];
+    await using services = new ServiceManager({ directory });
+    const starting =
+      place === 'process'
+        ? spawnService(module, { execArgv })
+        : services.startService('one', null, { autoCreate: module, execArgv });
+    const { message } = await starting.catch((error) => error);
+    return [message, statSync(starts).size];
+  }
+
+  it('before its module has run is started again', async () => {
+    expect(await start('process.exit(7)', true)).toEqual([expect.stringContaining('exited with code 7'), 2]);
+  });
+
+  it('later is not', async () => {
+    const outcome = await start('process.kill(process.pid, "SIGINT")', false);
+    expect(outcome).toEqual([expect.stringContaining('killed by SIGINT'), 1]);
   });
 });
 

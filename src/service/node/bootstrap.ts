@@ -1,4 +1,5 @@
 import { realpathSync } from 'node:fs';
+import { BEGUN } from '../../transport/node/interrupted-spawn.js';
 
 /** The descriptor on which a new service reads `Terms` and says how its start went. It ends when the starter lets go. */
 export const REPORT_FD = 3;
@@ -39,6 +40,7 @@ if (isMainThread && process.env.${LAUNCH_VARIABLE}) {
   process.execArgv.pop();
   const key = Symbol.for('${LAUNCH_KEY}');
   const line = new Socket({ fd: ${REPORT_FD} }).on('error', () => line.destroy()).setEncoding('utf8');
+  line.write('${BEGUN}');
   const released = new Promise((resolve) => line.on('close', resolve));
   const { name, directory, idleTimeout, startTimeout, home } = await new Promise((resolve) => {
     let terms = '';

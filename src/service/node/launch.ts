@@ -9,11 +9,12 @@ import { toError } from '../../binder/warning.js';
 import { isInstance } from '../../parcel/builtins.js';
 import { IllegalArgumentError, RemoteError, TimeoutError } from '../../parcel/errors.js';
 import { inheritedExecArgv } from '../../transport/node/exec-argv.js';
+import { BEGUN, retryInterruptedSpawn } from '../../transport/node/interrupted-spawn.js';
 import { modulePath } from '../../transport/node/spawn-service.js';
 import { bootstrapArgument, LAUNCH_VARIABLE, REPORT_FD, type Terms } from './bootstrap.js';
 import { DIRECTORY_VARIABLE, quote } from './directory.js';
 
-const READY = 'null\n';
+const READY = `${BEGUN}null\n`;
 const LONGEST_REPORT = 512 * 1024;
 
 /** How to start a service that is not running. Of clients that race, the options of the one that starts it hold. */
@@ -67,16 +68,19 @@ export class Launcher {
   /** Starts the process, and keeps its service from stopping until `enter` has settled. */
   async run<T>(signal: AbortSignal, enter: () => Promise<T>): Promise<T> {
     signal.throwIfAborted();
-    const child = await this.#spawn().catch((error) => {
-      throw this.#failure('could not be run', toError(error));
+    return retryInterruptedSpawn(REPORT_FD, signal, async (spawned) => {
+      const child = await this.#spawn().catch((error) => {
+        throw this.#failure('could not be run', toError(error));
+      });
+      spawned(child);
+      try {
+        await this.#ready(child, signal);
+        return await enter();
+      } finally {
+        child.stdio[REPORT_FD]?.destroy();
+        child.unref();
+      }
     });
-    try {
-      await this.#ready(child, signal);
-      return await enter();
-    } finally {
-      child.stdio[REPORT_FD]?.destroy();
-      child.unref();
-    }
   }
 
   async #spawn(): Promise<ChildProcess> {
@@ -119,7 +123,7 @@ export class Launcher {
           const fate = killer ? `was killed by ${killer}` : `exited with code ${code}`;
           const hint =
             code === 0 ? '. It must export a Service as its default, or call addService with that name' : '';
-          reject(this.#failure(`(pid ${child.pid}) ${fate}${hint}`, readReport(report)));
+          reject(this.#failure(`(pid ${child.pid}) ${fate}${hint}`, readReport(report.trimStart())));
         });
       });
     } catch (error) {

@@ -1,4 +1,5 @@
 import type { SessionOptions } from '../../binder/rpc/settings.js';
+import { BEGUN } from './interrupted-spawn.js';
 
 /** A child's descriptor for its session. */
 export const SESSION_FD = 3;
@@ -38,6 +39,7 @@ const terms = JSON.parse(process.env.${TERMS_VARIABLE} ?? 'null');
 if (terms) {
   delete process.env.${TERMS_VARIABLE};
   process.execArgv.shift();
+  try { writeSync(${LIFELINE_FD}, '${BEGUN}'); } catch { /* The parent is gone, which the watchdog finds too. */ }
   globalThis[Symbol.for('${TERMS_KEY}')] = terms;
   const workerData = terms.exitTimeout + ${KILL_DELAY};
   new Worker(${JSON.stringify(WATCHDOG)}, { eval: true, execArgv: [], env: {}, workerData }).unref();

@@ -76,7 +76,7 @@ export class ChildLink extends SocketLink {
   }
 
   #death(fate: string): Error {
-    const cause = readReport(this.#report);
+    const cause = readReport(this.#report.trimStart());
     const when = this.#heard ? '' : ' before it called serve()';
     const message = `The service ${this.#name} (pid ${this.#child.pid}) ${fate}${when}`;
     return cause

@@ -1,4 +1,4 @@
-import { spawn } from 'node:child_process';
+import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { basename, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -11,9 +11,10 @@ import { isInstance } from '../../parcel/builtins.js';
 import { IllegalArgumentError } from '../../parcel/errors.js';
 import type { WaitOptions } from '../../parcel/ibinder.js';
 import { PortLink } from '../web/port-link.js';
-import { guardArgument, type ServiceTerms, TERMS_VARIABLE } from './child-guard.js';
+import { guardArgument, LIFELINE_FD, type ServiceTerms, TERMS_VARIABLE } from './child-guard.js';
 import { ChildLink } from './child-link.js';
 import { inheritedExecArgv } from './exec-argv.js';
+import { retryInterruptedSpawn } from './interrupted-spawn.js';
 import { startThread } from './thread.js';
 
 /**
@@ -61,13 +62,11 @@ export async function spawnService(url: string | URL, options: SpawnOptions = {}
     parent: process.pid,
   };
 
-  return withDeadline(
-    { signal, timeout },
-    `Waiting for ${basename(path)} to call serve()`,
-    async (signal) => {
-      const link = await start(path, options, terms, signal);
+  return withDeadline({ signal, timeout }, `Waiting for ${basename(path)} to call serve()`, (signal) =>
+    retryInterruptedSpawn(LIFELINE_FD, signal, async (spawned) => {
+      const link = await start(path, options, terms, signal, spawned);
       return dialSession(link, { settings, root }, { signal, timeout: Infinity });
-    },
+    }),
   );
 }
 
@@ -78,7 +77,7 @@ export function modulePath(url: string | URL): string {
   throw new IllegalArgumentError("A service is named by its module's file URL or path.");
 }
 
-function starterOf({ in: place = 'process', cwd }: SpawnOptions): typeof startWorker {
+function starterOf({ in: place = 'process', cwd }: SpawnOptions): typeof startProcess {
   if (place === 'process') return startProcess;
   if (place !== 'worker') {
     throw new IllegalArgumentError(`A service runs in 'process' or in 'worker', not in ${String(place)}.`);
@@ -101,7 +100,13 @@ function startWorker(
   return PortLink.pair(startThread(path, args, terms, { env, execArgv: execArgv && [...execArgv] }), signal);
 }
 
-async function startProcess(path: string, options: SpawnOptions, terms: ServiceTerms): Promise<Link> {
+async function startProcess(
+  path: string,
+  options: SpawnOptions,
+  terms: ServiceTerms,
+  _signal: AbortSignal,
+  spawned: (child: ChildProcess) => void,
+): Promise<Link> {
   const { args = [], env = process.env, cwd, execArgv = inheritedExecArgv() } = options;
   const child = spawn(process.execPath, [guardArgument(), ...execArgv, path, ...args], {
     cwd,
@@ -112,5 +117,6 @@ async function startProcess(path: string, options: SpawnOptions, terms: ServiceT
     detached: process.platform !== 'win32',
   });
   await once(child, 'spawn');
+  spawned(child);
   return new ChildLink(child, basename(path), terms.exitTimeout);
 }
