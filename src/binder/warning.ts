@@ -23,14 +23,16 @@ export function logWarning(warning: Error, label = 'loopwire:'): void {
   const chain = new Set([warning]);
   for (const { cause } of chain) if (isInstance(cause, Error)) chain.add(cause);
   const texts = Array.from(chain, (error) => {
-    // A peer can give an error properties of any type, and some cannot be made strings.
-    const [name, message, stack] = [error.name, error.message, error.stack].map((part) =>
-      typeof part === 'string' ? part : '',
-    );
+    const [name, message, stack] = textsOf(error).map((part) => (typeof part === 'string' ? part : ''));
     const heading = `${name}: ${message}`;
     return stack!.startsWith(heading) ? stack : `${heading}\n${stack}`;
   });
   console.warn(label, asLogEntry(texts.join('\nCaused by ')));
+}
+
+/** A peer can give these any type, and the console throws for some. */
+function textsOf({ name, message, stack = '' }: Error): unknown[] {
+  return [name, message, stack];
 }
 
 /** `text` with its controls escaped and its later lines indented, so that none can pass for another entry. */
@@ -45,6 +47,7 @@ function isHarmless(warning: Error): boolean {
     if (typeof value === 'string' && asLogEntry(value) !== value) return false;
     if (typeof value !== 'object' || value === null) continue;
     if (!/^(Error|Array|Object)$/.test(tagOf(value))) return false;
+    if (isInstance(value, Error) && textsOf(value).some((part) => typeof part !== 'string')) return false;
     for (const key of Object.getOwnPropertyNames(value)) values.add(key).add(Reflect.get(value, key));
   }
   return true;

@@ -37,6 +37,13 @@ test('a harmless warning is logged as the error itself, and an escaped one keeps
   expect(logged(circular)[1]).toMatch(/^Error: outer\n[^]*Caused by : a\\u001b\n {4}b/);
 });
 
+test('an error whose name or message cannot be made a string is still logged', () => {
+  for (const key of ['name', 'message']) {
+    const warning = Object.assign(new Error('odd'), { stack: 'the stack', [key]: Object.create(null) });
+    expect(format(...logged(warning))).toContain('the stack');
+  }
+});
+
 test('what names a value in a log or an error is one line of plain text', () => {
   check((text) => {
     const values = [Message.obtain(null, 1, text), new Intent(text), Bundle.from({ [text]: 1 })];

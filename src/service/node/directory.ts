@@ -18,6 +18,7 @@ import { fileURLToPath } from 'node:url';
 import { toError } from '../../binder/warning.js';
 import { isInstance } from '../../parcel/builtins.js';
 import { IllegalArgumentError, RemoteError, SecurityError } from '../../parcel/errors.js';
+import { printable } from '../../parcel/printable.js';
 import { errorCode, inodeOf, LONGEST_PATH } from '../../transport/node/socket-file.js';
 import { isLive } from '../../transport/node/socket-probe.js';
 
@@ -178,7 +179,7 @@ export function checkName(name: string): void {
 
 /** `name` as messages show it. */
 export function quote(name: string): string {
-  return JSON.stringify(name.length > 200 ? `${name.slice(0, 200)}…` : name);
+  return printable(JSON.stringify(name.length > 200 ? `${name.slice(0, 200)}…` : name));
 }
 
 /** UTF-16, since UTF-8 would make all lone surrogates alike. Hexadecimal, since some file systems ignore case. */

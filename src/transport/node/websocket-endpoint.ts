@@ -4,6 +4,7 @@ import type { Socket } from 'node:net';
 import type { ClientOptions, WebSocket } from 'ws';
 import type { Link } from '../../binder/rpc/link.js';
 import { IllegalArgumentError, SecurityError } from '../../parcel/errors.js';
+import { printable } from '../../parcel/printable.js';
 import { MESSAGE_SIZE, WebSocketLink } from '../web/websocket-link.js';
 import { type CertificatePolicy, networkAuthenticatorOf, refusal } from './authentication.js';
 import { type Endpoint, explain, type Gate, type Listener } from './endpoint.js';
@@ -133,7 +134,7 @@ async function upgraderOf(
       failure = { cause };
     }
     if (!allowed) {
-      const why = `its origin ${JSON.stringify(origin?.slice(0, 200))} is not among the listener's origins`;
+      const why = `its origin ${printable(JSON.stringify(origin?.slice(0, 200)) ?? 'undefined')} is not among the listener's origins`;
       gate.warn(refusal(socket.remoteAddress, why, failure));
       refuseUpgrade(socket, '403 Forbidden');
       return;

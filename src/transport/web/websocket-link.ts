@@ -4,6 +4,7 @@ import { protocolError } from '../../binder/rpc/protocol-error.js';
 import { startTimer } from '../../binder/timers.js';
 import { bytesOf } from '../../parcel/buffer-pool.js';
 import { DeadObjectError } from '../../parcel/errors.js';
+import { printable } from '../../parcel/printable.js';
 import { flushAtExit } from '../exit-flush.js';
 import type { WebSocketLike } from './endpoints.js';
 import { addListeners } from './events.js';
@@ -77,7 +78,8 @@ export class WebSocketLink implements Link {
           peer.closed(protocolError(`sent a bad WebSocket frame (${message})`));
         else ended(`failed: ${message || 'it was refused, or the connection broke'}`, { cause });
       },
-      close: ({ code, reason }: CloseEvent) => ended(`closed with code ${code}${reason && `: ${reason}`}`),
+      close: ({ code, reason }: CloseEvent) =>
+        ended(`closed with code ${code}${reason && `: ${printable(reason)}`}`),
     });
     if (socket.readyState > OPEN) ended('is closed already');
   }
