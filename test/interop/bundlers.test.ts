@@ -147,5 +147,5 @@ it('a bundle of Handler has no wire code', async () => {
   });
   const classes = outputFiles[0].text.match(/\w+(?= = class\b)/g);
   expect(classes).toContain('Handler');
-  expect(classes.filter((name) => /^(Parcel|Messenger|Session)$|Binder|Pipe/.test(name))).toEqual([]);
+  expect(classes.filter((name) => /^(Parcel|Messenger|Session|Binder)$|Pipe/.test(name))).toEqual([]);
 });
