@@ -19,12 +19,14 @@ const BATCH_BYTES = 256 * 1024;
 /** An Observable cannot be paused, so what its reader has not taken is kept, up to this. */
 const MOST_UNREAD_BYTES = 16 * 1024 * 1024;
 /**
- * A source may compute for long in its next step, during which no pull can be read. So after an item, the producer
- * waits for the reader to fetch it. It has this many ms to wait with, and earns more by the time that the source takes.
+ * A source may compute for long in its next step, during which no pull can be read. So after each of this many items
+ * in a group, the producer waits for the reader to fetch it.
  */
-const MOST_PATIENCE = 100;
-/** What one wait costs at least, so that a quick source is batched after its first few items. */
-const LEAST_WAIT = 20;
+const GROUP = 5;
+/** Milliseconds in the source that earn one more wait. A quicker source is batched after its first group. */
+const SLOW_STEP = 20;
+/** The most ms that it has to wait with. It earns them back in the source, so a far reader at worst halves its speed. */
+const MOST_PATIENCE = 1000;
 
 /**
  * The sending end of a stream. It fills one batch ahead of its reader. Items are written as they come, so a source
@@ -48,6 +50,7 @@ export class StreamProducer extends Binder {
   #pull: Transaction | undefined;
   #answering = false;
   #pumping = false;
+  #waits = GROUP;
   #patience = MOST_PATIENCE;
   /** Set while the source is paused for the reader to fetch an item. */
   #endWait: (() => void) | undefined;
@@ -150,8 +153,9 @@ export class StreamProducer extends Binder {
         if (Array.isArray(this.source)) continue;
         const now = monotonicNow();
         this.#patience = Math.min(this.#patience + now - before, MOST_PATIENCE);
+        this.#waits = Math.min(this.#waits + (now - before) / SLOW_STEP, GROUP);
         before = now;
-        if (this.#patience >= LEAST_WAIT && !this.#over) {
+        if (this.#waits >= 1 && !this.#over) {
           this.#waitForReader(now);
           break;
         }
@@ -164,12 +168,13 @@ export class StreamProducer extends Binder {
 
   /** A reader that has missed one item of this batch is far or busy. For later items, it only gets a turn. */
   #waitForReader(since: number): void {
+    this.#waits--;
     const giveUp = (): void => nextTurn(() => this.#endWait === endWait && this.#resume());
     const cancel = startTimer(giveUp, this.#items === 1 ? this.#patience : 0, false);
     const endWait = (this.#endWait = (): void => {
       cancel();
       this.#endWait = undefined;
-      this.#patience -= Math.max(Math.min(monotonicNow() - since, this.#patience), LEAST_WAIT);
+      this.#patience -= Math.min(monotonicNow() - since, this.#patience);
     });
   }
 

@@ -1,5 +1,6 @@
 import { EventEmitter } from 'eventemitter3';
 import type { AbstractBinder } from '../binder/abstract-binder.js';
+import { captureContext, runInContext } from '../binder/async-context.js';
 import { findBinder } from '../binder/senders.js';
 import { toError, warn } from '../binder/warning.js';
 import { brand } from '../parcel/brand.js';
@@ -179,7 +180,9 @@ export class RemoteCallbackList<
         `Callbacks have started ${this.#maxBacklog} broadcasts (maxBacklog) inside one. Does each start another?`,
       );
     }
-    const round = (): void => audience.forEach((registration) => this.#deliver(registration, deliver));
+    const context = captureContext();
+    const round = (): void =>
+      runInContext(context, () => audience.forEach((registration) => this.#deliver(registration, deliver)));
     if (rounds.push(round) > 1) return;
     try {
       for (const next of rounds) next();

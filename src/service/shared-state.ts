@@ -5,7 +5,7 @@ import { isInstance } from '../parcel/builtins.js';
 import { checkRange, mismatch } from '../parcel/checks.js';
 import { DeadObjectError, IllegalArgumentError, IllegalStateError } from '../parcel/errors.js';
 import type { WaitOptions } from '../parcel/ibinder.js';
-import { Feed, IState } from './state-feed.js';
+import { Feed, IState, type Push } from './state-feed.js';
 import { restoringMemory } from './state-freeze.js';
 import { takeIn } from './state-intake.js';
 import { diff } from './state-patch.js';
@@ -57,7 +57,7 @@ export class SharedState<State> extends StateView<State> {
     enableMapSet();
     this.#maxBacklogBytes = checkRange(maxBacklogBytes, 0, Number.MAX_SAFE_INTEGER, 'maxBacklogBytes');
     freeze();
-    this.#binder = IState.stub({ follow: () => this.#follow() }, { authorize });
+    this.#binder = IState.stub({ follow: (push) => this.#follow(push) }, { authorize });
   }
 
   /**
@@ -158,9 +158,9 @@ export class SharedState<State> extends StateView<State> {
     return after;
   }
 
-  #follow(): Feed {
+  #follow(push: Push | undefined): Feed {
     if (this.#closed) throw new DeadObjectError('The SharedState was closed by its owner.');
-    const feed = new Feed(this.getSnapshot, this.#maxBacklogBytes, () => this.#feeds.delete(feed));
+    const feed = new Feed(this.getSnapshot, this.#maxBacklogBytes, () => this.#feeds.delete(feed), push);
     this.#feeds.add(feed);
     return feed;
   }

@@ -10,7 +10,7 @@ import type { IBinder } from '../parcel/parcel.js';
 import { ClosedError } from './closed-error.js';
 import { guarded } from './guarded.js';
 import { type Change, IState } from './state-feed.js';
-import { applyPatch } from './state-patch.js';
+import { applyPatch, type Patch } from './state-patch.js';
 import { reuse } from './state-reuse.js';
 import { StateView } from './state-view.js';
 
@@ -78,11 +78,7 @@ export class StateReplica<State> extends StateView<State> {
       try {
         if (pause > 0) await waitFor<void>({ signal }, 'A pause', (resolve) => startTimer(resolve, pause));
         const binder = requireBinder(find ? await find({ signal }) : source, 'SharedState.replicate()');
-        for await (const change of IState.asInterface(binder, { signal }).follow()) {
-          if (signal.aborted) return;
-          pause = 0;
-          runInContext(undefined, () => this.#apply(change));
-        }
+        await this.#follow(binder, () => (pause = 0));
         throw new DeadObjectError('The SharedState was closed by its owner.');
       } catch (thrown) {
         if (signal.aborted) return;
@@ -91,6 +87,37 @@ export class StateReplica<State> extends StateView<State> {
         runInContext(undefined, () => this.#lost(error, final));
         if (final) return;
       }
+    }
+  }
+
+  /** Applies the changes of one owner in order, whether they are fetched or pushed, until its stream ends. */
+  async #follow(binder: IBinder, onFetched: () => void): Promise<void> {
+    const { signal } = this.#closing;
+    const early = new Map<number, Patch[]>();
+    let applied = 0;
+    let following = true;
+    const apply = (change: Change): void => {
+      applied++;
+      if (following && !signal.aborted) runInContext(undefined, () => this.#apply(change));
+    };
+    const applyPushed = (): void => {
+      for (let patches; (patches = early.get(applied));) {
+        early.delete(applied);
+        patches.forEach(apply);
+      }
+    };
+    const push = (index: number, patches: Patch[]): void => {
+      early.set(index, patches);
+      applyPushed();
+    };
+    try {
+      for await (const change of IState.asInterface(binder, { signal }).follow(push)) {
+        onFetched();
+        apply(change);
+        applyPushed();
+      }
+    } finally {
+      following = false;
     }
   }
 

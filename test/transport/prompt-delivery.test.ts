@@ -2,6 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Handler, Messenger } from 'loopwire';
 import { connect, spawnService } from 'loopwire/node';
+import { SharedState } from 'loopwire/service';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { Busy } from '../fixtures/transport/busy.js';
 import { startNode, temporaryFolder } from '../support/processes.js';
@@ -25,6 +26,11 @@ const ways = {
   callbacks: (busy, folder, note) => busy.callBack(folder, note),
   messages: (busy, folder, note) =>
     busy.sendMessages(folder, new Messenger(new Handler(({ what }) => note(what)))),
+  async 'updates of a state'(busy, folder, note) {
+    using replica = await SharedState.replicate(await busy.state());
+    replica.subscribe((step) => step && note(step));
+    await busy.update(folder);
+  },
   'items of a generator': (busy, folder, note) => read(busy.syncItems(folder), note),
   'items of an async generator': (busy, folder, note) => read(busy.asyncItems(folder), note),
 };

@@ -1,3 +1,4 @@
+import { runInContext } from '../../binder/async-context.js';
 import { Waiters } from '../../binder/waiters.js';
 import type { Message } from '../../message/message.js';
 import type { Receipt } from '../../message/receipt.js';
@@ -48,7 +49,7 @@ export class Intake {
   /** Takes `message` over, or throws. `request` is told what becomes of it. */
   take(message: Message, size: number, request?: Receipt): void {
     const pipe = this.#pipe;
-    if (!(pipe instanceof HandlerPipe)) return pipe.send(message);
+    if (!(pipe instanceof HandlerPipe)) return runInContext(undefined, () => pipe.send(message));
     const finish = (): void => {
       this.#messages--;
       this.#bytes -= size;

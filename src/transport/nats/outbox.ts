@@ -3,6 +3,7 @@ import { QUEUE_LIMITS, WINDOW } from '../../binder/limits.js';
 import { nextTurn } from '../../binder/timers.js';
 import { Waiters } from '../../binder/waiters.js';
 import { toError } from '../../binder/warning.js';
+import { WritePacer } from '../../binder/write-pacer.js';
 import { DeadObjectError, QueueFullError } from '../../parcel/errors.js';
 import { formatSize } from '../../parcel/format-size.js';
 import type { WaitOptions } from '../../parcel/ibinder.js';
@@ -45,6 +46,7 @@ export class Outbox {
   #closeReason: Error | undefined;
   /** What the server said before it hung up, if anything. */
   hangUpReason: Error | undefined;
+  readonly #pacer = new WritePacer();
   readonly #waiters = new Waiters();
 
   constructor(connection: NatsConnection) {
@@ -181,6 +183,7 @@ export class Outbox {
     }
     batch.push(letter);
     if (this.#bySubject) this.#list(letter);
+    if (this.#pacer.due()) this.#flush();
   }
 
   #index(): Map<string, Set<Letter>> {
@@ -212,21 +215,30 @@ export class Outbox {
     return letters;
   }
 
-  /** The batch of this turn. Its microtask precedes the client's own, so that one write carries the PING too. */
+  /** The open batch. Its microtask precedes the client's own, so that one write carries the PING too. */
   #batch(): Letter[] {
     if (this.#current) return this.#current;
     const batch: Letter[] = (this.#current = []);
-    const number = ++this.#batchesOpened;
+    this.#batchesOpened++;
     this.#batches.add(batch);
     void Promise.resolve().then(() => {
-      if (this.#current === batch) this.#current = undefined;
-      this.#connection.flush().then(
-        // A refusal precedes the PONG on the wire, but the client takes longer to pass it on.
-        () => nextTurn(() => this.#confirmed(batch, number)),
-        () => this.#lose(batch),
-      );
+      this.#pacer.endTurn();
+      this.#flush();
     });
     return batch;
+  }
+
+  /** Closes the open batch with a PING, which makes the client write now. */
+  #flush(): void {
+    const batch = this.#current;
+    const number = this.#batchesOpened;
+    if (!batch) return;
+    this.#current = undefined;
+    this.#connection.flush().then(
+      // A refusal precedes the PONG on the wire, but the client takes longer to pass it on.
+      () => nextTurn(() => this.#confirmed(batch, number)),
+      () => this.#lose(batch),
+    );
   }
 
   #confirmed(batch: Letter[], number: number): void {
