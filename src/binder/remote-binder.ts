@@ -1,4 +1,5 @@
 import { BadParcelableError } from '../parcel/errors.js';
+import { atThrownValue } from '../parcel/exceptions.js';
 import type { WaitOptions } from '../parcel/ibinder.js';
 import type { Parcel } from '../parcel/parcel.js';
 import { AbstractBinder } from './abstract-binder.js';
@@ -6,6 +7,8 @@ import { FLAG_ASYNCHRONOUS } from './codes.js';
 import type { Transaction } from './transaction.js';
 
 const RPC_BINDER_SIZE = 16;
+/** The int before the error in a stream's last batch. */
+const STREAM_FAILURE = 3;
 
 /** Throws if the bytes of `parcel` may hold a binder that no table lists. Its address means nothing elsewhere. */
 function relayable(parcel: Parcel): Parcel {
@@ -28,6 +31,23 @@ function looksLikeBinder(view: DataView, at: number): boolean {
   );
 }
 
+/** A relayed error is written anew for a caller that gets no references in errors. Other replies pass unread. */
+function withOwnError(reply: Parcel, transaction: Transaction): Parcel {
+  if (!transaction.layout.inertErrors || reply.size < 4) return reply;
+  const ofStream = reply.view.getInt32(0, true) === STREAM_FAILURE;
+  reply.position = ofStream ? 4 : 0;
+  try {
+    if (atThrownValue(reply)) reply.readException();
+    return reply;
+  } catch (error) {
+    reply.recycle();
+    const own = transaction.obtainReply();
+    if (ofStream) own.writeInt(STREAM_FAILURE);
+    own.writeException(error);
+    return own;
+  }
+}
+
 /** A proxy, on any transport. Handed to a third party, it relays that party's calls to its own target. */
 export abstract class RemoteBinder extends AbstractBinder {
   execute(transaction: Transaction): void {
@@ -39,7 +59,7 @@ export abstract class RemoteBinder extends AbstractBinder {
       this.send(code, data, flags, name);
     } else {
       this.call(code, data, { name, flags, read: relayable }, { signal: transaction.signal }).then(
-        (reply) => transaction.reply(reply),
+        (reply) => transaction.reply(withOwnError(reply, transaction)),
         (error) => transaction.fail(error),
       );
     }

@@ -32,7 +32,12 @@ function differs(source: ValueParcel, note: Note, to: Layout): boolean {
     case 'unreadJs':
       return !to.extended;
     case 'exception':
-      return from.objects !== to.objects || from.extended !== to.extended || from.stacks !== to.stacks;
+      return (
+        from.objects !== to.objects ||
+        from.extended !== to.extended ||
+        from.stacks !== to.stacks ||
+        !from.inertErrors !== !to.inertErrors
+      );
     case 'foreign': {
       const origin = note.detail as Excerpt | undefined;
       const layout = origin?.layout ?? from;

@@ -6,10 +6,12 @@ import {
   IllegalStateError,
   NetworkOnMainThreadError,
   NullPointerError,
+  OperationCanceledError,
   ParcelableError,
   RemoteError,
   SecurityError,
   ServiceSpecificError,
+  TimeoutError,
   UnsupportedOperationError,
 } from './errors.js';
 import { define } from './js-errors.js';
@@ -96,9 +98,19 @@ function reduced(error: unknown, causes = 3): unknown {
   return copy;
 }
 
+/** Whether `error` is meant for the caller: one of loopwire's classes, or an abort. Anything else may be a bug. */
+function isExpected(error: unknown): boolean {
+  return (
+    codeOf(error) !== 0 ||
+    [RemoteError, TimeoutError, OperationCanceledError].some((Class) => error instanceof Class) ||
+    textOf(error, 'name') === 'AbortError'
+  );
+}
+
 /** Writes what was thrown. It arrives whatever it holds: each form that fails gives way to a plainer one. */
 export function writeException(parcel: ValueParcel, error: unknown): void {
-  const { extended, objects } = parcel.layout;
+  const { extended, objects, onStackWithheld } = parcel.layout;
+  if (onStackWithheld && !isExpected(error)) onStackWithheld(error);
   const withValue = (value: unknown): void => {
     writeAndroidForm(parcel, error, BRIEF, VALUE_FOLLOWS);
     parcel.writeJsThrown(value);
@@ -119,6 +131,21 @@ export function writeException(parcel: ValueParcel, error: unknown): void {
     } catch (failure) {
       if (form === forms.at(-1)) throw failure;
     }
+  }
+}
+
+/** Whether a loopwire peer has written a thrown value at the position of `parcel`, which stays. */
+export function atThrownValue(parcel: ValueParcel): boolean {
+  const { position } = parcel;
+  try {
+    const code = parcel.readInt();
+    if (code >= 0 || code < PARCELABLE) return false;
+    parcel.readString();
+    return parcel.readInt() === VALUE_FOLLOWS;
+  } catch {
+    return false;
+  } finally {
+    parcel.position = position;
   }
 }
 

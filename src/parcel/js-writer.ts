@@ -219,6 +219,8 @@ class JsWriter {
       ? undefined
       : referenceFor(value, this.#mode === 'call' ? Infinity : MESSENGER_KIND);
     if (ours || reference || parcelableOf(value)) {
+      const inert = this.#mode === 'thrown' && this.#parcel.layout.inertErrors;
+      if (inert && (reference || this.#parcel.holdsReferences(value))) return this.#refuse(value);
       this.#remember(value, Weight.ELEMENT);
       return this.#tagAndInt(Tag.ATTACHED, (this.#attachments ??= new Attachments()).add(value, reference));
     }

@@ -29,6 +29,10 @@ export interface Layout {
   readonly extended: boolean;
   /** Whether errors carry their stacks. */
   readonly stacks: boolean;
+  /** Whether the references in what was thrown are replaced by their descriptions. */
+  readonly inertErrors?: boolean;
+  /** Hears of each unexpected error that is sent without its stack. */
+  readonly onStackWithheld?: ((error: unknown) => void) | undefined;
   /** The most bytes in one parcel. */
   readonly maxSize: number;
   /** The deepest nesting of one value. */

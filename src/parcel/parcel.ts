@@ -171,6 +171,18 @@ export class Parcel extends ValueParcel {
     this.writeWhole(value, 0, writeThrown);
   }
 
+  /** @internal Whether writing `value` would give out a reference. Only writing it shows what a Parcelable holds. */
+  holdsReferences(value: object): boolean {
+    const trial = Parcel.withLayout(this.layout);
+    try {
+      trial.depth = this.depth;
+      trial.writeValue(value);
+      return trial.objects.length > 0;
+    } finally {
+      trial.recycle();
+    }
+  }
+
   /** @internal Reads a JavaScript value, whichever way it was written. */
   readJsValue(): unknown {
     return readJsValue(this);

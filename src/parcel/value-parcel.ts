@@ -94,6 +94,8 @@ export abstract class ValueParcel extends ParcelableParcel {
   abstract writeJsThrown(value: unknown): void;
   /** @internal */
   abstract readJsValue(): unknown;
+  /** @internal */
+  abstract holdsReferences(value: object): boolean;
 
   /**
    * Writes any value that can cross, after a tag that says what it is. It takes Android's form where that gives

@@ -139,6 +139,12 @@ export abstract class Session extends EventEmitter<SessionEvents> {
     warn(this.listenerCount('warning') > 0 ? this : this.parent, warning);
   }
 
+  /** @internal Shows this side an error whose stack the peer is not sent. */
+  protected warnOfWithheldStack(error: unknown): void {
+    // Later, since a reply is being written, and a listener may use the session.
+    void Promise.resolve().then(() => this.warn(toError(error)));
+  }
+
   /** @internal */
   protected get ended(): boolean {
     return this.#ended;

@@ -23,6 +23,8 @@ export interface SessionOptions {
   heartbeatTimeout?: number | undefined;
   /** Whether errors are sent with their stacks. Default: true, but false for a network listener. */
   sendStacks?: boolean | undefined;
+  /** @internal Whether errors are sent without the references in them. True for a network listener. */
+  inertErrors?: boolean | undefined;
 }
 
 /** @internal `SessionOptions`, checked and with their defaults. */
@@ -37,6 +39,7 @@ const DEFAULTS: Settings = {
   maxReferences: 250_000,
   heartbeatTimeout: Infinity,
   sendStacks: true,
+  inertErrors: false,
 };
 
 /** @internal What differs where the peer is on a network. */

@@ -16,7 +16,7 @@ export function explainNetworkWait(): string {
 
 export const NETWORK_ENDPOINT_DEFAULTS: Endpoint['defaults'] = {
   dial: NETWORK_DEFAULTS,
-  listen: { heartbeatTimeout: NETWORK_DEFAULTS.heartbeatTimeout, sendStacks: false },
+  listen: { heartbeatTimeout: NETWORK_DEFAULTS.heartbeatTimeout, sendStacks: false, inertErrors: true },
 };
 
 /** The host and port of `url`, as `net` takes them. */

@@ -72,6 +72,8 @@ export class MultiplexedSession extends Session implements Wire {
     this.layout = {
       ...LOOPWIRE_LAYOUT,
       stacks: settings.sendStacks,
+      inertErrors: settings.inertErrors,
+      onStackWithheld: settings.sendStacks ? undefined : (error) => this.warnOfWithheldStack(error),
       maxSize: Math.min(settings.maxTransactionSize, peer.maxTransactionSize),
       maxDepth: Math.min(settings.maxDepth, peer.maxDepth),
       movesBuffers: true,

@@ -70,6 +70,7 @@ export class StrictSession extends Session implements Wire {
       bundles: libbinder.bundleLayout ?? (version >= 2 ? 16 : 13),
       extended: false,
       stacks: false,
+      onStackWithheld: settings.sendStacks ? undefined : (error) => this.warnOfWithheldStack(error),
       maxSize: settings.maxTransactionSize,
       maxDepth: settings.maxDepth,
     });
