@@ -7,6 +7,12 @@
  */
 export const EXPECTED_FAILURES = [
   {
+    file: 'service/cost.test.ts',
+    test: /from loopwire\/\w+ has no other part|load only names and intents/,
+    reason:
+      'A bundle now keeps every class that a peer may send. Without them, such values could not be read.',
+  },
+  {
     file: 'service/node/auto-create.test.ts',
     test: 'cannot resolve the package by name',
     projects: ['new-to-old', 'old-to-new'],
@@ -39,6 +45,12 @@ export const INTERNAL_FILES = {
 
 /** Tests that are not run, as `[file, test, internals]`. An empty file stands for all. */
 export const INTERNAL_TESTS = [
+  ['binder/session.test.ts', 'growing writes', 'the number of writes, which now depends on time'],
+  [
+    'transport/ports.test.ts',
+    'in a few transferred buffers',
+    'the number of writes, which now depends on time',
+  ],
   ['', 'can be made from what the stub says of itself', 'describeBinder'],
   [
     'channel/aidl.test.ts',
