@@ -101,7 +101,7 @@ describe.each(Object.entries(BUNDLERS))('with %s', (_name, bundle) => {
   it('a stub receives every core kind unnamed, and names the import that the others need', async () => {
     const { inspect } = Inspector.asInterface(await start(STUB));
     for (const [name, args] of Object.entries({ ...DATA, ...REFERENCES }))
-      expect(await inspect(...args), name).toBe(true);
+      expect([name, await inspect(...args)]).toEqual([name, true]);
     for (const [name, args] of Object.entries(SERVICES))
       await expect(inspect(...args)).rejects.toThrow(new RegExp(`${name}.*import 'loopwire/service'`));
   });
@@ -112,7 +112,8 @@ describe.each(Object.entries(BUNDLERS))('with %s', (_name, bundle) => {
     "import { serve } from 'loopwire/node'; globalThis.serve = serve;",
   ])("after %s it receives the services' Parcelables too", async (line) => {
     const { inspect } = Inspector.asInterface(await start(line + STUB));
-    for (const [name, args] of Object.entries(SERVICES)) expect(await inspect(...args), name).toBe(true);
+    for (const [name, args] of Object.entries(SERVICES))
+      expect([name, await inspect(...args)]).toEqual([name, true]);
   });
 
   it('a bare Binder receives Messengers, and names the call that functions, signals and streams need', async () => {
@@ -124,7 +125,8 @@ describe.each(Object.entries(BUNDLERS))('with %s', (_name, bundle) => {
       reply.readException();
       return reply.readBoolean();
     };
-    for (const [name, args] of Object.entries(DATA)) expect(await inspect(args), name).toBe(true);
+    for (const [name, args] of Object.entries(DATA))
+      expect([name, await inspect(args)]).toEqual([name, true]);
     for (const [name, args] of Object.entries(REFERENCES))
       await expect(inspect(args)).rejects.toThrow(new RegExp(`${name}.*defineInterface`));
   });
