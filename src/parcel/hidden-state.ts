@@ -11,12 +11,21 @@ function isHandle(value: unknown): boolean {
   return tagOf(value) === 'Object' && builtinsOf(value as object).length > 0;
 }
 
-/** Whether a class of `value` has getters or private members, which stand for state that is not in its fields. */
+function isNative(method: unknown): boolean {
+  return (
+    typeof method === 'function' &&
+    /^function \w+\(\) \{\s*\[native code\]/.test(Function.prototype.toString.call(method))
+  );
+}
+
+/** Whether a class of `value` has getters, native methods or private members, which stand for state that is not in its fields. */
 function declaresState(value: object): boolean {
   const prototype = Object.getPrototypeOf(value) as object | null;
   if (!prototype || !Object.getPrototypeOf(prototype)) return false;
   return (
-    Object.values(Object.getOwnPropertyDescriptors(prototype)).some((property) => 'get' in property) ||
+    Object.values(Object.getOwnPropertyDescriptors(prototype)).some(
+      (property) => 'get' in property || isNative(property.value),
+    ) ||
     PRIVATE.test(sourceOf(prototype)) ||
     declaresState(prototype)
   );

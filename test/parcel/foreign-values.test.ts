@@ -88,6 +88,10 @@ describe('hidden state', () => {
     expect(crossed(Object.assign(new EventEmitter(), { id: 1 }))).toMatchObject({ id: 1 });
   });
 
+  test('a built-in object that has no class is refused too', () => {
+    expect(() => crossed({ words: new Intl.Segmenter().segment('ab') })).toThrow(/words is an object/);
+  });
+
   test('a Date behind a Proxy that passes calls on arrives', () => {
     expect(crossed(new Proxy(new Date(5), { get: (date, key) => date[key]?.bind(date) }))).toEqual(
       new Date(5),
