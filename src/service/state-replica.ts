@@ -1,4 +1,3 @@
-import { freeze } from 'immer';
 import { runInContext } from '../binder/async-context.js';
 import { findBinder, requireBinder } from '../binder/senders.js';
 import { startTimer } from '../binder/timers.js';
@@ -10,6 +9,7 @@ import type { IBinder } from '../parcel/parcel.js';
 import { ClosedError } from './closed-error.js';
 import { guarded } from './guarded.js';
 import { type Change, IState } from './state-feed.js';
+import { freezeAll } from './state-freeze.js';
 import { applyPatch, type Patch } from './state-patch.js';
 import { reuse } from './state-reuse.js';
 import { StateView } from './state-view.js';
@@ -123,8 +123,7 @@ export class StateReplica<State> extends StateView<State> {
 
   #apply(change: Change): void {
     const before = this.getSnapshot();
-    const after =
-      change[0] === 'snapshot' ? freeze(reuse(before, change[1]), true) : applyPatch(before, change);
+    const after = change[0] === 'snapshot' ? freezeAll(reuse(before, change[1])) : applyPatch(before, change);
     const returned = !this.#connected && !this.#opening;
     this.#connected = true;
     this.#opening?.resolve();
