@@ -64,7 +64,17 @@ async function goBack(page, task) {
         returnByValue: true,
       })
     ).result.value;
-  await expect.poll(() => run(() => 'log' in globalThis).catch(String), { timeout: 10_000 }).toBe(true);
+  await expect
+    .poll(
+      () =>
+        run(
+          () =>
+            'log' in globalThis ||
+            JSON.stringify(performance.getEntriesByType('navigation')[0].notRestoredReasons),
+        ).catch(String),
+      { timeout: 10_000 },
+    )
+    .toBe(true);
   return run(task);
 }
 

@@ -177,7 +177,11 @@ export class PortLink implements Link {
 
     if (from === this.#otherId) {
       if (body === GOODBYE) {
-        const gone = (): void => died(new DeadObjectError('The peer has left.'));
+        const gone = (): void => {
+          // No goodbye in return: a message can evict a page from the back/forward cache.
+          this.#announced = false;
+          died(new DeadObjectError('The peer has left.'));
+        };
         if (detail === LEAVING) startTimer(() => nextTurn(gone), LAST_SAVE);
         else gone();
       } else if (body === OBJECTS) this.#tell((peer) => peer.receiveObjects?.(data.slice(4)));
