@@ -1,6 +1,7 @@
 import { type AsyncContext, captureContext, runInContext } from '../binder/async-context.js';
 import { Binder } from '../binder/binder.js';
 import { swapCaller } from '../binder/caller.js';
+import { costOf } from '../binder/rpc/multiplexed/object-frame.js';
 import { monotonicNow, nextTurn, startTimer } from '../binder/timers.js';
 import type { Transaction } from '../binder/transaction.js';
 import { toError } from '../binder/warning.js';
@@ -277,7 +278,7 @@ export class StreamProducer extends Binder {
     // It is empty if its first item could not be written.
     if (!this.#filling?.size) return;
     this.#ready.push(this.#filling);
-    this.#readyBytes += this.#filling.size;
+    this.#readyBytes += sizeOf(this.#filling);
     this.#filling = undefined;
     this.#items = 0;
   }
@@ -299,8 +300,13 @@ export class StreamProducer extends Binder {
       pull.fail(new IllegalStateError(`The stream of ${this.#method.name} was ended by another reader.`));
       return;
     }
-    this.#readyBytes -= batch.size;
+    this.#readyBytes -= sizeOf(batch);
     pull.reply(batch);
     this.#resume();
   }
+}
+
+/** The bytes of a batch, with its platform objects. */
+function sizeOf({ size, buffers, layout }: Parcel): number {
+  return buffers.reduce((sum, entry) => (isBuffer(entry) ? sum : sum + costOf(entry, layout)), size);
 }

@@ -119,6 +119,9 @@ function unionCheck(members: readonly Check[]): Check {
   };
 }
 
+/** The kinds of object that a type with fields and no methods can stand for. */
+const RECORDS = /^(Object|Error|ImageData|CryptoKey)$/;
+
 function objectCheck(shapes: Readonly<Record<string, Shape>>, rest: Check | undefined): Check {
   const fields = Object.entries(shapes).map(([name, shape]) => ({
     name,
@@ -127,7 +130,7 @@ function objectCheck(shapes: Readonly<Record<string, Shape>>, rest: Check | unde
   }));
   return (value) => {
     if (typeof value !== 'object' || !value) return fail('an object', value);
-    if (Object.getPrototypeOf(value) !== Object.prototype && !/^(Object|Error)$/.test(tagOf(value)))
+    if (Object.getPrototypeOf(value) !== Object.prototype && !RECORDS.test(tagOf(value)))
       return fail('an object', value);
     const object = value as Record<string, unknown>;
     for (let index = 0; index < fields.length; index++) {

@@ -23,7 +23,7 @@ export function isUrl(value: unknown): value is URL {
 }
 
 /** Why a parcel of `layout` cannot hold the platform object `value`, or undefined if it can. */
-export function whyNotCarried(value: object, { platformObjects, objects }: Layout): string | undefined {
+function whyNotCarried(value: object, { platformObjects, objects }: Layout): string | undefined {
   const copied = isBlob(value) || isUrl(value);
   if (platformObjects === 'cloned' || (platformObjects && copied)) return undefined;
   if (objects === 'unbound') return 'which a parcel can hold only if it was made by Parcel.obtain(target)';

@@ -9,6 +9,11 @@ function send(shape, value) {
 
 const Node = { object: { n: 'number', next: { array: () => Node } } };
 
+test('a type with fields takes a platform object that has them', async () => {
+  const key = await crypto.subtle.generateKey({ name: 'AES-GCM', length: 128 }, false, ['encrypt']);
+  expect(await send({ object: { extractable: 'boolean' } }, key)).toBe('served');
+});
+
 test.each([
   ['string', '', 1, 'value must be a string, not 1'],
   ['number', NaN, 1n, 'a number'],

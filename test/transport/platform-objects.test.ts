@@ -19,6 +19,7 @@ import {
 import { spawnService } from 'loopwire/node';
 import { createSessionPair } from 'loopwire/testing';
 import { describe, expect, it, onTestFinished } from 'vitest';
+import { seal } from '../../src/transport/nats/envelope.js';
 import { createRoot, Platform } from '../fixtures/transport/platform-service.js';
 import { next } from '../support/messages.js';
 import { temporaryFolder } from '../support/processes.js';
@@ -298,6 +299,17 @@ describe('a Blob that is copied', () => {
     expect(items.map((item) => item.size ?? item)).toEqual([...Array(20).keys(), 60_000, 60_000, 20]);
   });
 
+  it('counts against what an Observable may be ahead of its reader', async () => {
+    const blob = new Blob([new Uint8Array(9 << 20)]);
+    const subscribe = (observer) => {
+      for (let count = 0; count < 3; count++) observer.next(blob);
+      observer.complete();
+      return { unsubscribe() {} };
+    };
+    const { api } = await inMemory(createRoot({ each: () => ({ subscribe }) }));
+    await expect(collect(api.each())).rejects.toThrow(QueueFullError);
+  });
+
   it('counts as unsent while it is read, and drain() and close() wait for it', async () => {
     const sizes = [];
     const root = createRoot({ note: (value) => void sizes.push(value.size ?? value) });
@@ -353,6 +365,11 @@ describe('where no platform object crosses', () => {
     const Source = defineInterface('test.Source', { get: 'call' });
     const { client } = await inMemory(Source.stub({ get: () => value }));
     await expect(Source.asInterface(await atVersion1(client.root)).get()).rejects.toThrow(name);
+  });
+
+  it('NATS names it', () => {
+    const message = Message.obtain(null, 1, { values });
+    expect(() => seal({ message, request: false, replyTo: null }, 1000)).toThrow(/values\[0\] is a URL/);
   });
 
   it('marshall() names it', () => {

@@ -3,13 +3,14 @@ import type { Caller } from '../../binder/caller.js';
 import { checkRoom, checkSize, WINDOW } from '../../binder/limits.js';
 import { type Operation, PendingCall } from '../../binder/pending-call.js';
 import { RemoteBinder } from '../../binder/remote-binder.js';
+import { attachedSize } from '../../binder/rpc/multiplexed/attachments.js';
 import type { Settings } from '../../binder/rpc/settings.js';
 import { withDeadline } from '../../binder/wait.js';
 import { Waiters } from '../../binder/waiters.js';
 import { toError } from '../../binder/warning.js';
 import { DeadObjectError } from '../../parcel/errors.js';
 import type { WaitOptions } from '../../parcel/ibinder.js';
-import { type Layout, LOCAL_LAYOUT } from '../../parcel/layout.js';
+import { type Layout, LOOPWIRE_LAYOUT } from '../../parcel/layout.js';
 import type { Parcel } from '../../parcel/parcel.js';
 
 /** What a held call is taken to weigh, apart from its data. */
@@ -18,6 +19,8 @@ const OVERHEAD = 128;
 /** A call that was made between two connections. No one has been sent it. */
 interface Held {
   readonly data: Parcel;
+  /** With its buffers and Blobs. */
+  readonly size: number;
   readonly oneway: boolean;
   forward(target: AbstractBinder): void;
   fail(reason: Error): void;
@@ -48,7 +51,12 @@ export class FollowingBinder extends RemoteBinder {
     super();
     this.#leader = leader;
     this.#settings = settings;
-    this.layout = { ...LOCAL_LAYOUT, maxSize: settings.maxTransactionSize, maxDepth: settings.maxDepth };
+    this.layout = {
+      ...LOOPWIRE_LAYOUT,
+      maxSize: settings.maxTransactionSize,
+      maxDepth: settings.maxDepth,
+      platformObjects: 'copied',
+    };
   }
 
   /** The binder of the running instance, if there is one. */
@@ -174,21 +182,22 @@ export class FollowingBinder extends RemoteBinder {
     this.announceDeath();
   }
 
-  #hold(subject: string, data: Parcel, describe: (copy: Parcel) => Omit<Held, 'data'>): Held {
+  #hold(subject: string, data: Parcel, describe: (copy: Parcel) => Omit<Held, 'data' | 'size'>): Held {
     this.checkAlive(subject);
-    checkSize(subject, data.size, this.layout.maxSize);
-    checkRoom(subject, this.#held.size + 1, this.#heldBytes + data.size, this.#settings);
+    const size = data.size + attachedSize(data, this.layout);
+    checkSize(subject, size, this.layout.maxSize);
+    checkRoom(subject, this.#held.size + 1, this.#heldBytes + size, this.#settings);
     const copy = data.copy();
-    const held = { data: copy, ...describe(copy) };
+    const held = { data: copy, size, ...describe(copy) };
     this.#held.add(held);
-    this.#heldBytes += copy.size;
+    this.#heldBytes += size;
     this.#leader.demand();
     return held;
   }
 
   #remove(held: Held): void {
     if (!this.#held.delete(held)) return;
-    this.#heldBytes -= held.data.size;
+    this.#heldBytes -= held.size;
     held.data.recycle();
   }
 }

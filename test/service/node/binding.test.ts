@@ -111,6 +111,21 @@ describe('a binding', () => {
     expect(seen).toHaveLength(4);
   });
 
+  test('a Blob that waits counts with its bytes, and then arrives', async () => {
+    const world = createWorld();
+    const log = world
+      .manager({ maxUnsentBytes: 3 << 20 })
+      .bindService('log')
+      .asInterface(Log);
+    const blob = new Blob([new Uint8Array(2 << 20)]);
+    log.post(blob);
+    expect(needsDrain(log)).toBe(true);
+    expect(() => log.post(blob)).toThrow('maxUnsentBytes');
+    const { seen } = await addLog(world);
+    await log.write('after');
+    expect(seen.map((entry) => entry.size ?? entry)).toEqual([2 << 20, 'after']);
+  });
+
   test('closing delivers the one-way calls that wait, or counts them in a warning', async () => {
     const world = createWorld();
     const services = world.manager();
