@@ -16,7 +16,7 @@ const NEEDS_OWN_PROCESS =
   /vi\.(mock|doMock|resetModules|stub|useFakeTimers)|setStrict|process\.on|support\/gc|heapUsed/;
 const unit = readdirSync(new URL('test', import.meta.url), { recursive: true })
   .map((file) => `test/${file.replaceAll('\\', '/')}`)
-  .filter((file) => /^test\/(?!(integration|kernel|package|fixtures)\/).*\.test\.ts$/.test(file));
+  .filter((file) => /^test\/(?!(suites\/(integration|kernel|package)|fixtures)\/).*\.test\.ts$/.test(file));
 const apart = unit.filter((file) =>
   NEEDS_OWN_PROCESS.test(readFileSync(new URL(file, import.meta.url), 'utf8')),
 );
@@ -33,9 +33,13 @@ export default defineConfig({
     projects: [
       project('unit', { include: unit, exclude: apart, isolate: false }),
       project('unit-apart', { include: apart }),
-      project('integration', { include: ['test/integration/**/*.test.ts'], testTimeout: 120_000 }),
-      project('package', { include: ['test/package/*.test.ts'], testTimeout: 120_000, hookTimeout: 300_000 }),
-      project('kernel', { include: ['test/kernel/**/*.test.ts'], hookTimeout: 900_000 }),
+      project('integration', { include: ['test/suites/integration/**/*.test.ts'], testTimeout: 120_000 }),
+      project('package', {
+        include: ['test/suites/package/*.test.ts'],
+        testTimeout: 120_000,
+        hookTimeout: 300_000,
+      }),
+      project('kernel', { include: ['test/suites/kernel/**/*.test.ts'], hookTimeout: 900_000 }),
     ],
   },
 });

@@ -25,14 +25,15 @@ const entries = [...Object.values(exports), bin.loopwire]
 /** Each takes what it imports along, unless an earlier one has it. */
 const layers = {
   looper: /src[\\/](message|handler)[\\/]/,
-  parcel: /src[\\/]parcel[\\/]/,
+  parcel: /src[\\/](base|bundle|parcel)[\\/]/,
   // Any binder may be sent a Messenger, so a bundle that has binders has the class too.
   session:
-    /src[\\/](binder[\\/](?!rpc[\\/]strict)|transport[\\/]web[\\/]|messenger[\\/]|pipe[\\/](index|handler-pipe|binder-pipe))/,
-  channel: /src[\\/]channel[\\/]/,
+    /src[\\/](binder[\\/]|session[\\/](?!libbinder)|transport[\\/]web[\\/]|messenger[\\/]|pipe[\\/](handler-pipe|binder-pipe))/,
+  interface: /src[\\/](method|interface|channel)[\\/]|src[\\/]pipe[\\/]/,
   // Registers the Parcelables of the services. `sideEffects` in package.json names it, so that bundlers keep it.
-  'service-parcelables': /src[\\/]service[\\/](hub[\\/]|intent|result-receiver|service\.|closed-error|weigh)/,
-  state: /src[\\/]service[\\/]shared-state/,
+  'service-parcelables':
+    /src[\\/]service[\\/](broadcast[\\/]|intent[\\/]|callback[\\/]result-receiver|service\.|closed-error|weigh)/,
+  state: /src[\\/]service[\\/]state[\\/]/,
 };
 
 rmSync('dist/chunks', { recursive: true, force: true });
@@ -40,7 +41,7 @@ await build({
   input: {
     ...Object.fromEntries(entries.map((entry) => [entry, `src/${entry}.ts`])),
     // The chunk that starts the driver's threads looks for their module beside itself.
-    'chunks/thread-main': 'src/transport/kernel/thread-main.ts',
+    'chunks/thread-main': 'src/transport/kernel/driver/thread-main.ts',
   },
   external,
   platform: 'neutral',

@@ -1,7 +1,7 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 // These register their Parcelables, so that a program can receive one without naming its class.
-import './service/hub/pending-intent.js';
-import './service/result-receiver.js';
+import './service/broadcast/pending-intent.js';
+import './service/callback/result-receiver.js';
 
 export * from './transport/node/index.js';
 export * from './service/node/index.js';

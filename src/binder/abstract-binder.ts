@@ -1,16 +1,17 @@
-import { brand } from '../parcel/brand.js';
-import { describe } from '../parcel/describe.js';
-import { DeadObjectError, IllegalArgumentError } from '../parcel/errors.js';
-import { BinderBrand, type DeathRecipient, type WaitOptions } from '../parcel/ibinder.js';
-import type { Layout } from '../parcel/layout.js';
+import { runInContext } from '../base/async-context.js';
+import { brand } from '../base/brand.js';
+import { type Caller, UNKNOWN_CALLER } from '../base/caller.js';
+import { describe } from '../base/describe.js';
+import { DeadObjectError, IllegalArgumentError } from '../base/errors.js';
+import { throwLater } from '../base/timers.js';
+import type { WaitOptions } from '../base/wait.js';
+import { warn } from '../base/warning.js';
+import { BinderBrand, type DeathRecipient } from '../bundle/ibinder.js';
+import type { Layout } from '../parcel/layout/layout.js';
 import { type IBinder, Parcel } from '../parcel/parcel.js';
-import { runInContext } from './async-context.js';
-import { type Caller, UNKNOWN_CALLER } from './caller.js';
 import { checkCode, FLAG_ASYNCHRONOUS, INTERFACE_TRANSACTION, PING_TRANSACTION } from './codes.js';
 import type { Operation } from './pending-call.js';
-import { throwLater } from './timers.js';
 import type { Transaction } from './transaction.js';
-import { warn } from './warning.js';
 
 // Asynchronous, so that a backlog of messages does not hold the question up.
 const PING: Operation<boolean> = { name: 'pingBinder()', flags: FLAG_ASYNCHRONOUS, read: () => true };

@@ -1,6 +1,6 @@
-import type { WaitOptions } from '../parcel/ibinder.js';
+import type { WaitOptions } from '../base/wait.js';
+import { Waiters } from '../base/waiters.js';
 import { checkRoom, QUEUE_LIMITS, WINDOW } from './limits.js';
-import { Waiters } from './waiters.js';
 
 /** What a queued message is taken to weigh, apart from its data. */
 const OVERHEAD = 128;

@@ -1,11 +1,11 @@
-import { IllegalArgumentError } from '../parcel/errors.js';
-import type { WaitOptions } from '../parcel/ibinder.js';
-import { type Layout, LOCAL_LAYOUT } from '../parcel/layout.js';
+import { type AsyncContext, captureContext } from '../base/async-context.js';
+import { type Caller, getCaller, localCaller, swapCaller } from '../base/caller.js';
+import { IllegalArgumentError } from '../base/errors.js';
+import type { WaitOptions } from '../base/wait.js';
+import { type Layout, LOCAL_LAYOUT } from '../parcel/layout/layout.js';
 import type { Parcel } from '../parcel/parcel.js';
 import { AbstractBinder, deadObject } from './abstract-binder.js';
-import { type AsyncContext, captureContext } from './async-context.js';
 import { Backlog } from './backlog.js';
-import { type Caller, getCaller, localCaller, swapCaller } from './caller.js';
 import {
   DESCRIBE_TRANSACTION,
   FLAG_ONEWAY,

@@ -1,6 +1,6 @@
 // libbinder must get a callback on the connection of the call that caused it, so while such a call is open,
 // the code that works for it is followed across awaits. At all other times these functions do nothing.
-import { type AsyncContext, captureContext, runInContext } from './async-context.js';
+import { type AsyncContext, captureContext, runInContext } from '../base/async-context.js';
 
 /** The part of Node's `AsyncLocalStorage` that is used. */
 export interface ContextStorage {

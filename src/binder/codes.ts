@@ -1,4 +1,4 @@
-import { IllegalArgumentError, RemoteError } from '../parcel/errors.js';
+import { IllegalArgumentError, RemoteError } from '../base/errors.js';
 
 /** Asks whether an object is there. Spells `_PNG`. */
 export const PING_TRANSACTION = 0x5f504e47;

@@ -1,5 +1,5 @@
-import { QueueFullError, TransactionTooLargeError } from '../parcel/errors.js';
-import { formatSize } from '../parcel/format-size.js';
+import { QueueFullError, TransactionTooLargeError } from '../base/errors.js';
+import { formatSize } from '../base/format-size.js';
 
 /** The bytes that one object accepts ahead of its handler before its senders are asked to wait. */
 export const WINDOW = 1024 * 1024;

@@ -1,12 +1,12 @@
-import { LOCAL_LAYOUT } from '../parcel/layout.js';
+import { localCaller } from '../base/caller.js';
+import { warn } from '../base/warning.js';
+import { moveObjects } from '../parcel/js/platform-objects.js';
+import { LOCAL_LAYOUT } from '../parcel/layout/layout.js';
 import type { Parcel } from '../parcel/parcel.js';
-import { moveObjects } from '../parcel/platform-objects.js';
 import type { Backlog } from './backlog.js';
-import { localCaller } from './caller.js';
 import { checkSize } from './limits.js';
 import type { PendingCall } from './pending-call.js';
 import { Transaction } from './transaction.js';
-import { warn } from './warning.js';
 
 /** A call to a binder in the same thread. It works on a copy of the data, as a remote call does. */
 export class LocalTransaction extends Transaction {

@@ -1,7 +1,6 @@
-import { isInstance } from '../parcel/builtins.js';
-import type { WaitOptions } from '../parcel/ibinder.js';
+import { isInstance } from '../base/builtins.js';
+import { type WaitOptions, watch } from '../base/wait.js';
 import type { Parcel } from '../parcel/parcel.js';
-import { watch } from './wait.js';
 
 /** What stays the same from one call of a method to the next. */
 export interface Operation<T> {

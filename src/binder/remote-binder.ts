@@ -1,6 +1,6 @@
-import { BadParcelableError } from '../parcel/errors.js';
-import { atThrownValue } from '../parcel/exceptions.js';
-import type { WaitOptions } from '../parcel/ibinder.js';
+import { BadParcelableError } from '../base/errors.js';
+import type { WaitOptions } from '../base/wait.js';
+import { atThrownValue } from '../parcel/android/exceptions.js';
 import type { Parcel } from '../parcel/parcel.js';
 import { AbstractBinder } from './abstract-binder.js';
 import { FLAG_ASYNCHRONOUS } from './codes.js';

@@ -1,8 +1,8 @@
-import { isBranded, markOwned } from '../parcel/brand.js';
-import { isInstance } from '../parcel/builtins.js';
-import { refuseForeign } from '../parcel/checks.js';
-import { IllegalArgumentError } from '../parcel/errors.js';
-import type { WaitOptions } from '../parcel/ibinder.js';
+import { isBranded, markOwned } from '../base/brand.js';
+import { isInstance } from '../base/builtins.js';
+import { refuseForeign } from '../base/checks.js';
+import { IllegalArgumentError } from '../base/errors.js';
+import type { WaitOptions } from '../base/wait.js';
 import type { IBinder } from '../parcel/parcel.js';
 import { AbstractBinder } from './abstract-binder.js';
 

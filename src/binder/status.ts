@@ -1,7 +1,7 @@
 // How a call fails between this side and Android: by a status in place of the reply, or by an exception inside it.
 
-import { DeadObjectError, RemoteError, TransactionTooLargeError } from '../parcel/errors.js';
-import { WrongInterfaceError } from '../parcel/interface-token.js';
+import { DeadObjectError, RemoteError, TransactionTooLargeError } from '../base/errors.js';
+import { WrongInterfaceError } from '../parcel/android/interface-token.js';
 import type { Parcel } from '../parcel/parcel.js';
 
 /** Android's `status_t`. These are Linux's numbers on every platform. */

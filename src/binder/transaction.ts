@@ -1,9 +1,9 @@
-import type { Layout } from '../parcel/layout.js';
+import { type AsyncContext, runInContext } from '../base/async-context.js';
+import type { Caller } from '../base/caller.js';
+import { toError } from '../base/warning.js';
+import type { Layout } from '../parcel/layout/layout.js';
 import { Parcel } from '../parcel/parcel.js';
-import { type AsyncContext, runInContext } from './async-context.js';
-import type { Caller } from './caller.js';
 import { FLAG_ONEWAY } from './codes.js';
-import { toError } from './warning.js';
 
 /**
  * One incoming call. A transport makes it and gives it to `deliver`. The binder ends a two-way call with

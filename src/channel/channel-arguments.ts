@@ -1,9 +1,9 @@
-import { brand } from '../parcel/brand.js';
-import { refuseForeign } from '../parcel/checks.js';
-import { BadParcelableError } from '../parcel/errors.js';
+import { brand } from '../base/brand.js';
+import { refuseForeign } from '../base/checks.js';
+import { BadParcelableError } from '../base/errors.js';
+import { locate, type Method } from '../method/method.js';
+import { registerParcelable } from '../parcel/android/parcelables.js';
 import { Parcel } from '../parcel/parcel.js';
-import { registerParcelable } from '../parcel/parcelables.js';
-import { locate, type Method } from './method.js';
 import type { CheckingCodec } from './ordinal.js';
 
 /** Some engines cannot call a function with more. */

@@ -1,12 +1,12 @@
-import { brand } from '../parcel/brand.js';
-import { refuseForeign } from '../parcel/checks.js';
-import { IllegalArgumentError } from '../parcel/errors.js';
+import { brand } from '../base/brand.js';
+import { refuseForeign } from '../base/checks.js';
+import { IllegalArgumentError } from '../base/errors.js';
+import { registerReferences } from '../interface/references.js';
+import type { MethodOptions, ParameterSpec } from '../method/descriptor.js';
+import { hashName } from '../method/method-id.js';
+import { type Method, prepareMethods, tableEntries } from '../method/method.js';
+import type { ChannelTable, Inferred } from '../method/remote-types.js';
 import { registerArguments } from './channel-arguments.js';
-import type { MethodOptions, ParameterSpec } from './descriptor.js';
-import { hashName } from './method-id.js';
-import { type Method, prepareMethods, tableEntries } from './method.js';
-import { registerReferences } from './references.js';
-import type { ChannelTable, Inferred } from './remote-types.js';
 
 /** A one-way interface that can be carried by any pipe. `defineChannel` makes it. */
 export class Channel<T> {

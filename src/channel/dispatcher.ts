@@ -1,15 +1,15 @@
-import { type Caller, localCaller, swapCaller } from '../binder/caller.js';
-import { toError, warn } from '../binder/warning.js';
+import { isInstance } from '../base/builtins.js';
+import { type Caller, localCaller, swapCaller } from '../base/caller.js';
+import { IllegalArgumentError } from '../base/errors.js';
+import { toError, warn } from '../base/warning.js';
 import { Handler } from '../handler/handler.js';
 import type { Message } from '../message/message.js';
-import { isInstance } from '../parcel/builtins.js';
-import { IllegalArgumentError } from '../parcel/errors.js';
+import { hasMethod } from '../method/facade.js';
+import type { Method } from '../method/method.js';
+import { InOrder, isThenable, validate } from '../method/validation.js';
 import type { Dispatcher } from '../pipe/pipe.js';
 import { unpackArguments } from './channel-arguments.js';
 import { type Channel, checkChannel } from './define-channel.js';
-import { hasMethod } from './facade.js';
-import type { Method } from './method.js';
-import { InOrder, isThenable, validate } from './validation.js';
 
 /** How a dispatcher holds its receiver. */
 export interface DispatcherOptions {

@@ -1,10 +1,10 @@
+import { refuseForeign } from '../base/checks.js';
+import { IllegalArgumentError } from '../base/errors.js';
 import { Message } from '../message/message.js';
-import { refuseForeign } from '../parcel/checks.js';
-import { IllegalArgumentError } from '../parcel/errors.js';
+import { createFacade } from '../method/facade.js';
 import type { Pipe } from '../pipe/pipe.js';
 import { packArguments } from './channel-arguments.js';
 import { type Channel, checkChannel } from './define-channel.js';
-import { createFacade } from './facade.js';
 
 /** An object with the methods of `channel`. Each sends a Message down `pipe`, and throws if the pipe does. */
 export function newEmitter<T>(channel: Channel<T>, pipe: Pipe): T {

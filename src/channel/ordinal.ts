@@ -1,6 +1,6 @@
-import { describe } from '../parcel/describe.js';
-import { BadParcelableError, IllegalArgumentError } from '../parcel/errors.js';
-import type { Codec } from '../parcel/parcelables.js';
+import { describe } from '../base/describe.js';
+import { BadParcelableError, IllegalArgumentError } from '../base/errors.js';
+import type { Codec } from '../parcel/android/parcelables.js';
 
 /** @internal A codec that can refuse a value without writing it, for pipes that write nothing. */
 export interface CheckingCodec<T> extends Codec<T> {

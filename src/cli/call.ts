@@ -1,5 +1,5 @@
-import { describeBinder, type InterfaceDescription, proxyFromDescription } from '../channel/describe.js';
-import type { MethodKind } from '../channel/descriptor.js';
+import { describeBinder, type InterfaceDescription, proxyFromDescription } from '../interface/describe.js';
+import type { MethodKind } from '../method/descriptor.js';
 // A result may hold a Messenger, which can be read only once its class has registered itself.
 import '../messenger/messenger.js';
 import { type IBinder, Parcel } from '../parcel/parcel.js';

@@ -1,4 +1,4 @@
-import { describeBinder } from '../channel/describe.js';
+import { describeBinder } from '../interface/describe.js';
 import { MESSENGER_DESCRIPTOR } from '../pipe/binder-pipe.js';
 import { type LookupFlags, withService } from './lookup.js';
 import { legible, printLines, printValue } from './values.js';

@@ -1,4 +1,4 @@
-import { printable } from '../parcel/printable.js';
+import { printable } from '../base/printable.js';
 
 /** What the commands for services exit with. Scripts rely on these numbers, so none may change. */
 export const EXIT = { failed: 1, usage: 2, notFound: 3, timedOut: 4, died: 5 } as const;

@@ -1,7 +1,7 @@
+import { printable } from '../base/printable.js';
 import { formatDiagnostic } from '../codegen/diagnostics.js';
 import { generate, type GenerateOptions, type GenerateResult } from '../codegen/generate.js';
 import { watch } from '../codegen/watch.js';
-import { printable } from '../parcel/printable.js';
 
 /** The options of `loopwire gen`, as typed. */
 export interface GenFlags {

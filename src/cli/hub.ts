@@ -1,4 +1,4 @@
-import { BroadcastHub } from '../service/hub/broadcast-hub.js';
+import { BroadcastHub } from '../service/broadcast/broadcast-hub.js';
 import { quote } from '../service/node/directory.js';
 import { ServiceManager } from '../service/node/service-manager.js';
 import type { LookupFlags } from './lookup.js';

@@ -1,4 +1,4 @@
-import type { WaitOptions } from '../parcel/ibinder.js';
+import type { WaitOptions } from '../base/wait.js';
 import type { IBinder } from '../parcel/parcel.js';
 import { quote } from '../service/node/directory.js';
 import { ServiceManager } from '../service/node/service-manager.js';

@@ -3,7 +3,7 @@
 
 import { createRequire } from 'node:module';
 import { Command } from 'commander';
-import { printable } from '../parcel/printable.js';
+import { printable } from '../base/printable.js';
 import type { GenFlags } from './gen.js';
 import { declareServiceCommands } from './service-commands.js';
 

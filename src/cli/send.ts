@@ -1,6 +1,6 @@
+import { Bundle } from '../bundle/bundle.js';
 import { Message } from '../message/message.js';
 import { Messenger } from '../messenger/messenger.js';
-import { Bundle } from '../parcel/bundle.js';
 import { MESSENGER_DESCRIPTOR } from '../pipe/binder-pipe.js';
 import { quote } from '../service/node/directory.js';
 import { CommandError } from './exit-status.js';

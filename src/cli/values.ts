@@ -1,7 +1,7 @@
 import { once } from 'node:events';
+import { printable } from '../base/printable.js';
 import { findBinder } from '../binder/senders.js';
-import { Bundle } from '../parcel/bundle.js';
-import { printable } from '../parcel/printable.js';
+import { Bundle } from '../bundle/bundle.js';
 import { CommandError } from './exit-status.js';
 
 /** Reads a word of the command line as JSON, or as a bigint such as `123n`. `subject` names it in an error. */

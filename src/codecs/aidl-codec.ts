@@ -1,5 +1,5 @@
-import type { ParameterCodec } from '../channel/descriptor.js';
-import { NullPointerError } from '../parcel/errors.js';
+import { NullPointerError } from '../base/errors.js';
+import type { ParameterCodec } from '../method/descriptor.js';
 import type { Parcel } from '../parcel/parcel.js';
 
 /** The codec of an AIDL type. It writes Android's bytes, and serves `out` and `inout` parameters. */

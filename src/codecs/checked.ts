@@ -1,7 +1,7 @@
-import { describe } from '../parcel/describe.js';
-import { BadParcelableError } from '../parcel/errors.js';
-import type { Codec } from '../parcel/parcelables.js';
-import { checkOf, runCheck, type Check } from './shape-checks.js';
+import { describe } from '../base/describe.js';
+import { BadParcelableError } from '../base/errors.js';
+import type { Codec } from '../parcel/android/parcelables.js';
+import { type Check, checkOf, runCheck } from './shape-checks.js';
 import type { Shape } from './shape.js';
 
 /**

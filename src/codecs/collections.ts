@@ -1,8 +1,8 @@
-import { isInstance } from '../parcel/builtins.js';
-import { mismatch } from '../parcel/checks.js';
-import { BadParcelableError, IllegalArgumentError } from '../parcel/errors.js';
+import { isInstance } from '../base/builtins.js';
+import { mismatch } from '../base/checks.js';
+import { BadParcelableError, IllegalArgumentError } from '../base/errors.js';
 import type { Parcel } from '../parcel/parcel.js';
-import { initialOf, notNull, type AidlCodec } from './aidl-codec.js';
+import { type AidlCodec, initialOf, notNull } from './aidl-codec.js';
 import { byte, string } from './scalars.js';
 
 /** Four bytes ask a service to allocate an `out` array, so its length has a limit, as it has in Android. */

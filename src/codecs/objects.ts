@@ -1,19 +1,19 @@
 // The codecs of binders, of Android's own classes, and of the classes that users register.
 
+import { mismatch } from '../base/checks.js';
+import { BadParcelableError } from '../base/errors.js';
 import { requireBinder } from '../binder/senders.js';
-import type { RemoteInterface } from '../channel/define-interface.js';
-import { interfaceCodec } from '../channel/interface-codec.js';
-import type { Remote } from '../channel/remote-types.js';
+import { Bundle } from '../bundle/bundle.js';
+import { PersistableBundle } from '../bundle/persistable-bundle.js';
+import type { RemoteInterface } from '../interface/define-interface.js';
+import { interfaceCodec } from '../interface/interface-codec.js';
 import { Message } from '../message/message.js';
 import { Messenger } from '../messenger/messenger.js';
-import { Bundle } from '../parcel/bundle.js';
-import { mismatch } from '../parcel/checks.js';
-import { BadParcelableError } from '../parcel/errors.js';
+import type { Remote } from '../method/remote-types.js';
+import { type Codec, parcelableNamed } from '../parcel/android/parcelables.js';
 import type { ParcelFileDescriptor } from '../parcel/parcel-file-descriptor.js';
 import type { IBinder } from '../parcel/parcel.js';
-import { parcelableNamed, type Codec } from '../parcel/parcelables.js';
-import { PersistableBundle } from '../parcel/persistable-bundle.js';
-import { notNull, type AidlCodec } from './aidl-codec.js';
+import { type AidlCodec, notNull } from './aidl-codec.js';
 import { flagged } from './structures.js';
 
 /**

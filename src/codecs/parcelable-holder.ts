@@ -1,6 +1,6 @@
-import { brand } from '../parcel/brand.js';
-import { mismatch } from '../parcel/checks.js';
-import { BadParcelableError } from '../parcel/errors.js';
+import { brand } from '../base/brand.js';
+import { mismatch } from '../base/checks.js';
+import { BadParcelableError } from '../base/errors.js';
 import { Parcel } from '../parcel/parcel.js';
 import type { AidlCodec } from './aidl-codec.js';
 import type { Structure } from './structures.js';

@@ -1,5 +1,5 @@
-import { toChar } from '../parcel/checks.js';
-import { notNull, type AidlCodec } from './aidl-codec.js';
+import { toChar } from '../base/checks.js';
+import { type AidlCodec, notNull } from './aidl-codec.js';
 
 /** AIDL's `boolean`. */
 export const boolean: AidlCodec<boolean> = {

@@ -1,8 +1,8 @@
 // Turns a shape into a tree of functions. A hot path: see `bench/workloads/codegen.js`.
 
-import { isInstance } from '../parcel/builtins.js';
-import { mismatch } from '../parcel/checks.js';
-import { describe, tagOf } from '../parcel/describe.js';
+import { isInstance } from '../base/builtins.js';
+import { mismatch } from '../base/checks.js';
+import { describe, tagOf } from '../base/describe.js';
 import type { Shape } from './shape.js';
 
 /** Where and how a value differs from its shape. */

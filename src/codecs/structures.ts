@@ -1,10 +1,10 @@
-import { locate } from '../channel/method.js';
-import { isInstance } from '../parcel/builtins.js';
-import { mismatch } from '../parcel/checks.js';
-import { BadParcelableError } from '../parcel/errors.js';
+import { isInstance } from '../base/builtins.js';
+import { mismatch } from '../base/checks.js';
+import { BadParcelableError } from '../base/errors.js';
+import { locate } from '../method/method.js';
+import type { Codec } from '../parcel/android/parcelables.js';
 import type { Parcel } from '../parcel/parcel.js';
-import type { Codec } from '../parcel/parcelables.js';
-import { initialOf, notNull, type AidlCodec } from './aidl-codec.js';
+import { type AidlCodec, initialOf, notNull } from './aidl-codec.js';
 
 /** A parcelable or a union. As a codec it writes the body alone, as `writeToParcel` does; see `typed`. */
 export interface Structure<T> extends Codec<T> {

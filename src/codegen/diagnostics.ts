@@ -1,4 +1,4 @@
-import { UNPRINTABLE } from '../parcel/printable.js';
+import { UNPRINTABLE } from '../base/printable.js';
 
 /** An error or a warning about the generator's input or output. */
 export interface Diagnostic {

@@ -1,11 +1,11 @@
 import { join } from 'node:path';
-import { quoted, Reporter, type Diagnostic } from './diagnostics.js';
+import { type Diagnostic, quoted, Reporter } from './diagnostics.js';
 import { emit } from './emit/emitter.js';
-import { findInputs, statOf, type InputFile } from './inputs.js';
+import { findInputs, type InputFile, statOf } from './inputs.js';
 import type { Module } from './model.js';
 import { applyChanges, findChanges, type GeneratedFile } from './output.js';
-import { mergeReleases, releaseLabel, type Labelled } from './releases.js';
-import { summarize, type DeclarationSummary } from './summary.js';
+import { type Labelled, mergeReleases, releaseLabel } from './releases.js';
+import { type DeclarationSummary, summarize } from './summary.js';
 import { compileTypeScript } from './typescript/front-end.js';
 
 /** What to generate from, and where to. */

@@ -2,7 +2,7 @@ import { lstatSync, mkdirSync, readFileSync, renameSync, rmdirSync, rmSync, writ
 import { dirname, join, resolve } from 'node:path';
 import type { Reporter } from './diagnostics.js';
 import { quoteInComment } from './emit/text.js';
-import { statOf, walk, type InputFile } from './inputs.js';
+import { type InputFile, statOf, walk } from './inputs.js';
 
 /** A file that the generator produces. */
 export interface GeneratedFile {

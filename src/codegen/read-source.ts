@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { readFileSync, statSync } from 'node:fs';
-import { formatSize } from '../parcel/format-size.js';
-import { Source, type Reporter } from './diagnostics.js';
+import { formatSize } from '../base/format-size.js';
+import { type Reporter, Source } from './diagnostics.js';
 
 const MAX_FILE_SIZE = 8 * 1024 * 1024;
 

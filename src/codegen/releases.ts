@@ -1,8 +1,16 @@
 // Merges the models of several Android releases of one AIDL tree into one, with a table of codes for each interface.
 
 import { quoted, type Reporter } from './diagnostics.js';
-import { aidlText } from './model.js';
-import type { AidlType, Declaration, Interface, Method, Module, Named, Structure } from './model.js';
+import {
+  aidlText,
+  type AidlType,
+  type Declaration,
+  type Interface,
+  type Method,
+  type Module,
+  type Named,
+  type Structure,
+} from './model.js';
 import { NameScope } from './names.js';
 
 /** Something as one release has it. */

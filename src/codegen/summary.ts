@@ -1,4 +1,4 @@
-import { typeText, type Declaration, type Method, type Value } from './model.js';
+import { type Declaration, type Method, typeText, type Value } from './model.js';
 
 /** A constant's value as JSON can hold it: a `long`, an infinity and NaN are strings. */
 export type ValueSummary = boolean | number | string | ValueSummary[];

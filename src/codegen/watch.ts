@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { Reporter } from './diagnostics.js';
-import { runGenerator, type GenerateOptions, type GenerateResult } from './generate.js';
+import { type GenerateOptions, type GenerateResult, runGenerator } from './generate.js';
 import { findInputs, statOf } from './inputs.js';
 
 const INTERVAL = 250;

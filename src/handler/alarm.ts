@@ -1,4 +1,4 @@
-import { nextTurn } from '../binder/timers.js';
+import { nextTurn } from '../base/timers.js';
 import type { Clock } from './clock.js';
 
 /** One pending wake on a clock. */

@@ -1,4 +1,4 @@
-import { mismatch } from '../parcel/checks.js';
+import { mismatch } from '../base/checks.js';
 
 export function checkFunction(name: string, value: unknown): void {
   if (typeof value !== 'function') throw mismatch(name, 'a function', value);

@@ -1,4 +1,4 @@
-import { monotonicNow, startTimer } from '../binder/timers.js';
+import { monotonicNow, startTimer } from '../base/timers.js';
 
 /** A looper's source of time, in milliseconds. */
 export interface Clock {

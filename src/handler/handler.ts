@@ -1,13 +1,12 @@
-import { captureContext } from '../binder/async-context.js';
-import { waitFor } from '../binder/wait.js';
+import { captureContext } from '../base/async-context.js';
+import { brand } from '../base/brand.js';
+import { mismatch, toInt } from '../base/checks.js';
+import { waitFor, type WaitOptions } from '../base/wait.js';
 import { Message, type MessageTarget, type Runnable } from '../message/message.js';
-import { brand } from '../parcel/brand.js';
-import { mismatch, toInt } from '../parcel/checks.js';
-import type { WaitOptions } from '../parcel/ibinder.js';
 import { checkFunction, checkTime, isThenable } from './checks.js';
 import { Looper } from './looper.js';
 import type { Pattern } from './message-index.js';
-import { discard, QUIT, type MessageQueue } from './message-queue.js';
+import { discard, type MessageQueue, QUIT } from './message-queue.js';
 import type { AnyProtocol, EmptyWhatOf, MessageOf, WhatOf } from './protocol.js';
 
 /** Handles a message. Unless it returns true or a promise, the handler's `handleMessage` is called next. */

@@ -1,7 +1,7 @@
-import { runInContext } from '../binder/async-context.js';
+import { runInContext } from '../base/async-context.js';
+import { brand } from '../base/brand.js';
+import { IllegalStateError, OperationCanceledError } from '../base/errors.js';
 import { Message } from '../message/message.js';
-import { brand } from '../parcel/brand.js';
-import { IllegalStateError, OperationCanceledError } from '../parcel/errors.js';
 import { checkFunction, isThenable } from './checks.js';
 import type { ClockReader } from './clock.js';
 import type { Pattern } from './message-index.js';

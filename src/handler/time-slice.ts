@@ -1,4 +1,4 @@
-import { monotonicNow, nextTurn } from '../binder/timers.js';
+import { monotonicNow, nextTurn } from '../base/timers.js';
 
 /** Work that stops once `performance.now()` has passed `deadline`. It must not throw. */
 type Work = (deadline: number) => void;

@@ -1,11 +1,11 @@
-import type { Caller } from '../binder/caller.js';
-import { brand } from '../parcel/brand.js';
-import { Bundle } from '../parcel/bundle.js';
-import { mismatch, refuseForeign, toInt } from '../parcel/checks.js';
-import { BadParcelableError, IllegalStateError } from '../parcel/errors.js';
+import { brand } from '../base/brand.js';
+import type { Caller } from '../base/caller.js';
+import { mismatch, refuseForeign, toInt } from '../base/checks.js';
+import { BadParcelableError, IllegalStateError } from '../base/errors.js';
+import { printable } from '../base/printable.js';
+import { Bundle } from '../bundle/bundle.js';
+import { addRegistration } from '../parcel/android/parcelable-registry.js';
 import type { Parcel } from '../parcel/parcel.js';
-import { addRegistration } from '../parcel/parcelable-registry.js';
-import { printable } from '../parcel/printable.js';
 import type { Receipt } from './receipt.js';
 import type { ReplyTargetOf, TargetOf } from './targets.js';
 

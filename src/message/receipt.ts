@@ -1,4 +1,4 @@
-import type { AsyncContext } from '../binder/async-context.js';
+import type { AsyncContext } from '../base/async-context.js';
 
 /**
  * @internal Follows one message through a queue. Exactly one of `taken` and `dropped` is called, once.

@@ -1,4 +1,4 @@
-import type { WaitOptions } from '../parcel/ibinder.js';
+import type { WaitOptions } from '../base/wait.js';
 import type { IBinder } from '../parcel/parcel.js';
 
 /** A `Handler`, as a message sees it. */

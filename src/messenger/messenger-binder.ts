@@ -1,10 +1,10 @@
+import type { Caller } from '../base/caller.js';
+import { NullPointerError } from '../base/errors.js';
 import { Binder } from '../binder/binder.js';
-import type { Caller } from '../binder/caller.js';
 import { FLAG_ASYNCHRONOUS, unknownTransaction } from '../binder/codes.js';
 import type { Transaction } from '../binder/transaction.js';
 import { Message, type ReplyTarget } from '../message/message.js';
 import type { Receipt } from '../message/receipt.js';
-import { NullPointerError } from '../parcel/errors.js';
 import type { Parcel } from '../parcel/parcel.js';
 import { MESSENGER_DESCRIPTOR, MESSENGER_TOKEN, SEND_TRANSACTION } from '../pipe/binder-pipe.js';
 import { HandlerPipe } from '../pipe/handler-pipe.js';

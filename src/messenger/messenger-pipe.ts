@@ -1,7 +1,7 @@
+import { brand } from '../base/brand.js';
+import type { WaitOptions } from '../base/wait.js';
 import { findBinder } from '../binder/senders.js';
 import type { Message } from '../message/message.js';
-import { brand } from '../parcel/brand.js';
-import type { WaitOptions } from '../parcel/ibinder.js';
 import type { IBinder } from '../parcel/parcel.js';
 import { HandlerPipe, type HandlerPipeOptions } from '../pipe/handler-pipe.js';
 import type { Dispatcher, Pipe } from '../pipe/pipe.js';

@@ -1,7 +1,7 @@
+import { IllegalStateError } from '../base/errors.js';
 import { deadObject } from '../binder/abstract-binder.js';
 import type { Message } from '../message/message.js';
 import type { Receipt } from '../message/receipt.js';
-import { IllegalStateError } from '../parcel/errors.js';
 import type { HandlerPipe } from '../pipe/handler-pipe.js';
 import { checkMessage, type Pipe } from '../pipe/pipe.js';
 

@@ -1,9 +1,8 @@
+import { RemoteError } from '../base/errors.js';
+import { waitFor, type WaitOptions } from '../base/wait.js';
+import { warn } from '../base/warning.js';
 import { type AbstractBinder, deadObject } from '../binder/abstract-binder.js';
-import { waitFor } from '../binder/wait.js';
-import { warn } from '../binder/warning.js';
 import type { Message, ReplyTarget } from '../message/message.js';
-import { RemoteError } from '../parcel/errors.js';
-import type { WaitOptions } from '../parcel/ibinder.js';
 import type { Parcel } from '../parcel/parcel.js';
 import { BinderPipe, encodeMessage, flagsOf } from '../pipe/binder-pipe.js';
 import { HandlerPipe } from '../pipe/handler-pipe.js';

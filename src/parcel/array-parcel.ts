@@ -1,7 +1,7 @@
+import { isInstance } from '../base/builtins.js';
+import { checkArray, checkRange, mismatch, toByte, toChar, toShort } from '../base/checks.js';
+import { tagOf } from '../base/describe.js';
 import { bytesOf, copyBytes } from './buffer-pool.js';
-import { isInstance } from './builtins.js';
-import { checkArray, checkRange, mismatch, toByte, toChar, toShort } from './checks.js';
-import { tagOf } from './describe.js';
 import { padded, ScalarParcel } from './scalar-parcel.js';
 
 /** An array, or a typed array. */

@@ -1,13 +1,13 @@
+import { checkType, mismatch } from '../base/checks.js';
+import { describe } from '../base/describe.js';
+import { BadParcelableError } from '../base/errors.js';
+import { BinderBrand, type IBinder } from '../bundle/ibinder.js';
+import { type InterfaceToken, WrongInterfaceError } from './android/interface-token.js';
 import { ArrayParcel } from './array-parcel.js';
-import { checkType, mismatch } from './checks.js';
-import { describe } from './describe.js';
-import { BadParcelableError } from './errors.js';
-import { BinderBrand, type IBinder } from './ibinder.js';
-import { WrongInterfaceError, type InterfaceToken } from './interface-token.js';
-import type { Layout } from './layout.js';
-import type { Note } from './notes.js';
+import { MESSENGER_KIND, REFERENCE_NAMES, referenceOfKind } from './js/references.js';
+import type { Layout } from './layout/layout.js';
+import type { Note } from './layout/notes.js';
 import type { BinderObject } from './parcel-buffer.js';
-import { MESSENGER_KIND, REFERENCE_NAMES, referenceOfKind } from './references.js';
 
 const RPC_NULL = 0;
 const RPC_BINDER = 1;

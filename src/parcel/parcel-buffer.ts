@@ -1,10 +1,10 @@
+import { checkRange } from '../base/checks.js';
+import { BadParcelableError, IllegalStateError, TransactionTooLargeError } from '../base/errors.js';
+import { formatSize } from '../base/format-size.js';
+import type { IBinder } from '../bundle/ibinder.js';
 import { bytesOf, copyRange, takeBuffer, viewOf } from './buffer-pool.js';
-import { checkRange } from './checks.js';
-import { BadParcelableError, IllegalStateError, TransactionTooLargeError } from './errors.js';
-import { formatSize } from './format-size.js';
-import type { IBinder } from './ibinder.js';
-import { LOCAL_LAYOUT, LOOPWIRE_LAYOUT, UNBOUND_LAYOUT, type Layout } from './layout.js';
-import { Notes, OPEN, type Note, type NoteKind } from './notes.js';
+import { type Layout, LOCAL_LAYOUT, LOOPWIRE_LAYOUT, UNBOUND_LAYOUT } from './layout/layout.js';
+import { type Note, type NoteKind, Notes, OPEN } from './layout/notes.js';
 import { ParcelFileDescriptor } from './parcel-file-descriptor.js';
 import { Refusal } from './refusal.js';
 import { ALWAYS_ALLOWED, checkWeight, type Tally } from './weight.js';

@@ -1,7 +1,7 @@
-import { brand } from './brand.js';
-import { checkRange, mismatch } from './checks.js';
-import { IllegalStateError } from './errors.js';
-import { addRegistration } from './parcelable-registry.js';
+import { brand } from '../base/brand.js';
+import { checkRange, mismatch } from '../base/checks.js';
+import { IllegalStateError } from '../base/errors.js';
+import { addRegistration } from './android/parcelable-registry.js';
 
 const forgotten = /* @__PURE__ */ new FinalizationRegistry<() => void>((close) => close());
 

@@ -1,24 +1,27 @@
-import { brand } from './brand.js';
+import { brand } from '../base/brand.js';
+import { checkRange, isInt, mismatch } from '../base/checks.js';
+import { tagOf } from '../base/describe.js';
+import { IllegalStateError } from '../base/errors.js';
+import { Bundle } from '../bundle/bundle.js';
+import { BinderBrand, type IBinder } from '../bundle/ibinder.js';
+import { PersistableBundle } from '../bundle/persistable-bundle.js';
+import { readBundle, type Reopen, writeBundle } from './android/bundle-format.js';
+import { readException, writeException } from './android/exceptions.js';
 import { copyBytes, viewOf } from './buffer-pool.js';
-import { readBundle, writeBundle, type Reopen } from './bundle-wire.js';
-import { Bundle } from './bundle.js';
-import { checkRange, isInt, mismatch } from './checks.js';
-import { Converter, isCompatible } from './convert.js';
-import { tagOf } from './describe.js';
-import { IllegalStateError } from './errors.js';
-import { readException, writeException } from './exceptions.js';
-import { BinderBrand, type IBinder } from './ibinder.js';
-import { readJsValue } from './js-reader.js';
-import { writeCall, writeCopy, writeJsInt, writeThrown } from './js-writer.js';
-import { LOOPWIRE_LAYOUT, UNBOUND_LAYOUT, type Layout } from './layout.js';
+import { checkCarried } from './js/platform-objects.js';
+import { readJsValue } from './js/value-reader.js';
+import { writeCall, writeCopy, writeJsInt, writeThrown } from './js/value-writer.js';
+import { Converter, isCompatible } from './layout/convert.js';
+import { type Layout, LOOPWIRE_LAYOUT, UNBOUND_LAYOUT } from './layout/layout.js';
 import { keepDescriptors } from './parcel-buffer.js';
-import { PersistableBundle } from './persistable-bundle.js';
-import { checkCarried } from './platform-objects.js';
 import { ValueParcel } from './value-parcel.js';
 import { checkWeight } from './weight.js';
 
-declare module './ibinder.js' {
-  interface IBinder extends BinderOf<Parcel> {}
+declare module '../bundle/ibinder.js' {
+  interface IBinder extends BinderOf<Parcel> {
+    /** @internal How parcels for this binder are laid out. */
+    readonly layout: Layout;
+  }
 }
 export type { IBinder };
 

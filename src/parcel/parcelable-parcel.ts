@@ -1,17 +1,17 @@
-import { Bundle } from './bundle.js';
-import { mismatch, refuseForeign } from './checks.js';
-import { describe } from './describe.js';
-import { DescriptorParcel } from './descriptor-parcel.js';
-import { BadParcelableError } from './errors.js';
+import { mismatch, refuseForeign } from '../base/checks.js';
+import { describe } from '../base/describe.js';
+import { BadParcelableError } from '../base/errors.js';
+import { Bundle } from '../bundle/bundle.js';
+import { PersistableBundle } from '../bundle/persistable-bundle.js';
 import {
-  parcelableNamed,
-  parcelableOf,
-  remedyFor,
   type ClassOf,
   type CodecOf,
   type Creator,
-} from './parcelable-registry.js';
-import { PersistableBundle } from './persistable-bundle.js';
+  parcelableNamed,
+  parcelableOf,
+  remedyFor,
+} from './android/parcelable-registry.js';
+import { DescriptorParcel } from './descriptor-parcel.js';
 import { Refusal } from './refusal.js';
 import { UnknownClassError } from './scalar-parcel.js';
 

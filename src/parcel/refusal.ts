@@ -1,7 +1,7 @@
-import { attempt, isInstance } from './builtins.js';
-import { Bundle } from './bundle.js';
-import { describe } from './describe.js';
-import { BadParcelableError } from './errors.js';
+import { attempt, isInstance } from '../base/builtins.js';
+import { describe } from '../base/describe.js';
+import { BadParcelableError } from '../base/errors.js';
+import { Bundle } from '../bundle/bundle.js';
 
 /** Why a value is refused that no transport carries. */
 export const CANNOT_CROSS = 'which cannot cross to another thread or process';

@@ -1,8 +1,8 @@
-import { checkType, mismatch, toByte, toInt, toLong } from './checks.js';
-import { BadParcelableError } from './errors.js';
+import { checkType, mismatch, toByte, toInt, toLong } from '../base/checks.js';
+import { BadParcelableError } from '../base/errors.js';
+import type { Size } from '../bundle/value-type.js';
 import { ParcelBuffer } from './parcel-buffer.js';
 import { readUtf16, readUtf8, utf8Size, writeUtf16, writeUtf8 } from './text.js';
-import type { Size } from './value-type.js';
 
 const PLAIN_TEXT = 1;
 

@@ -1,10 +1,10 @@
-import { OLDER_FORMS } from './android-12.js';
-import { isInstance } from './builtins.js';
-import { mismatch, toChar, toInt, toShort } from './checks.js';
-import { exactType, outerType, rememberedType, rememberTypes } from './infer-type.js';
-import type { Note } from './notes.js';
+import { isInstance } from '../base/builtins.js';
+import { mismatch, toChar, toInt, toShort } from '../base/checks.js';
+import { type Serializable, Typed, type ValueType } from '../bundle/value-type.js';
+import { exactType, outerType, rememberedType, rememberTypes } from './android/infer-type.js';
+import { OLDER_FORMS } from './layout/android-12.js';
+import type { Note } from './layout/notes.js';
 import { ParcelableParcel } from './parcelable-parcel.js';
-import { Typed, type Serializable, type ValueType } from './value-type.js';
 import * as Weight from './weight.js';
 
 /** @internal How the values of one type follow their tag. */

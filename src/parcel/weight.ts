@@ -1,9 +1,9 @@
 // Two bytes can stand for a Map of two hundred, so the size of a parcel does not bound the memory that reading it
 // takes. Its weight does. Writers and readers count it alike, so a release may lower these figures but never raise them.
 
-import { TransactionTooLargeError } from './errors.js';
-import { formatSize } from './format-size.js';
-import type { Layout } from './layout.js';
+import { TransactionTooLargeError } from '../base/errors.js';
+import { formatSize } from '../base/format-size.js';
+import type { Layout } from './layout/layout.js';
 
 /** An element of an array, or a tagged value that is a primitive. */
 export const ELEMENT = 16;

@@ -1,10 +1,10 @@
+import { brand } from '../base/brand.js';
+import type { WaitOptions } from '../base/wait.js';
 import type { AbstractBinder } from '../binder/abstract-binder.js';
 import { FLAG_ASYNCHRONOUS } from '../binder/codes.js';
 import { requireBinder } from '../binder/senders.js';
 import type { Message } from '../message/message.js';
-import { brand } from '../parcel/brand.js';
-import type { WaitOptions } from '../parcel/ibinder.js';
-import { InterfaceToken } from '../parcel/interface-token.js';
+import { InterfaceToken } from '../parcel/android/interface-token.js';
 import { type IBinder, Parcel } from '../parcel/parcel.js';
 import { checkMessage, type Pipe } from './pipe.js';
 

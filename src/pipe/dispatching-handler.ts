@@ -1,9 +1,9 @@
+import { isInstance } from '../base/builtins.js';
+import { toError, warn } from '../base/warning.js';
 import { unknownTransaction } from '../binder/codes.js';
-import { toError, warn } from '../binder/warning.js';
 import { Handler } from '../handler/handler.js';
 import type { Looper } from '../handler/looper.js';
 import type { Message } from '../message/message.js';
-import { isInstance } from '../parcel/builtins.js';
 import type { Dispatcher } from './pipe.js';
 
 /**

@@ -1,13 +1,13 @@
+import { brand } from '../base/brand.js';
+import { refuseForeign } from '../base/checks.js';
+import { DeadObjectError, IllegalArgumentError } from '../base/errors.js';
+import type { WaitOptions } from '../base/wait.js';
 import { deadObject } from '../binder/abstract-binder.js';
 import { Backlog } from '../binder/backlog.js';
 import { Handler } from '../handler/handler.js';
 import { Looper } from '../handler/looper.js';
 import { Message } from '../message/message.js';
 import type { Receipt } from '../message/receipt.js';
-import { brand } from '../parcel/brand.js';
-import { refuseForeign } from '../parcel/checks.js';
-import { DeadObjectError, IllegalArgumentError } from '../parcel/errors.js';
-import type { WaitOptions } from '../parcel/ibinder.js';
 import { handlerFor } from './dispatching-handler.js';
 import { copyOf, type Dispatcher, type Pipe } from './pipe.js';
 

@@ -1,6 +1,6 @@
-import { describe } from '../parcel/describe.js';
-import { IllegalArgumentError } from '../parcel/errors.js';
-import type { WaitOptions } from '../parcel/ibinder.js';
+import { describe } from '../base/describe.js';
+import { IllegalArgumentError } from '../base/errors.js';
+import type { WaitOptions } from '../base/wait.js';
 import { Message } from '../message/message.js';
 
 /** Carries Messages one way. */

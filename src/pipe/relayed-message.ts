@@ -1,7 +1,7 @@
 import { unknownTransaction } from '../binder/codes.js';
 import type { Transaction } from '../binder/transaction.js';
 import { Message } from '../message/message.js';
-import type { Layout } from '../parcel/layout.js';
+import type { Layout } from '../parcel/layout/layout.js';
 import { MESSENGER_TOKEN, SEND_TRANSACTION } from './binder-pipe.js';
 
 /** @internal If `transaction` is for a Messenger, writes its Message anew in `layout`, so that it can be relayed. */

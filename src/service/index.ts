@@ -1,37 +1,37 @@
 /// <reference lib="esnext.disposable" preserve="true" />
-export type { Scheduler, WarningEvents } from './guarded.js';
-export { type Extras, Intent } from './intent.js';
-export { IntentFilter } from './intent-filter.js';
-export { PatternMatcher } from './pattern-matcher.js';
-export { RemoteCallbackList, type RemoteCallbackListOptions } from './remote-callback-list.js';
-export { type Result, type ResultOptions, ResultReceiver } from './result-receiver.js';
+export type { Scheduler, WarningEvents } from '../base/guarded.js';
+export { type Extras, Intent } from './intent/intent.js';
+export { IntentFilter } from './intent/intent-filter.js';
+export { PatternMatcher } from './intent/pattern-matcher.js';
+export { RemoteCallbackList, type RemoteCallbackListOptions } from './callback/remote-callback-list.js';
+export { type Result, type ResultOptions, ResultReceiver } from './callback/result-receiver.js';
 export { Service } from './service.js';
-export { SharedState, type SharedStateOptions } from './shared-state.js';
-export type { StateReplica, StateSource } from './state-replica.js';
-export type { StateEvents, StatePath, StateView } from './state-view.js';
+export { SharedState, type SharedStateOptions } from './state/shared-state.js';
+export type { StateReplica, StateSource } from './state/state-replica.js';
+export type { StateEvents, StatePath, StateView } from './state/state-view.js';
 export {
   BroadcastHub,
   type BroadcastOptions,
   type FinalReceiver,
   type OrderedBroadcastOptions,
   type ReceiverOptions,
-} from './hub/broadcast-hub.js';
-export { BroadcastReceiver } from './hub/broadcast-receiver.js';
-export type { BroadcastHubOptions, ServiceStarter } from './hub/options.js';
+} from './broadcast/broadcast-hub.js';
+export { BroadcastReceiver } from './broadcast/broadcast-receiver.js';
+export type { BroadcastHubOptions, ServiceStarter } from './broadcast/options.js';
 export {
   type ChannelCall,
   IntentSender,
   type Issued,
   PendingIntent,
   type PendingServiceOptions,
-} from './hub/pending-intent.js';
-export type { PendingResult, ResultAccess } from './hub/pending-result.js';
-export type { BroadcastResult } from './hub/protocol.js';
-export type { Receiver } from './hub/reception.js';
+} from './broadcast/pending-intent.js';
+export type { PendingResult, ResultAccess } from './broadcast/pending-result.js';
+export type { BroadcastResult } from './broadcast/protocol.js';
+export type { Receiver } from './broadcast/receiver-dispatcher.js';
 export {
   CanceledError,
   type OnFinished,
   type SendArgument,
   type SendOptions,
-  type TokenHandle,
-} from './hub/token-handle.js';
+  type PendingIntentHandle,
+} from './broadcast/pending-intent-handle.js';

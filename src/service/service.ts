@@ -1,8 +1,8 @@
-import { type Caller, getCaller } from '../binder/caller.js';
-import type { Root } from '../binder/rpc/session.js';
-import { brand } from '../parcel/brand.js';
-import { IllegalArgumentError } from '../parcel/errors.js';
-import type { Intent } from './intent.js';
+import { brand } from '../base/brand.js';
+import { type Caller, getCaller } from '../base/caller.js';
+import { IllegalArgumentError } from '../base/errors.js';
+import type { Root } from '../session/session.js';
+import type { Intent } from './intent/intent.js';
 
 /** A session has one `Caller` for all its life, so that object stands for the client. */
 const clientIds = new WeakMap<Caller, string>();

@@ -1,5 +1,5 @@
+import { LOOPWIRE_LAYOUT } from '../parcel/layout/layout.js';
 import { Parcel } from '../parcel/parcel.js';
-import { LOOPWIRE_LAYOUT } from '../parcel/layout.js';
 
 /** What keeping a value is taken to cost, apart from its data. */
 const OVERHEAD = 128;

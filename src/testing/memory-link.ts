@@ -1,7 +1,7 @@
-import type { Link, LinkPeer } from '../binder/rpc/link.js';
-import { nextTurn, startTimer } from '../binder/timers.js';
-import { brand } from '../parcel/brand.js';
-import { DeadObjectError } from '../parcel/errors.js';
+import { brand } from '../base/brand.js';
+import { DeadObjectError } from '../base/errors.js';
+import { nextTurn, startTimer } from '../base/timers.js';
+import type { Link, LinkPeer } from '../session/link.js';
 
 /** The connection between a pair of sessions. Its faults apply to both directions, from the moment they are set. */
 export interface FaultyLine {

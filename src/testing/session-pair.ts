@@ -1,6 +1,6 @@
-import { acceptSession, checkRoot, dialSession } from '../binder/rpc/open.js';
-import type { RootSource, Session } from '../binder/rpc/session.js';
-import { type SessionOptions, toSettings } from '../binder/rpc/settings.js';
+import { acceptSession, checkRoot, dialSession } from '../session/open.js';
+import type { RootSource, Session } from '../session/session.js';
+import { type SessionOptions, toSettings } from '../session/settings.js';
 import { type FaultyLine, MemoryLine } from './memory-link.js';
 
 /** Two sessions in one thread, with real frames between them. */

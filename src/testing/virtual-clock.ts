@@ -1,9 +1,9 @@
-import { nextTurn } from '../binder/timers.js';
+import { brand } from '../base/brand.js';
+import { mismatch } from '../base/checks.js';
+import { IllegalStateError } from '../base/errors.js';
+import { nextTurn } from '../base/timers.js';
 import { checkFunction, checkTime } from '../handler/checks.js';
 import type { Clock } from '../handler/clock.js';
-import { brand } from '../parcel/brand.js';
-import { mismatch } from '../parcel/checks.js';
-import { IllegalStateError } from '../parcel/errors.js';
 
 interface Timer {
   readonly wake: () => void;

@@ -1,4 +1,4 @@
-import type { LinkPeer } from '../binder/rpc/link.js';
+import type { LinkPeer } from '../session/link.js';
 
 const peers = new Set<Pick<LinkPeer, 'flush'>>();
 

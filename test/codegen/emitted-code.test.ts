@@ -1,5 +1,5 @@
 import { beforeAll, expect, test } from 'vitest';
-import { typeErrors } from '../corpus/type-check.js';
+import { typeErrors } from '../suites/corpus/type-check.js';
 import { fixture, Workspace } from './workspace.js';
 
 const space = new Workspace({

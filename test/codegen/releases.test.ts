@@ -1,7 +1,7 @@
 import { Binder } from 'loopwire';
 import { createSessionPair } from 'loopwire/testing';
 import { beforeAll, expect, test } from 'vitest';
-import { typeErrors } from '../corpus/type-check.js';
+import { typeErrors } from '../suites/corpus/type-check.js';
 import { brief, Workspace } from './workspace.js';
 
 const space = new Workspace({

@@ -1,5 +1,5 @@
 // The rules of Android's queue, on one plain sorted list. Slow, and easy to check by eye.
-import { script, ScenarioThrow } from './scenario.js';
+import { ScenarioThrow, script } from './scenario.js';
 
 /** Returns the log that `scenario` must give. */
 export function predict(scenario) {

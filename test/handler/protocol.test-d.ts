@@ -1,5 +1,5 @@
 import { expectTypeOf } from 'vitest';
-import { Handler, Looper, Message, Messenger, type MessageOf } from '../../src/index.js';
+import { Handler, Looper, Message, type MessageOf, Messenger } from '../../src/index.js';
 
 const ADD = 1;
 const RENAME = 2;

@@ -3,7 +3,7 @@
 import { beforeEach, expect, test, vi } from 'vitest';
 
 const system = vi.hoisted(() => ({ now: 1000, readings: 0 }));
-vi.mock('../../src/binder/timers.js', async (original) => ({
+vi.mock('../../src/base/timers.js', async (original) => ({
   ...(await original()),
   monotonicNow: () => (system.readings++, system.now),
 }));
@@ -11,7 +11,7 @@ vi.mock('../../src/binder/timers.js', async (original) => ({
 let Handler, Looper, SystemClock;
 beforeEach(async () => {
   vi.resetModules();
-  ({ Handler, Looper, SystemClock } = await import('../../src/handler/index.js'));
+  ({ Handler, Looper, SystemClock } = await import('../../src/index.js'));
 });
 
 /** Runs `act` after bursts of 16 lengths, one of which ends at any point between two readings. */

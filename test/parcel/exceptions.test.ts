@@ -1,4 +1,4 @@
-import * as errors from '../../src/parcel/errors.js';
+import * as errors from '../../src/base/errors.js';
 import { expect, test } from 'vitest';
 import { fromHex, layout, LOOPWIRE, received, strict, thrownBy, written } from './fixtures.js';
 

@@ -1,5 +1,5 @@
 import { Bundle, Parcel, registerParcelable } from 'loopwire';
-import { LOOPWIRE_LAYOUT, type Layout } from '../../src/parcel/layout.js';
+import { type Layout, LOOPWIRE_LAYOUT } from '../../src/parcel/layout/layout.js';
 
 export const LOOPWIRE = LOOPWIRE_LAYOUT;
 export const layout = (changes: Partial<Layout>): Layout => ({ ...LOOPWIRE_LAYOUT, ...changes });

@@ -11,8 +11,8 @@ import { computed, reactive, readonly, ref, shallowReactive } from 'vue';
 import { Bundle, defineInterface, IllegalArgumentError, Message, PersistableBundle } from 'loopwire';
 import * as codecs from 'loopwire/codecs';
 import { BroadcastHub, RemoteCallbackList, SharedState } from 'loopwire/service';
-import { canFill, emptyLike, fill } from '../../src/channel/fill.js';
 import { checkOf, runCheck } from '../../src/codecs/shape-checks.js';
+import { canFill, emptyLike, fill } from '../../src/method/fill.js';
 import { checkAgainstStructuredClone } from '../fixtures/realm-values.js';
 import { crossed, hexOf, LOOPWIRE, received, strict, thrownBy, written } from './fixtures.js';
 

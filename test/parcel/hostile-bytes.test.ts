@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { BadParcelableError, Binder, Bundle, typed } from 'loopwire';
 import { expect, test } from 'vitest';
-import * as errors from '../../src/parcel/errors.js';
+import * as errors from '../../src/base/errors.js';
 import { Box, fromHex, kernel, LOOPWIRE, Person, Point, received, strict, written } from './fixtures.js';
 
 const binder = new Binder('test.A');

@@ -12,7 +12,7 @@ import {
 } from 'loopwire';
 import { describe, expect, test } from 'vitest';
 import { STATUS, statusOfError } from '../../src/binder/status.js';
-import { InterfaceToken } from '../../src/parcel/interface-token.js';
+import { InterfaceToken } from '../../src/parcel/android/interface-token.js';
 import { collectUntil } from '../support/gc.js';
 import {
   Box,

@@ -1,7 +1,7 @@
 import { connect, listen } from 'loopwire/node';
 import { describe } from 'vitest';
-import { interfaceSuite } from '../conformance/interfaces.js';
-import { messengerSuite } from '../conformance/messengers.js';
+import { interfaceSuite } from '../suites/conformance/interfaces.js';
+import { messengerSuite } from '../suites/conformance/messengers.js';
 import * as interfaces from '../fixtures/conformance/interfaces.js';
 import * as messengers from '../fixtures/conformance/messengers.js';
 import { next } from '../support/messages.js';

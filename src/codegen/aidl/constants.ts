@@ -1,4 +1,4 @@
-import { quoted, suggest, type Reporter, type Span } from '../diagnostics.js';
+import { quoted, type Reporter, type Span, suggest } from '../diagnostics.js';
 import { aidlText, type AidlType, type Value } from '../model.js';
 import {
   applyBinary,
@@ -7,13 +7,13 @@ import {
   describe,
   fits,
   integer,
+  type Operand,
   parseInteger,
   parseText,
   PRECEDENCE,
   truth,
-  type Operand,
 } from './operators.js';
-import { simpleName, type ConstantSymbol, type SymbolTable, type TypeSymbol } from './symbols.js';
+import { type ConstantSymbol, simpleName, type SymbolTable, type TypeSymbol } from './symbols.js';
 import type { Expression, Name } from './syntax.js';
 
 const BITS = { byte: 8, int: 32, long: 64 };

@@ -1,10 +1,23 @@
-import { quoted, suggest, type Reporter, type Span } from '../diagnostics.js';
-import { aidlText } from '../model.js';
-import type { AidlType, Constant, Declaration, Field, Method, Parameter } from '../model.js';
+import { quoted, type Reporter, type Span, suggest } from '../diagnostics.js';
+import {
+  aidlText,
+  type AidlType,
+  type Constant,
+  type Declaration,
+  type Field,
+  type Method,
+  type Parameter,
+} from '../model.js';
 import { Evaluator } from './constants.js';
 import { simpleName, type SymbolTable, type TypeSymbol } from './symbols.js';
-import { findAnnotation, isDeclaration } from './syntax.js';
-import type { Annotation, MethodNode, ParameterNode, VariableNode } from './syntax.js';
+import {
+  type Annotation,
+  findAnnotation,
+  isDeclaration,
+  type MethodNode,
+  type ParameterNode,
+  type VariableNode,
+} from './syntax.js';
 import { isCollection, STRING, TypeResolver } from './types.js';
 
 /** Android keeps the last hundred codes for methods of its own, such as `getInterfaceVersion`. */

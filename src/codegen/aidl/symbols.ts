@@ -5,7 +5,7 @@ import type { Reference } from '../model.js';
 import { readSource } from '../read-source.js';
 import { PREDECLARED } from './framework.js';
 import { parseAidl } from './parser.js';
-import { isDeclaration, type DeclarationNode, type Document, type VariableNode } from './syntax.js';
+import { type DeclarationNode, type Document, isDeclaration, type VariableNode } from './syntax.js';
 
 /** A declared type, which is also the scope of the names inside it. */
 export interface TypeSymbol {

@@ -1,4 +1,4 @@
-import { quoted, suggest, type Reporter } from '../diagnostics.js';
+import { quoted, type Reporter, suggest } from '../diagnostics.js';
 import { aidlText, type AidlType, type Backing, type BuiltIn, type Primitive } from '../model.js';
 import type { Evaluator } from './constants.js';
 import { BUILT_IN_TYPES, isFrameworkName, PREDECLARED } from './framework.js';

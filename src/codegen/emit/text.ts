@@ -1,6 +1,6 @@
 // Pieces of TypeScript. All text from the input passes through a function of this file, and so stays text.
 
-import { printable, unicodeEscape, UNPRINTABLE } from '../../parcel/printable.js';
+import { printable, unicodeEscape, UNPRINTABLE } from '../../base/printable.js';
 import type { Literal } from '../model.js';
 
 const LINE_WIDTH = 100;

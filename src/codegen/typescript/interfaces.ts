@@ -1,9 +1,9 @@
 import type * as TS from 'typescript';
-import { methodId } from '../../channel/method-id.js';
-import { quoted, suggest, type Reporter } from '../diagnostics.js';
+import { methodId } from '../../method/method-id.js';
+import { quoted, type Reporter, suggest } from '../diagnostics.js';
 import type { Direction, Interface, Method, Parameter, Shape, Type } from '../model.js';
 import type { Project, Tag } from './program.js';
-import { ShapeError, uncheckedPaths, type ShapeBuilder } from './shapes.js';
+import { type ShapeBuilder, ShapeError, uncheckedPaths } from './shapes.js';
 
 const PARAMETER_TAGS = ['out', 'inout', 'useOrdinal'];
 

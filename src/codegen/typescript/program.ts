@@ -1,6 +1,6 @@
 import { dirname, resolve } from 'node:path';
 import type * as TS from 'typescript';
-import { Source, type Reporter, type Span } from '../diagnostics.js';
+import { type Reporter, Source, type Span } from '../diagnostics.js';
 import { readSource } from '../read-source.js';
 
 /** The compiler's API. It is an optional peer, so it is handed around and never imported statically. */

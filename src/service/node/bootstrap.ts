@@ -1,5 +1,5 @@
 import { realpathSync } from 'node:fs';
-import { BEGUN } from '../../transport/node/interrupted-spawn.js';
+import { BEGUN } from '../../transport/node/spawn/interrupted-spawn.js';
 
 /** The descriptor on which a new service reads `Terms` and says how its start went. It ends when the starter lets go. */
 export const REPORT_FD = 3;

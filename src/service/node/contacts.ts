@@ -1,11 +1,11 @@
+import { SecurityError } from '../../base/errors.js';
+import { waitFor } from '../../base/wait.js';
 import type { AbstractBinder } from '../../binder/abstract-binder.js';
-import type { Session } from '../../binder/rpc/session.js';
-import type { SessionOptions } from '../../binder/rpc/settings.js';
-import { waitFor } from '../../binder/wait.js';
-import { SecurityError } from '../../parcel/errors.js';
+import type { Session } from '../../session/session.js';
+import type { SessionOptions } from '../../session/settings.js';
 import { connect } from '../../transport/node/connect.js';
 import { isRefusalAsFull } from '../../transport/node/full-listener.js';
-import { errorCode } from '../../transport/node/socket-file.js';
+import { errorCode } from '../../transport/node/socket/socket-file.js';
 import type { Context, Host } from './host.js';
 
 /** How a connection fails when no one listens, or the listener goes during the handshake. */

@@ -15,12 +15,12 @@ import {
 import { tmpdir } from 'node:os';
 import { dirname, isAbsolute, join, resolve, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { toError } from '../../binder/warning.js';
-import { isInstance } from '../../parcel/builtins.js';
-import { IllegalArgumentError, RemoteError, SecurityError } from '../../parcel/errors.js';
-import { printable } from '../../parcel/printable.js';
-import { errorCode, inodeOf, LONGEST_PATH } from '../../transport/node/socket-file.js';
-import { isLive } from '../../transport/node/socket-probe.js';
+import { isInstance } from '../../base/builtins.js';
+import { IllegalArgumentError, RemoteError, SecurityError } from '../../base/errors.js';
+import { printable } from '../../base/printable.js';
+import { toError } from '../../base/warning.js';
+import { errorCode, inodeOf, LONGEST_PATH } from '../../transport/node/socket/socket-file.js';
+import { isLive } from '../../transport/node/socket/socket-probe.js';
 
 /** Names the default directory. A service that `autoCreate` starts finds its client's directory there. */
 export const DIRECTORY_VARIABLE = 'LOOPWIRE_SERVICES';

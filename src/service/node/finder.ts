@@ -1,8 +1,8 @@
+import { DeadObjectError } from '../../base/errors.js';
+import { startTimer } from '../../base/timers.js';
+import { waitFor } from '../../base/wait.js';
 import type { AbstractBinder } from '../../binder/abstract-binder.js';
-import { startTimer } from '../../binder/timers.js';
-import { waitFor } from '../../binder/wait.js';
-import type { Remote } from '../../channel/remote-types.js';
-import { DeadObjectError } from '../../parcel/errors.js';
+import type { Remote } from '../../method/remote-types.js';
 import type { IBinder } from '../../parcel/parcel.js';
 import type { Contact, Contacts } from './contacts.js';
 import { quote } from './directory.js';

@@ -1,8 +1,8 @@
+import { DeadObjectError, IllegalStateError } from '../../base/errors.js';
+import { toError } from '../../base/warning.js';
 import type { AbstractBinder } from '../../binder/abstract-binder.js';
 import { requireBinder } from '../../binder/senders.js';
-import { toError } from '../../binder/warning.js';
-import { DeadObjectError, IllegalStateError } from '../../parcel/errors.js';
-import type { Intent } from '../intent.js';
+import type { Intent } from '../intent/intent.js';
 import { attachService, type Service } from '../service.js';
 
 /** What a life cycle needs of its host. */

@@ -1,9 +1,9 @@
 // What the processes that share a directory say to each other. They may be of different releases, so a method may be
 // added here, but none may change or go.
 
-import { defineInterface, type RemoteInterface } from '../../channel/define-interface.js';
+import { defineInterface, type RemoteInterface } from '../../interface/define-interface.js';
 import type { IBinder } from '../../parcel/parcel.js';
-import type { Intent } from '../intent.js';
+import type { Intent } from '../intent/intent.js';
 
 /** The root of a service's socket. A visit is a number that the client chooses; all end with the session. */
 export interface ServiceHost {

@@ -1,8 +1,8 @@
-import type { Session } from '../../binder/rpc/session.js';
-import { watch } from '../../binder/wait.js';
-import { DeadObjectError, TimeoutError } from '../../parcel/errors.js';
+import { DeadObjectError, TimeoutError } from '../../base/errors.js';
+import { watch } from '../../base/wait.js';
+import type { Session } from '../../session/session.js';
 import { listen, type Server } from '../../transport/node/server.js';
-import { errorCode } from '../../transport/node/socket-file.js';
+import { errorCode } from '../../transport/node/socket/socket-file.js';
 import { dial } from './contacts.js';
 import type { Context } from './host.js';
 import { protocol } from './protocol.js';

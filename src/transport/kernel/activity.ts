@@ -1,5 +1,5 @@
 import { clearInterval, setInterval } from 'node:timers';
-import { Waiters } from '../../binder/waiters.js';
+import { Waiters } from '../../base/waiters.js';
 
 /**
  * Counts a device's unfinished work, which keeps Node alive. Its threads cannot do that: they outlast the calls

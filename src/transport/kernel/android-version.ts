@@ -1,7 +1,7 @@
 import { execFile } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { promisify } from 'node:util';
-import { IllegalArgumentError } from '../../parcel/errors.js';
+import { IllegalArgumentError } from '../../base/errors.js';
 
 /** A release of Android. */
 export interface AndroidVersion {

@@ -1,17 +1,16 @@
 import { EventEmitter } from 'eventemitter3';
+import { brand } from '../../base/brand.js';
+import { UnsupportedOperationError } from '../../base/errors.js';
+import { nextTurn, throwLater } from '../../base/timers.js';
+import { type WaitOptions, watch } from '../../base/wait.js';
+import { toError, warn } from '../../base/warning.js';
 import { requireBinder } from '../../binder/senders.js';
-import { nextTurn, throwLater } from '../../binder/timers.js';
-import { watch } from '../../binder/wait.js';
-import { toError, warn } from '../../binder/warning.js';
-import { brand } from '../../parcel/brand.js';
-import { UnsupportedOperationError } from '../../parcel/errors.js';
-import type { WaitOptions } from '../../parcel/ibinder.js';
 import type { IBinder } from '../../parcel/parcel.js';
-import { DeviceFile } from './device-file.js';
-import { loadLibc } from './libc.js';
+import { DeviceFile } from './driver/device-file.js';
+import { loadLibc } from './driver/libc.js';
+import { AndroidServiceManager } from './manager/service-manager.js';
+import { ServiceRegistry } from './manager/service-registry.js';
 import { ProcessState } from './process-state.js';
-import { AndroidServiceManager } from './service-manager.js';
-import { ServiceRegistry } from './service-registry.js';
 import { type DeviceOptions, type Settings, toSettings } from './settings.js';
 
 /** The events of a binder device. */

@@ -1,7 +1,7 @@
+import { Finalizer } from '../../base/finalizer.js';
 import type { AbstractBinder } from '../../binder/abstract-binder.js';
-import { Finalizer } from '../../binder/finalizer.js';
-import { Command, CONTEXT_MANAGER } from './abi.js';
-import type { Driver } from './driver.js';
+import { Command, CONTEXT_MANAGER } from './driver/abi.js';
+import type { Driver } from './driver/driver.js';
 import { type Carrier, Handle, KernelBinder } from './kernel-binder.js';
 
 /** The handles that this process holds. Each has one count in the driver, and one request for a death notice. */

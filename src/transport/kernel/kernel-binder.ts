@@ -1,11 +1,11 @@
+import { DeadObjectError } from '../../base/errors.js';
+import type { WaitOptions } from '../../base/wait.js';
 import { type Operation, PendingCall } from '../../binder/pending-call.js';
 import { RemoteBinder } from '../../binder/remote-binder.js';
 import type { Transaction } from '../../binder/transaction.js';
-import { DeadObjectError } from '../../parcel/errors.js';
-import type { WaitOptions } from '../../parcel/ibinder.js';
-import type { Layout } from '../../parcel/layout.js';
+import type { Layout } from '../../parcel/layout/layout.js';
 import type { Parcel } from '../../parcel/parcel.js';
-import { relay } from './relay.js';
+import { relay } from './calls/relay.js';
 
 /** This process's reference to an object of another, which the driver knows by `number`. */
 export class Handle {

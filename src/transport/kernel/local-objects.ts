@@ -2,9 +2,9 @@ import type { AbstractBinder } from '../../binder/abstract-binder.js';
 import { Backlog } from '../../binder/backlog.js';
 import { RemoteBinder } from '../../binder/remote-binder.js';
 import type { Transaction } from '../../binder/transaction.js';
-import { Command, CONTEXT_MANAGER } from './abi.js';
-import type { Driver, HoldChange } from './driver.js';
-import { relay } from './relay.js';
+import { relay } from './calls/relay.js';
+import { Command, CONTEXT_MANAGER } from './driver/abi.js';
+import type { Driver, HoldChange } from './driver/driver.js';
 
 /** A binder that the driver knows by an address: one of this process, or a proxy of another transport. */
 export class LocalObject {

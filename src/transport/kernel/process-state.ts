@@ -1,22 +1,22 @@
+import { DeadObjectError, IllegalStateError } from '../../base/errors.js';
+import type { WaitOptions } from '../../base/wait.js';
 import { type AbstractBinder, deadObject } from '../../binder/abstract-binder.js';
-import { DeadObjectError, IllegalStateError } from '../../parcel/errors.js';
-import type { WaitOptions } from '../../parcel/ibinder.js';
-import type { Layout } from '../../parcel/layout.js';
+import type { Layout } from '../../parcel/layout/layout.js';
 import type { Parcel } from '../../parcel/parcel.js';
 import { flushAtExit } from '../exit-flush.js';
-import { Command, CONTEXT_MANAGER } from './abi.js';
 import { Activity } from './activity.js';
-import type { DeviceFile } from './device-file.js';
-import type { Answer, Driver, Notice } from './driver.js';
-import { Exchange, type ExchangeHost } from './exchange.js';
-import { errnoOf, processDeath } from './failures.js';
+import { Exchange, type ExchangeHost } from './calls/exchange.js';
+import { errnoOf, processDeath } from './calls/failures.js';
+import { Marshaller } from './calls/marshaller.js';
+import { Outgoing, type Request } from './calls/outgoing.js';
+import { Sender, type SenderHost } from './calls/sender.js';
+import { Command, CONTEXT_MANAGER } from './driver/abi.js';
+import type { DeviceFile } from './driver/device-file.js';
+import type { Answer, Driver, Notice } from './driver/driver.js';
+import { Errno } from './driver/libc.js';
 import { HandleTable } from './handle-table.js';
 import { Handle, KernelBinder } from './kernel-binder.js';
-import { Errno } from './libc.js';
 import { LocalObjects } from './local-objects.js';
-import { Marshaller } from './marshaller.js';
-import { Outgoing, type Request } from './outgoing.js';
-import { Sender, type SenderHost } from './sender.js';
 import type { Settings } from './settings.js';
 
 /** Who hears what a device has no caller to tell. */

@@ -1,9 +1,9 @@
 import { basename } from 'node:path';
+import { IllegalArgumentError } from '../../base/errors.js';
 import { QUEUE_LIMITS, type QueueLimits } from '../../binder/limits.js';
-import { IllegalArgumentError } from '../../parcel/errors.js';
-import { type Layout, LOOPWIRE_LAYOUT } from '../../parcel/layout.js';
-import { BUFFER_SIZE } from './abi.js';
+import { type Layout, LOOPWIRE_LAYOUT } from '../../parcel/layout/layout.js';
 import { type AndroidVersion, detectVersion, parseVersion } from './android-version.js';
+import { BUFFER_SIZE } from './driver/abi.js';
 
 /** How to use a binder device. */
 export interface DeviceOptions {

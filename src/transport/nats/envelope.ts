@@ -1,12 +1,11 @@
 // The payload of a NATS message. docs/nats.md has the format.
-import { UNKNOWN_CALLER } from '../../binder/caller.js';
-import { toError } from '../../binder/warning.js';
+import { UNKNOWN_CALLER } from '../../base/caller.js';
+import { BadParcelableError, TransactionTooLargeError } from '../../base/errors.js';
+import { formatSize } from '../../base/format-size.js';
+import { toError } from '../../base/warning.js';
 import { Message } from '../../message/message.js';
-import { viewOf } from '../../parcel/buffer-pool.js';
-import { copyBytes } from '../../parcel/buffer-pool.js';
-import { BadParcelableError, TransactionTooLargeError } from '../../parcel/errors.js';
-import { formatSize } from '../../parcel/format-size.js';
-import { type Layout, LOOPWIRE_LAYOUT } from '../../parcel/layout.js';
+import { copyBytes, viewOf } from '../../parcel/buffer-pool.js';
+import { type Layout, LOOPWIRE_LAYOUT } from '../../parcel/layout/layout.js';
 import { Parcel } from '../../parcel/parcel.js';
 import { copyOf } from '../../pipe/pipe.js';
 import { faultOf } from './subject.js';

@@ -1,18 +1,18 @@
 import type { Msg, NatsConnection, Status } from '@nats-io/transport-node';
+import { describe } from '../../base/describe.js';
+import { BadParcelableError, DeadObjectError, IllegalArgumentError } from '../../base/errors.js';
+import { throwLater } from '../../base/timers.js';
 import { deadObject } from '../../binder/abstract-binder.js';
 import { requireBinder } from '../../binder/senders.js';
-import { throwLater } from '../../binder/timers.js';
 import type { Message, ReplyTarget } from '../../message/message.js';
 import { Messenger } from '../../messenger/messenger.js';
 import { type Asker, OpenRequest } from '../../messenger/open-request.js';
-import { describe } from '../../parcel/describe.js';
-import { BadParcelableError, DeadObjectError, IllegalArgumentError } from '../../parcel/errors.js';
 import type { HandlerPipe } from '../../pipe/handler-pipe.js';
 import { checkMessage, type Pipe } from '../../pipe/pipe.js';
 import { type Envelope, kindOf, seal, sealFailure, unseal } from './envelope.js';
 import { Inboxes } from './inboxes.js';
 import { Intake } from './intake.js';
-import { connectionClosed, type Letter, Outbox } from './outbox.js';
+import { connectionClosed, type Letter, Publisher } from './publisher.js';
 import { parseRefusal } from './refusals.js';
 import { failsWith, isJetStreamAck, Route } from './route.js';
 import { faultOf } from './subject.js';
@@ -31,7 +31,7 @@ const exchanges = new WeakMap<NatsConnection, Exchange>();
 /** Turns Messages into NATS messages and back, for all the pipes of one connection. It lives as long as that does. */
 export class Exchange {
   readonly connection: NatsConnection;
-  readonly outbox: Outbox;
+  readonly outbox: Publisher;
   readonly subscriptions: SubscriptionTable;
   readonly inboxes: Inboxes;
   readonly watchers = new Set<Watcher>();
@@ -44,7 +44,7 @@ export class Exchange {
 
   private constructor(connection: NatsConnection) {
     this.connection = connection;
-    this.outbox = new Outbox(connection);
+    this.outbox = new Publisher(connection);
     this.subscriptions = new SubscriptionTable(connection, this.outbox);
     this.inboxes = new Inboxes(connection, this.subscriptions, (arrival) => this.#stray(arrival));
     if (!connection.isClosed()) this.#follow().catch(throwLater);

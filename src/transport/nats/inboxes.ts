@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import type { Msg, NatsConnection } from '@nats-io/transport-node';
-import { DeadObjectError, QueueFullError, SecurityError } from '../../parcel/errors.js';
+import { DeadObjectError, QueueFullError, SecurityError } from '../../base/errors.js';
 import type { SubscriptionTable } from './subscription-table.js';
 import type { Warnings } from './warnings.js';
 import { WeakValues } from './weak-values.js';

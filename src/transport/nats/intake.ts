@@ -1,11 +1,11 @@
-import { runInContext } from '../../binder/async-context.js';
-import { Waiters } from '../../binder/waiters.js';
+import { runInContext } from '../../base/async-context.js';
+import { describe } from '../../base/describe.js';
+import { IllegalArgumentError, QueueFullError } from '../../base/errors.js';
+import { formatSize } from '../../base/format-size.js';
+import type { WaitOptions } from '../../base/wait.js';
+import { Waiters } from '../../base/waiters.js';
 import type { Message } from '../../message/message.js';
 import type { Receipt } from '../../message/receipt.js';
-import { describe } from '../../parcel/describe.js';
-import { IllegalArgumentError, QueueFullError } from '../../parcel/errors.js';
-import { formatSize } from '../../parcel/format-size.js';
-import type { WaitOptions } from '../../parcel/ibinder.js';
 import { HandlerPipe } from '../../pipe/handler-pipe.js';
 import type { Pipe } from '../../pipe/pipe.js';
 

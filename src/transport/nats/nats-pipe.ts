@@ -1,11 +1,11 @@
 import type { NatsConnection } from '@nats-io/transport-node';
 import { EventEmitter } from 'eventemitter3';
+import { brand } from '../../base/brand.js';
+import { describe } from '../../base/describe.js';
+import { IllegalArgumentError } from '../../base/errors.js';
+import type { WaitOptions } from '../../base/wait.js';
 import type { Handler } from '../../handler/handler.js';
 import type { Message } from '../../message/message.js';
-import { brand } from '../../parcel/brand.js';
-import { describe } from '../../parcel/describe.js';
-import { IllegalArgumentError } from '../../parcel/errors.js';
-import type { WaitOptions } from '../../parcel/ibinder.js';
 import { HandlerPipe } from '../../pipe/handler-pipe.js';
 import type { Dispatcher, Pipe } from '../../pipe/pipe.js';
 import { Exchange } from './exchange.js';

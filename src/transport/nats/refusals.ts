@@ -1,5 +1,5 @@
 // Reads the server's -ERR lines. The client names the subject of only some, and leaves the server's escapes in it.
-import { QueueFullError, SecurityError } from '../../parcel/errors.js';
+import { QueueFullError, SecurityError } from '../../base/errors.js';
 
 /** What the server has refused. After `longLine`, and after most of `other`, it closes the connection. */
 export type Refusal =

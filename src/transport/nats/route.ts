@@ -1,11 +1,11 @@
 import type { Msg } from '@nats-io/transport-node';
+import { RemoteError } from '../../base/errors.js';
+import type { WaitOptions } from '../../base/wait.js';
 import type { Message } from '../../message/message.js';
-import { RemoteError } from '../../parcel/errors.js';
-import type { WaitOptions } from '../../parcel/ibinder.js';
 import type { Pipe } from '../../pipe/pipe.js';
 import { kindOf, unsealFailure } from './envelope.js';
 import type { Inbox, Inboxes } from './inboxes.js';
-import type { Outbox } from './outbox.js';
+import type { Publisher } from './publisher.js';
 import type { Warnings } from './warnings.js';
 
 /** The status with which the server answers a message that has no subscriber. */
@@ -13,7 +13,7 @@ const NO_RESPONDERS = 503;
 
 /** What a route needs of its connection's `Exchange`. */
 interface Sender {
-  readonly outbox: Outbox;
+  readonly outbox: Publisher;
   readonly inboxes: Inboxes;
   send(route: Route, message: Message, reported: boolean): void;
 }

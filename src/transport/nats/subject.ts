@@ -1,5 +1,5 @@
-import { describe } from '../../parcel/describe.js';
-import { IllegalArgumentError } from '../../parcel/errors.js';
+import { describe } from '../../base/describe.js';
+import { IllegalArgumentError } from '../../base/errors.js';
 
 /** A server hangs up on a line of more than 4,096 bytes, and one line holds two names. */
 const LONGEST_NAME = 1024;

@@ -1,7 +1,7 @@
 import type { Msg, NatsConnection, Subscription } from '@nats-io/transport-node';
-import { toError } from '../../binder/warning.js';
-import { IllegalArgumentError } from '../../parcel/errors.js';
-import { connectionClosed, type Outbox } from './outbox.js';
+import { IllegalArgumentError } from '../../base/errors.js';
+import { toError } from '../../base/warning.js';
+import { connectionClosed, type Publisher } from './publisher.js';
 import { refusedBy, tooManySubscriptions } from './refusals.js';
 
 /** Who wants the messages of a subject. No method may throw. */
@@ -23,7 +23,7 @@ export interface Subscriber {
  */
 export class SubscriptionTable {
   readonly #connection: NatsConnection;
-  readonly #outbox: Outbox;
+  readonly #outbox: Publisher;
   readonly #subscriptions = new Map<Subscriber, Subscription>();
   readonly #unconfirmed = new Set<Subscriber>();
   /** The refusals for want of room whose subscription has not been found. */
@@ -32,7 +32,7 @@ export class SubscriptionTable {
   #reconnects = 0;
   #checking = false;
 
-  constructor(connection: NatsConnection, outbox: Outbox) {
+  constructor(connection: NatsConnection, outbox: Publisher) {
     this.#connection = connection;
     this.#outbox = outbox;
   }

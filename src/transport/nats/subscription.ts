@@ -1,7 +1,6 @@
+import { brand } from '../../base/brand.js';
+import { waitFor, type WaitOptions, withDeadline } from '../../base/wait.js';
 import { deadObject } from '../../binder/abstract-binder.js';
-import { waitFor, withDeadline } from '../../binder/wait.js';
-import { brand } from '../../parcel/brand.js';
-import type { WaitOptions } from '../../parcel/ibinder.js';
 import type { HandlerPipe, HandlerPipeOptions } from '../../pipe/handler-pipe.js';
 import type { Exchange, Watcher } from './exchange.js';
 import { Intake, type PendingLimits } from './intake.js';

@@ -1,5 +1,5 @@
-import { endOfTurn, startTimer } from '../../binder/timers.js';
-import { logWarning, toError, warn } from '../../binder/warning.js';
+import { endOfTurn, startTimer } from '../../base/timers.js';
+import { logWarning, toError, warn } from '../../base/warning.js';
 
 /** Milliseconds between two warnings of one kind. */
 const INTERVAL = 1000;

@@ -1,4 +1,4 @@
-import { Finalizer } from '../../binder/finalizer.js';
+import { Finalizer } from '../../base/finalizer.js';
 
 /** A map that forgets an entry once nothing else holds its value. */
 export class WeakValues<Value extends object> {

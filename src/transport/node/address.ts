@@ -1,10 +1,10 @@
 import { fileURLToPath } from 'node:url';
-import { isInstance } from '../../parcel/builtins.js';
-import { IllegalArgumentError } from '../../parcel/errors.js';
+import { isInstance } from '../../base/builtins.js';
+import { IllegalArgumentError } from '../../base/errors.js';
 import type { Endpoint } from './endpoint.js';
-import { localEndpoint } from './local-endpoint.js';
-import { tcpEndpoint } from './tcp-endpoint.js';
-import { webSocketEndpoint } from './websocket-endpoint.js';
+import { tcpEndpoint } from './network/tcp-endpoint.js';
+import { webSocketEndpoint } from './network/websocket-endpoint.js';
+import { localEndpoint } from './socket/local-endpoint.js';
 
 /** Options that only some schemes heed. To ignore one elsewhere would leave its user less safe than they think. */
 const SCHEMES_OF_OPTION = {

@@ -1,11 +1,11 @@
-import { dial } from '../../binder/rpc/handshake.js';
-import type { Link } from '../../binder/rpc/link.js';
-import { checkRoot, handshake, OPEN_TIMEOUT, openMultiplexed } from '../../binder/rpc/open.js';
-import type { Session } from '../../binder/rpc/session.js';
-import { toSettings } from '../../binder/rpc/settings.js';
-import { toLibbinderSettings } from '../../binder/rpc/strict/options.js';
-import { withDeadline } from '../../binder/wait.js';
-import { TimeoutError } from '../../parcel/errors.js';
+import { TimeoutError } from '../../base/errors.js';
+import { withDeadline } from '../../base/wait.js';
+import { dial } from '../../session/handshake.js';
+import { toLibbinderSettings } from '../../session/libbinder/options.js';
+import type { Link } from '../../session/link.js';
+import { checkRoot, handshake, OPEN_TIMEOUT, openLoopwireSession } from '../../session/open.js';
+import type { Session } from '../../session/session.js';
+import { toSettings } from '../../session/settings.js';
 import { endpointOf } from './address.js';
 import type { ConnectOptions } from './options.js';
 
@@ -26,9 +26,10 @@ export async function connect(address: string | URL, options: ConnectOptions = {
     connected = true;
     return handshake(link, { signal, timeout: Infinity }, async (connection) => {
       const agreement = await dial(connection, libbinder);
-      if (agreement.extension > 0) return openMultiplexed(connection, agreement, { settings, root, token });
-      const { shared, openStrictClient } = await import('./libbinder.js');
-      return openStrictClient(connection, agreement.version, { settings, libbinder, ...shared }, openLink);
+      if (agreement.extension > 0)
+        return openLoopwireSession(connection, agreement, { settings, root, token });
+      const { shared, openLibbinderClient } = await import('./libbinder.js');
+      return openLibbinderClient(connection, agreement.version, { settings, libbinder, ...shared }, openLink);
     });
   });
   return opening.catch((error: unknown) => {

@@ -1,10 +1,10 @@
-import type { Link } from '../../binder/rpc/link.js';
-import type { Offer } from '../../binder/rpc/open.js';
-import type { SessionOptions } from '../../binder/rpc/settings.js';
-import { toError } from '../../binder/warning.js';
-import { RemoteError, SecurityError } from '../../parcel/errors.js';
+import { RemoteError, SecurityError } from '../../base/errors.js';
+import { toError } from '../../base/warning.js';
+import type { Link } from '../../session/link.js';
+import type { Offer } from '../../session/open.js';
+import type { SessionOptions } from '../../session/settings.js';
 import type { ConnectOptions, ListenOptions } from './options.js';
-import { errorCode } from './socket-file.js';
+import { errorCode } from './socket/socket-file.js';
 
 /** What a listener gives its new connections to. */
 export interface Gate {

@@ -1,9 +1,9 @@
-import { answer, readHeader } from '../../binder/rpc/handshake.js';
-import type { Link } from '../../binder/rpc/link.js';
-import { readHello, sendRefusal } from '../../binder/rpc/multiplexed/hello.js';
-import { handshake } from '../../binder/rpc/open.js';
-import type { LibbinderSettings } from '../../binder/rpc/strict/options.js';
-import { DeadObjectError, QueueFullError } from '../../parcel/errors.js';
+import { DeadObjectError, QueueFullError } from '../../base/errors.js';
+import { answer, readHeader } from '../../session/handshake.js';
+import type { LibbinderSettings } from '../../session/libbinder/options.js';
+import type { Link } from '../../session/link.js';
+import { readHello, sendRefusal } from '../../session/loopwire/hello.js';
+import { handshake } from '../../session/open.js';
 
 /** How many clients over `maxConnections` may be waiting to be told so. Further ones are simply disconnected. */
 export const MAX_REFUSALS = 128;

@@ -1,13 +1,13 @@
 // Loaded when a peer turns out to be libbinder, so that other programs do not pay for it.
 
 import type { Transaction } from '../../binder/transaction.js';
-import type { Layout } from '../../parcel/layout.js';
+import type { Layout } from '../../parcel/layout/layout.js';
 import { UnknownClassError } from '../../parcel/scalar-parcel.js';
 import { rewriteMessage } from '../../pipe/relayed-message.js';
 import { nesting } from './nesting.js';
 
-export { openStrictClient } from '../../binder/rpc/strict/client.js';
-export { StrictServer } from '../../binder/rpc/strict/server.js';
+export { openLibbinderClient } from '../../session/libbinder/client.js';
+export { LibbinderServer } from '../../session/libbinder/server.js';
 
 /** A Message's fields are known, so it can cross between Bundle layouts, and its binders can be found. */
 function translate(transaction: Transaction, layout: Layout): void {

@@ -1,10 +1,10 @@
 import type { X509Certificate } from 'node:crypto';
 import type { IncomingMessage, Server as HttpServer } from 'node:http';
 import type { ConnectionOptions, TlsOptions } from 'node:tls';
-import type { Root } from '../../binder/rpc/session.js';
-import type { SessionOptions } from '../../binder/rpc/settings.js';
-import type { LibbinderOptions } from '../../binder/rpc/strict/options.js';
-import type { WaitOptions } from '../../parcel/ibinder.js';
+import type { WaitOptions } from '../../base/wait.js';
+import type { LibbinderOptions } from '../../session/libbinder/options.js';
+import type { Root } from '../../session/session.js';
+import type { SessionOptions } from '../../session/settings.js';
 
 /** @internal */
 export const MAX_CONNECTIONS = 10_000;

@@ -1,17 +1,17 @@
 import { EventEmitter } from 'eventemitter3';
-import type { Connection } from '../../binder/rpc/connection.js';
-import { answer, readHeader } from '../../binder/rpc/handshake.js';
-import type { Link } from '../../binder/rpc/link.js';
-import { checkRoot, handshake, type Offer, openMultiplexed } from '../../binder/rpc/open.js';
-import type { RootSource, Session } from '../../binder/rpc/session.js';
-import { toSettings } from '../../binder/rpc/settings.js';
-import { type LibbinderSettings, toLibbinderSettings } from '../../binder/rpc/strict/options.js';
-import type { StrictServer } from '../../binder/rpc/strict/server.js';
-import { throwLater } from '../../binder/timers.js';
-import { toError, warn } from '../../binder/warning.js';
-import { brand } from '../../parcel/brand.js';
-import { DeadObjectError, IllegalArgumentError } from '../../parcel/errors.js';
-import type { WaitOptions } from '../../parcel/ibinder.js';
+import { brand } from '../../base/brand.js';
+import { DeadObjectError, IllegalArgumentError } from '../../base/errors.js';
+import { throwLater } from '../../base/timers.js';
+import type { WaitOptions } from '../../base/wait.js';
+import { toError, warn } from '../../base/warning.js';
+import type { Connection } from '../../session/connection.js';
+import { answer, readHeader } from '../../session/handshake.js';
+import { type LibbinderSettings, toLibbinderSettings } from '../../session/libbinder/options.js';
+import type { LibbinderServer } from '../../session/libbinder/server.js';
+import type { Link } from '../../session/link.js';
+import { checkRoot, handshake, type Offer, openLoopwireSession } from '../../session/open.js';
+import type { RootSource, Session } from '../../session/session.js';
+import { toSettings } from '../../session/settings.js';
 import { endpointOf } from './address.js';
 import type { Listener } from './endpoint.js';
 import { fullWarning, MAX_REFUSALS, refuseAsFull } from './full-listener.js';
@@ -41,7 +41,7 @@ export class Server extends EventEmitter<ServerEvents> {
   readonly #stop = new AbortController();
   #listener!: Listener;
   /** Made for the first libbinder client. */
-  #strict: StrictServer | undefined;
+  #strict: LibbinderServer | undefined;
   #refusals = 0;
   #keepsAlive = true;
   #closed: Promise<void> | undefined;
@@ -149,15 +149,15 @@ export class Server extends EventEmitter<ServerEvents> {
       return undefined;
     }
     const agreement = await answer(connection, header, this.#libbinder);
-    if (agreement.extension > 0) return openMultiplexed(connection, agreement, offer);
+    if (agreement.extension > 0) return openLoopwireSession(connection, agreement, offer);
     return (await this.#strictServer()).open(connection, agreement.version, offer);
   }
 
-  async #strictServer(): Promise<StrictServer> {
+  async #strictServer(): Promise<LibbinderServer> {
     if (this.#strict) return this.#strict;
-    const { shared, StrictServer } = await import('./libbinder.js');
+    const { shared, LibbinderServer } = await import('./libbinder.js');
     const { settings } = this.#offer;
-    return (this.#strict ??= new StrictServer({ settings, libbinder: this.#libbinder, ...shared }));
+    return (this.#strict ??= new LibbinderServer({ settings, libbinder: this.#libbinder, ...shared }));
   }
 
   #adopt(session: Session): void {

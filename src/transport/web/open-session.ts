@@ -1,10 +1,9 @@
-import type { Link } from '../../binder/rpc/link.js';
-import { checkRoot, dialSession, OPEN_TIMEOUT } from '../../binder/rpc/open.js';
-import type { RootSource, Session } from '../../binder/rpc/session.js';
-import { NETWORK_DEFAULTS, type SessionOptions, toSettings } from '../../binder/rpc/settings.js';
-import { withDeadline } from '../../binder/wait.js';
-import { IllegalArgumentError } from '../../parcel/errors.js';
-import type { WaitOptions } from '../../parcel/ibinder.js';
+import { IllegalArgumentError } from '../../base/errors.js';
+import { type WaitOptions, withDeadline } from '../../base/wait.js';
+import type { Link } from '../../session/link.js';
+import { checkRoot, dialSession, OPEN_TIMEOUT } from '../../session/open.js';
+import type { RootSource, Session } from '../../session/session.js';
+import { NETWORK_DEFAULTS, type SessionOptions, toSettings } from '../../session/settings.js';
 import type { PortLike, WebSocketLike } from './endpoints.js';
 import { Opening } from './opening.js';
 import { PortLink } from './port-link.js';

@@ -1,9 +1,9 @@
-import type { Offer } from '../../binder/rpc/open.js';
-import type { Session } from '../../binder/rpc/session.js';
-import type { SessionOptions } from '../../binder/rpc/settings.js';
-import { nextTurn } from '../../binder/timers.js';
-import { waitFor } from '../../binder/wait.js';
-import { DeadObjectError } from '../../parcel/errors.js';
+import { DeadObjectError } from '../../base/errors.js';
+import { nextTurn } from '../../base/timers.js';
+import { waitFor } from '../../base/wait.js';
+import type { Offer } from '../../session/open.js';
+import type { Session } from '../../session/session.js';
+import type { SessionOptions } from '../../session/settings.js';
 import { SharedSession } from './shared-session.js';
 
 /** The options of `openSession` that decide whether two callers can share a session. */

@@ -1,5 +1,5 @@
-import { Deadline } from '../../binder/deadline.js';
-import { monotonicNow, nextTurn } from '../../binder/timers.js';
+import { Deadline } from '../../base/deadline.js';
+import { monotonicNow, nextTurn } from '../../base/timers.js';
 import { addListeners } from './events.js';
 
 /** A link's part in the leaving of its page. */

@@ -1,7 +1,7 @@
-import { type Caller, localCaller } from '../../binder/caller.js';
-import { startTimer } from '../../binder/timers.js';
-import { toError } from '../../binder/warning.js';
-import { DeadObjectError, IllegalArgumentError } from '../../parcel/errors.js';
+import { type Caller, localCaller } from '../../base/caller.js';
+import { DeadObjectError, IllegalArgumentError } from '../../base/errors.js';
+import { startTimer } from '../../base/timers.js';
+import { toError } from '../../base/warning.js';
 import { addListeners, addNodeListeners } from './events.js';
 
 /** How often a window is asked whether it has closed. */

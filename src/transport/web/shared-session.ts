@@ -1,4 +1,4 @@
-import { type Ending, Session, type SessionStats } from '../../binder/rpc/session.js';
+import { type Ending, Session, type SessionStats } from '../../session/session.js';
 
 /** One caller's hold on a session that several have opened at once. The last to close ends that session. */
 export class SharedSession extends Session {

@@ -1,5 +1,5 @@
-import { monotonicNow, nextTurn } from '../../binder/timers.js';
-import { isInstance } from '../../parcel/builtins.js';
+import { isInstance } from '../../base/builtins.js';
+import { monotonicNow, nextTurn } from '../../base/timers.js';
 
 /** The largest batch that takes the shortcut. */
 const CAPACITY = 16 * 1024;

@@ -1,10 +1,10 @@
-import type { Caller } from '../../binder/caller.js';
-import type { Link, LinkPeer } from '../../binder/rpc/link.js';
-import { protocolError } from '../../binder/rpc/protocol-error.js';
-import { startTimer } from '../../binder/timers.js';
+import type { Caller } from '../../base/caller.js';
+import { DeadObjectError } from '../../base/errors.js';
+import { printable } from '../../base/printable.js';
+import { startTimer } from '../../base/timers.js';
 import { bytesOf } from '../../parcel/buffer-pool.js';
-import { DeadObjectError } from '../../parcel/errors.js';
-import { printable } from '../../parcel/printable.js';
+import type { Link, LinkPeer } from '../../session/link.js';
+import { protocolError } from '../../session/protocol-error.js';
 import { flushAtExit } from '../exit-flush.js';
 import type { WebSocketLike } from './endpoints.js';
 import { addListeners } from './events.js';

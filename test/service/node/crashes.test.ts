@@ -1,8 +1,8 @@
 import { describe, expect, test, vi } from 'vitest';
-import { startTimer } from '../../../src/binder/timers.js';
+import { startTimer } from '../../../src/base/timers.js';
 import { createWorld, entering, gone } from './world.js';
 
-vi.mock('../../../src/binder/timers.js', { spy: true });
+vi.mock('../../../src/base/timers.js', { spy: true });
 
 /** Kills the running instance, and resolves when the binding has noticed. */
 async function crash({ binding, counter }) {

@@ -1,0 +1,47 @@
+import { IllegalStateError } from './errors.js';
+
+/** Who made a call or sent a message. It comes from the kernel or from authentication, never from the peer. */
+export interface Caller {
+  /** The user id of the calling process, or -1 where the system cannot say. */
+  readonly uid: number;
+  /** The id of the calling process, or -1 where the system cannot say. */
+  readonly pid: number;
+  /** What a network listener's authentication gave for this peer. Undefined if there was none. */
+  readonly principal: unknown;
+}
+
+/** @internal A peer about which nothing is known. */
+export const UNKNOWN_CALLER: Caller = /* @__PURE__ */ Object.freeze({
+  uid: -1,
+  pid: -1,
+  principal: undefined,
+});
+
+let self: Caller | undefined;
+
+/** @internal This process, as the caller of its own binders. */
+export function localCaller(): Caller {
+  const { process } = globalThis as Partial<typeof globalThis>;
+  return (self ??= Object.freeze({
+    uid: process?.geteuid?.() ?? -1,
+    pid: process?.pid ?? -1,
+    principal: undefined,
+  }));
+}
+
+let current: Caller | undefined;
+
+/** @internal Makes `caller` the answer of `getCaller`. Returns the one before, to put back in a `finally`. */
+export function swapCaller(caller: Caller | undefined): Caller | undefined {
+  const previous = current;
+  current = caller;
+  return previous;
+}
+
+/** @internal The caller of the transaction that is running now. */
+export function getCaller(): Caller {
+  if (current) return current;
+  throw new IllegalStateError(
+    'Binder.getCaller() is valid only in a called method, before its first await. In a Handler, read message.caller.',
+  );
+}

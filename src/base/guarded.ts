@@ -1,0 +1,25 @@
+import { isInstance } from './builtins.js';
+import { toError, warn, type WarningEmitter } from './warning.js';
+
+/** The events of an object that reports what no caller can be told. */
+export interface WarningEvents {
+  /** Something failed or was dropped. With no listener, it goes to the console. */
+  warning: [warning: Error];
+}
+
+/** Where a listener runs: a Handler of any protocol. */
+export interface Scheduler {
+  /** Queues `task`. False if it will never run. */
+  post(task: () => void): boolean;
+}
+
+/** @internal Runs a user's listener. Its throw or rejection is a warning of `emitter`, and stops no one else. */
+export function guarded(emitter: WarningEmitter | undefined, listener: () => unknown): void {
+  const report = (error: unknown): void => warn(emitter, toError(error));
+  try {
+    const outcome = listener();
+    if (isInstance(outcome, Promise)) outcome.catch(report);
+  } catch (error) {
+    report(error);
+  }
+}

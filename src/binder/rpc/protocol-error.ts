@@ -1,6 +1,0 @@
-import { RemoteError } from '../../parcel/errors.js';
-
-/** The peer broke the protocol, which ends its session. `fault` continues "The peer …". */
-export function protocolError(fault: string): RemoteError {
-  return new RemoteError(`The peer ${fault}.`, { code: 'PROTOCOL_ERROR' });
-}

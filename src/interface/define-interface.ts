@@ -1,0 +1,153 @@
+import { isInstance } from '../base/builtins.js';
+import { IllegalArgumentError, UnsupportedOperationError } from '../base/errors.js';
+import type { WaitOptions } from '../base/wait.js';
+import type { AbstractBinder } from '../binder/abstract-binder.js';
+import type { Binder } from '../binder/binder.js';
+import { requireBinder } from '../binder/senders.js';
+import { GET_HASH, GET_VERSION } from '../method/codes.js';
+import type { InterfaceOptions, MethodKind, MethodOptions, PlatformVersion } from '../method/descriptor.js';
+import { createFacade } from '../method/facade.js';
+import { Method, prepareMethods, tableEntries } from '../method/method.js';
+import type { Implementation, Inferred, MethodTable, Remote } from '../method/remote-types.js';
+import { currentScope } from '../method/scope.js';
+import { InterfaceToken } from '../parcel/android/interface-token.js';
+import type { Codec } from '../parcel/android/parcelables.js';
+import type { IBinder } from '../parcel/parcel.js';
+import { failingMember, proxyMember } from './proxy.js';
+import { registerReferences } from './references.js';
+import { type MethodSet, ServedInterface, type StubOptions } from './served-interface.js';
+import { Stub } from './stub.js';
+import { checkVersions, entriesOf, peerVersion } from './versions.js';
+
+/** How a proxy calls. `timeout` is the deadline of each call, and of opening a stream; by default there is none. */
+export interface ProxyOptions extends WaitOptions {
+  /** The release whose codes to use, if the interface has `versions`. Default: what the transport detects. */
+  version?: PlatformVersion | undefined;
+}
+
+/** An interface that can be served and called over any binder. */
+export interface RemoteInterface<T> {
+  /** The name that each call carries. */
+  readonly descriptor: string;
+  /** A binder that serves `implementation`. Only the declared methods can be reached. */
+  stub(implementation: Implementation<T>, options?: StubOptions): Binder;
+  /** A proxy that calls `binder`. Nothing is sent yet. Without `signal` or `timeout`, it is the same each time. */
+  asInterface(binder: IBinder | Remote<T>, options?: ProxyOptions): Remote<T>;
+}
+
+/** One version of an interface, and the proxies that use it. */
+interface Release extends MethodSet {
+  readonly version: string | undefined;
+  readonly proxies: WeakMap<AbstractBinder, object>;
+}
+
+const INT: Codec<number> = {
+  write: (parcel, value) => parcel.writeInt(value),
+  read: (parcel) => parcel.readInt(),
+};
+const STRING: Codec<string | null> = {
+  write: (parcel, value) => parcel.writeString(value),
+  read: (parcel) => parcel.readString(),
+};
+
+// Two type parameters, so that a call that gives `T` sees only the second form, and gets that form's errors.
+/** Describes an interface by its table alone. Its methods take and give anything. */
+export function defineInterface<
+  const Table extends Record<Name, MethodKind | MethodOptions>,
+  Name extends string,
+>(descriptor: string, methods: Table, options?: InterfaceOptions): RemoteInterface<Inferred<Table>>;
+/**
+ * Describes the interface `T`, which both sides know as `descriptor`. `methods` gives each method's kind: `'oneway'`
+ * if it returns `void`, `'stream'` if it returns an async iterable, and otherwise `'call'`.
+ */
+export function defineInterface<T>(
+  descriptor: string,
+  methods: NoInfer<MethodTable<T>>,
+  options?: InterfaceOptions,
+): RemoteInterface<T>;
+export function defineInterface<T>(
+  descriptor: string,
+  methods: unknown,
+  { interfaceVersion, interfaceHash, versions }: InterfaceOptions = {},
+): RemoteInterface<T> {
+  const entries = new Map(
+    tableEntries('defineInterface()', descriptor, methods) as [string, MethodKind | MethodOptions][],
+  );
+  const token = new InterfaceToken(descriptor);
+  const supplied = new Map<string, () => unknown>();
+  const suppliedEntries: [string, MethodOptions][] = [];
+  for (const [key, value, code, returns] of [
+    ['getInterfaceVersion', interfaceVersion, GET_VERSION, INT],
+    ['getInterfaceHash', interfaceHash, GET_HASH, STRING],
+  ] as const) {
+    if (value === undefined) continue;
+    supplied.set(key, () => value);
+    suppliedEntries.push([key, { kind: 'call', code, params: [], returns }]);
+  }
+
+  const releases = new Map<string | undefined, Release>();
+  function releaseFor(asked: PlatformVersion | undefined): Release {
+    const version = asked?.toString();
+    let release = releases.get(version);
+    if (!release) {
+      const own = versions ? entriesOf(descriptor, versions, entries, version) : entries;
+      const prepared = prepareMethods({ descriptor, token, version }, [...own, ...suppliedEntries]);
+      release = { descriptor, token, version, methods: prepared, supplied, proxies: new WeakMap() };
+      releases.set(version, release);
+    }
+    return release;
+  }
+
+  function createProxy(binder: AbstractBinder, release: Release, options?: WaitOptions): object {
+    const members = new Map(
+      [...release.methods.values()].map((method) => [method.key, proxyMember(binder, method, options)]),
+    );
+    for (const [key, spec] of entries) {
+      if (members.has(key)) continue;
+      const method = new Method(release, key, spec);
+      const message = `${method.name} does not exist in version ${release.version}, or its revisions give it different codes.`;
+      members.set(
+        key,
+        failingMember(method, () => new UnsupportedOperationError(message)),
+      );
+    }
+    return createFacade(descriptor, binder, members);
+  }
+
+  // Every mistake in the tables shows now.
+  if (versions) checkVersions(descriptor, versions, entries);
+  for (const label of versions ? Object.keys(versions) : [undefined]) releaseFor(label);
+  registerReferences();
+
+  return {
+    descriptor,
+    stub(implementation, options = {}) {
+      const release = releaseFor(options.version ?? currentScope()?.version);
+      return new Stub([new ServedInterface(release, implementation, options)]);
+    },
+    asInterface(target, { version, signal, timeout } = {}) {
+      const binder = requireBinder(target, `${descriptor}.asInterface()`);
+      const detected = peerVersion(versions, (binder as { platformVersion?: string }).platformVersion);
+      const release = releaseFor(version ?? currentScope()?.version ?? detected);
+      if (signal !== undefined || timeout !== undefined) {
+        checkWaitOptions(descriptor, signal, timeout);
+        return createProxy(binder, release, { signal, timeout }) as Remote<T>;
+      }
+      let proxy = release.proxies.get(binder);
+      if (!proxy) release.proxies.set(binder, (proxy = createProxy(binder, release)));
+      return proxy as Remote<T>;
+    },
+  };
+}
+
+function checkWaitOptions(descriptor: string, signal: unknown, timeout: unknown = 0): void {
+  if (
+    typeof timeout === 'number' &&
+    timeout >= 0 &&
+    (signal === undefined || isInstance(signal, AbortSignal))
+  )
+    return;
+  throw new IllegalArgumentError(
+    `${descriptor}.asInterface() needs a timeout of 0 ms or more, and an AbortSignal as signal.`,
+  );
+}

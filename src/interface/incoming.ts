@@ -1,0 +1,94 @@
+import { isInstance } from '../base/builtins.js';
+import { swapCaller } from '../base/caller.js';
+import { toError } from '../base/warning.js';
+import type { Transaction } from '../binder/transaction.js';
+import { MAY_GIVE_UP } from '../method/codes.js';
+import type { Method } from '../method/method.js';
+import { isThenable } from '../method/validation.js';
+import { StreamProducer } from './stream/stream-producer.js';
+
+/** Reads the arguments of a call, and frees its data. */
+export function takeArguments(transaction: Transaction, method: Method): unknown[] {
+  const args = method.readArguments(transaction.data);
+  transaction.data.recycle();
+  if (!(transaction.code & MAY_GIVE_UP)) return args;
+  // The caller's signal may serve other calls too, so this call gets one of its own.
+  return args.map((value) =>
+    isInstance(value, AbortSignal) ? AbortSignal.any([value, transaction.signal]) : value,
+  );
+}
+
+/** Runs `body` and ends `transaction` with the outcome. Never fails. Returns a promise if `body` does. */
+export function runMethod(
+  transaction: Transaction,
+  method: Method,
+  body: unknown,
+  receiver: unknown,
+  args: unknown[],
+): Promise<void> | undefined {
+  const outer = swapCaller(transaction.caller);
+  try {
+    const result: unknown = Reflect.apply(body as () => unknown, receiver, args);
+    if (isThenable(result)) return answerLater(transaction, method, result, args);
+    answer(transaction, method, result, args);
+  } catch (error) {
+    reportThrow(transaction, method, error);
+  } finally {
+    swapCaller(outer);
+  }
+  return undefined;
+}
+
+/** Ends a call with `error`, in the exception header as AIDL does. For a one-way call it is a warning. */
+export function refuse(transaction: Transaction, error: unknown): void {
+  if (transaction.oneway) {
+    transaction.fail(error);
+    return;
+  }
+  const reply = transaction.obtainReply();
+  try {
+    reply.writeException(error);
+  } catch (failure) {
+    transaction.fail(failure);
+    return;
+  }
+  transaction.reply(reply);
+}
+
+/** What a one-way method threw, as the warning that names it. */
+function onewayFailure(method: Method, error: unknown): Error {
+  return new Error(`The one-way call ${method.name} failed: ${toError(error).message}`, { cause: error });
+}
+
+async function answerLater(
+  transaction: Transaction,
+  method: Method,
+  result: PromiseLike<unknown>,
+  args: unknown[],
+): Promise<void> {
+  try {
+    answer(transaction, method, await result, args);
+  } catch (error) {
+    reportThrow(transaction, method, error);
+  }
+}
+
+function answer(transaction: Transaction, method: Method, result: unknown, args: unknown[]): void {
+  if (transaction.oneway) return;
+  const reply = transaction.obtainReply();
+  reply.sentOnce = true;
+  if (method.kind === 'stream') {
+    const producer = new StreamProducer(result, method);
+    producer.start(transaction);
+    if (transaction.canceled) void producer.stop();
+    reply.writeNoException();
+    reply.writeStrongBinder(producer);
+  } else {
+    method.writeReply(reply, method.kind === 'oneway' ? undefined : result, args);
+  }
+  transaction.reply(reply);
+}
+
+function reportThrow(transaction: Transaction, method: Method, error: unknown): void {
+  refuse(transaction, transaction.oneway ? onewayFailure(method, error) : error);
+}

@@ -1,0 +1,89 @@
+import { isInstance } from '../base/builtins.js';
+import type { WaitOptions } from '../base/wait.js';
+import type { AbstractBinder } from '../binder/abstract-binder.js';
+import type { Operation } from '../binder/pending-call.js';
+import { MAY_GIVE_UP } from '../method/codes.js';
+import type { Method } from '../method/method.js';
+import { Parcel } from '../parcel/parcel.js';
+
+/** Makes a one-way call, or throws. */
+export function sendMethod(
+  binder: AbstractBinder,
+  method: Method,
+  args: unknown[],
+  code = method.code,
+): void {
+  const data = writeCall(binder, method, args);
+  try {
+    binder.send(code, data, 0, method.name);
+  } finally {
+    data.recycle();
+  }
+}
+
+/** Makes a two-way call, which ends early if a signal among `args` aborts. Never throws. */
+export function callMethod(
+  binder: AbstractBinder,
+  method: Method,
+  args: unknown[],
+  options: WaitOptions | undefined,
+  code = method.code,
+): Promise<unknown> {
+  const operation: Operation<unknown> = method.hasOutputs
+    ? readingWith(method, (reply) => method.read(reply, args))
+    : method;
+  const signal = signalAmong(args, options?.signal);
+  if (signal === options?.signal) return startCall(binder, method, args, code, operation, options);
+  return startCall(binder, method, args, code | variantFor(method, args, options), operation, {
+    ...options,
+    signal,
+  });
+}
+
+/** Writes a two-way call and hands it to `binder`. Never throws. */
+export function startCall<T>(
+  binder: AbstractBinder,
+  method: Method,
+  args: unknown[],
+  code: number,
+  operation: Operation<T>,
+  options: WaitOptions | undefined,
+): Promise<T> {
+  try {
+    options?.signal?.throwIfAborted();
+    const data = writeCall(binder, method, args);
+    const result = binder.call(code, data, operation, options);
+    data.recycle();
+    return result;
+  } catch (error) {
+    return Promise.reject(error);
+  }
+}
+
+/** `method` as an operation whose reply is read in another way. */
+export function readingWith<T>(method: Method, read: (reply: Parcel) => T): Operation<T> {
+  return { name: method.name, flags: 0, read, explain: (error) => method.explain(error) };
+}
+
+/** A signal that aborts with `signal` and with each one among `args`. */
+export function signalAmong(args: unknown[], signal: AbortSignal | undefined): AbortSignal | undefined {
+  for (const argument of args) {
+    if (typeof argument !== 'object' || !isInstance(argument, AbortSignal)) continue;
+    signal = signal ? AbortSignal.any([signal, argument]) : argument;
+  }
+  return signal;
+}
+
+/** What to add to the code, so that a signal which crosses also aborts when `options` end the call. */
+export function variantFor(method: Method, args: unknown[], options: WaitOptions | undefined): number {
+  const crossing = method.typed ? args.slice(0, method.parameters.length) : args;
+  return options && crossing.some((argument) => isInstance(argument, AbortSignal)) ? MAY_GIVE_UP : 0;
+}
+
+function writeCall(binder: AbstractBinder, method: Method, args: unknown[]): Parcel {
+  const data = Parcel.withLayout(binder.layout);
+  data.sentOnce = true;
+  if (method.token) data.writeToken(method.token);
+  method.writeArguments(data, args);
+  return data;
+}

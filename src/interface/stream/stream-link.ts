@@ -1,0 +1,142 @@
+import { BadParcelableError, DeadObjectError } from '../../base/errors.js';
+import { onAbort } from '../../base/wait.js';
+import { toError } from '../../base/warning.js';
+import type { AbstractBinder } from '../../binder/abstract-binder.js';
+import { Binder } from '../../binder/binder.js';
+import type { Operation } from '../../binder/pending-call.js';
+import type { Method } from '../../method/method.js';
+import { Parcel } from '../../parcel/parcel.js';
+import { END, FAILURE, ITEM, PULL, STOP } from './stream-protocol.js';
+
+/** Why a stream is over. It has `error` if it failed. */
+export interface Ending {
+  error?: unknown;
+}
+
+/** What one pull brings. */
+export interface Batch {
+  items: unknown[];
+  ending?: Ending;
+}
+
+/**
+ * A reader's hold on its producer. It is apart from the reader so that it can outlive one that is collected, and
+ * it is a binder so that `release(stream)` finds it, also before the stream has opened.
+ */
+export class StreamLink extends Binder {
+  readonly #method: Method;
+  #producer: AbstractBinder | undefined;
+  /** Answers the pull that waits, if one does. */
+  #answer: ((batch: Batch) => void) | undefined;
+  #stopWatching: (() => void) | undefined;
+  #stopped: Promise<void> | undefined;
+  /** Set once this side has ended the stream, or could not open it. Items that are still unread are then dropped. */
+  ending: Ending | undefined;
+  /** Set if the call that opens the stream failed, which is a warning if no one reads it. */
+  openingFailure: Ending | undefined;
+
+  constructor(method: Method, opening: Promise<AbstractBinder>, signal?: AbortSignal) {
+    super();
+    this.#method = method;
+    if (signal?.aborted) void this.stop({ error: signal.reason });
+    else this.#stopWatching = signal && onAbort(signal, () => void this.stop({ error: signal.reason }));
+    opening.then(
+      (producer) => {
+        this.#producer = producer;
+        if (this.ending) void this.#stopProducer();
+        else if (this.#answer) this.#fetch();
+      },
+      (error) => {
+        if (!this.ending) void this.stop((this.openingFailure = { error }));
+      },
+    );
+  }
+
+  /** Gets the next batch, one at a time. Never rejects: a failure is the batch's ending. */
+  pull(): Promise<Batch> {
+    return new Promise((resolve) => {
+      this.#answer = resolve;
+      if (this.ending) this.#deliver({ items: [], ending: this.ending });
+      else if (this.#producer) this.#fetch();
+    });
+  }
+
+  /** Ends the stream from this side, once. Resolves when the producer has stopped, and never rejects. */
+  stop(ending: Ending): Promise<void> {
+    if (!this.ending) {
+      this.ending = ending;
+      this.#deliver({ items: [], ending });
+      this.#stopped = this.#stopProducer();
+    }
+    return this.#stopped ?? Promise.resolve();
+  }
+
+  override release(): void {
+    void this.stop({ error: new DeadObjectError(`The stream of ${this.#method.name} was released.`) });
+  }
+
+  #fetch(): void {
+    this.#call(PULL, (reply) => this.#readBatch(reply)).then(
+      (batch) => {
+        if (this.ending) return;
+        // A failure may be this side's, in reading an item, and the producer may then still run.
+        if (batch.ending && 'error' in batch.ending) void this.#stopProducer();
+        else if (batch.ending) this.#letGo();
+        this.#deliver(batch);
+      },
+      (error) => this.stop({ error }),
+    );
+  }
+
+  #deliver(batch: Batch): void {
+    this.#answer?.(batch);
+    this.#answer = undefined;
+  }
+
+  async #stopProducer(): Promise<void> {
+    const producer = this.#producer;
+    try {
+      if (producer) await this.#call(STOP, (reply) => reply.recycle());
+    } catch (error) {
+      // A dead producer has stopped.
+      if (!(error instanceof DeadObjectError)) producer?.warn(toError(error));
+    }
+    this.#letGo();
+  }
+
+  #letGo(): void {
+    this.#stopWatching?.();
+    this.#producer?.release();
+    this.#producer = undefined;
+  }
+
+  #call<T>(code: number, read: Operation<T>['read']): Promise<T> {
+    const producer = this.#producer!;
+    const empty = Parcel.withLayout(producer.layout);
+    const result = producer.call(code, empty, { name: this.#method.name, flags: 0, read });
+    empty.recycle();
+    return result;
+  }
+
+  #readBatch(reply: Parcel): Batch {
+    const batch: Batch = { items: [] };
+    try {
+      do {
+        const entry = reply.readInt();
+        if (entry === ITEM) {
+          batch.items.push(this.#method.readResult(reply));
+        } else if (entry === END) {
+          batch.ending = {};
+        } else {
+          if (entry === FAILURE) reply.readException();
+          throw new BadParcelableError(`The stream of ${this.#method.name} holds an entry of kind ${entry}.`);
+        }
+      } while (!batch.ending && reply.dataAvail() > 0);
+    } catch (error) {
+      // The items before the failure are still read.
+      batch.ending = { error };
+    }
+    reply.recycle();
+    return batch;
+  }
+}

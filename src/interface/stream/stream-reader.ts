@@ -1,0 +1,130 @@
+import { brand } from '../../base/brand.js';
+import type { WaitOptions } from '../../base/wait.js';
+import { toError } from '../../base/warning.js';
+import type { AbstractBinder } from '../../binder/abstract-binder.js';
+import { requireBinder, standFor } from '../../binder/senders.js';
+import type { Method } from '../../method/method.js';
+import type { RemoteStream } from '../../method/remote-types.js';
+import { readingWith, signalAmong, startCall, variantFor } from '../outgoing.js';
+import { type Ending, StreamLink } from './stream-link.js';
+
+const dropped = /* @__PURE__ */ new FinalizationRegistry<() => void>((abandon) => abandon());
+
+/** The receiving end of a stream. It asks for a batch only when it has run out. */
+export class StreamReader implements RemoteStream<unknown> {
+  /** @internal */
+  static readonly branded = /* @__PURE__ */ brand(this);
+
+  readonly #link: StreamLink;
+  #items: unknown[] = [];
+  #index = 0;
+  #ending: Ending | undefined;
+  #done = false;
+  /** Calls of `next` that wait, which are served in turn. */
+  #waiting = 0;
+  #last: Promise<unknown> | undefined;
+
+  constructor(link: StreamLink) {
+    this.#link = link;
+    standFor(this, link);
+  }
+
+  /** Whether nothing has been read from it or done to it. */
+  get untouched(): boolean {
+    return !this.#last && !this.#link.ending;
+  }
+
+  next(): Promise<IteratorResult<unknown>> {
+    if (this.#waiting === 0 && this.#index < this.#items.length && !this.#link.ending) {
+      return Promise.resolve(this.#take());
+    }
+    const read = (): Promise<IteratorResult<unknown>> => this.#read();
+    return (this.#last = this.#waiting++ === 0 ? read() : this.#last!.then(read, read));
+  }
+
+  async return(): Promise<IteratorResult<unknown>> {
+    await this.close();
+    return { done: true, value: undefined };
+  }
+
+  close(): Promise<void> {
+    this.#finish();
+    return this.#link.stop({});
+  }
+
+  [Symbol.asyncIterator](): this {
+    return this;
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  async #read(): Promise<IteratorResult<unknown>> {
+    try {
+      if (!this.#done && !this.#ending && this.#index === this.#items.length) {
+        ({ items: this.#items, ending: this.#ending } = await this.#link.pull());
+        this.#index = 0;
+      }
+      if (!this.#done) {
+        if (!this.#link.ending && this.#index < this.#items.length) return this.#take();
+        const ending = this.#link.ending ?? this.#ending!;
+        this.#finish();
+        if ('error' in ending) throw ending.error;
+      }
+      return { done: true, value: undefined };
+    } finally {
+      this.#waiting--;
+    }
+  }
+
+  #take(): IteratorResult<unknown> {
+    const value = this.#items[this.#index];
+    this.#items[this.#index++] = undefined;
+    return { done: false, value };
+  }
+
+  #finish(): void {
+    this.#done = true;
+    this.#items = [];
+    dropped.unregister(this);
+  }
+}
+
+/** Calls a `stream` method now, so that it keeps its place among the calls. A failure comes from the first read. */
+export function openStream(
+  binder: AbstractBinder,
+  method: Method,
+  args: unknown[],
+  options: WaitOptions | undefined,
+  code = method.code,
+): StreamReader {
+  const operation = readingWith(method, (reply) => {
+    reply.readException();
+    const producer = reply.readStrongBinder();
+    reply.recycle();
+    return requireBinder(producer, method.name);
+  });
+  const signal = signalAmong(args, options?.signal);
+  const variant = variantFor(method, args, options);
+  const opening = startCall(
+    binder,
+    method,
+    args,
+    code | variant,
+    operation,
+    signal ? { ...options, signal } : options,
+  );
+  const link = new StreamLink(method, opening, signal);
+  const reader = new StreamReader(link);
+  dropped.register(reader, abandoning(link, binder), reader);
+  return reader;
+}
+
+/** What to do if the reader is collected before its end. It is made here, where it cannot hold the reader. */
+function abandoning(link: StreamLink, binder: AbstractBinder): () => void {
+  return () => {
+    if (link.openingFailure) binder.warn(toError(link.openingFailure.error));
+    void link.stop({});
+  };
+}

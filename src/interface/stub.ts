@@ -1,0 +1,85 @@
+import { refuseForeign } from '../base/checks.js';
+import { IllegalArgumentError } from '../base/errors.js';
+import { Binder } from '../binder/binder.js';
+import { DESCRIBE_TRANSACTION, unknownTransaction } from '../binder/codes.js';
+import type { Transaction } from '../binder/transaction.js';
+import { LAST_CODE, MAY_GIVE_UP, UNTYPED } from '../method/codes.js';
+import { refuse } from './incoming.js';
+import type { ServedInterface } from './served-interface.js';
+
+/** @internal A binder that serves one or more interfaces, told apart by the token of each call. */
+export class Stub extends Binder {
+  readonly services: readonly ServedInterface[];
+
+  constructor(services: readonly ServedInterface[]) {
+    super(services[0]?.table.descriptor);
+    this.services = services;
+  }
+
+  override queryLocalInterface(descriptor: string): unknown {
+    return this.services.find(({ table }) => table.descriptor === descriptor)?.implementation ?? null;
+  }
+
+  protected override handle(transaction: Transaction): void {
+    const { code } = transaction;
+    try {
+      if (code === DESCRIBE_TRANSACTION) {
+        this.#describe(transaction);
+      } else if (code > (LAST_CODE | MAY_GIVE_UP | UNTYPED)) {
+        super.handle(transaction);
+      } else {
+        const service = this.#serviceFor(transaction);
+        const method = service.table.methods.get(code & LAST_CODE);
+        if (method) service.accept(transaction, method);
+        else
+          transaction.fail(
+            unknownTransaction(`${service.table.descriptor} has no method with code ${code & LAST_CODE}.`),
+          );
+      }
+    } catch (error) {
+      refuse(transaction, error);
+    }
+  }
+
+  #serviceFor({ data }: Transaction): ServedInterface {
+    for (const service of this.services) if (data.hasToken(service.table.token)) return service;
+    // It matches none, so this throws the error that names what was asked for.
+    const service = this.services[0]!;
+    data.enforceToken(service.table.token);
+    return service;
+  }
+
+  #describe(transaction: Transaction): void {
+    const interfaces = this.services.map((service) => {
+      service.checkCaller(transaction.caller);
+      const { descriptor, methods } = service.table;
+      return {
+        descriptor,
+        methods: [...methods.values()].map(({ key, kind, code }) => ({ name: key, kind, code })),
+      };
+    });
+    const reply = transaction.obtainReply();
+    reply.writeNoException();
+    reply.writeJsValue(interfaces);
+    transaction.reply(reply);
+  }
+}
+
+/**
+ * One binder that serves the interfaces of all `stubs`. Each keeps its own options.
+ * `getInterfaceDescriptor()` names the first.
+ */
+export function mergeStubs(...stubs: Binder[]): Binder {
+  stubs.forEach(refuseForeign);
+  if (stubs.length === 0 || !stubs.every((stub) => stub instanceof Stub)) {
+    throw new IllegalArgumentError(
+      'mergeStubs() needs one or more stubs, as made by stub() or mergeStubs().',
+    );
+  }
+  const services = stubs.flatMap((stub) => stub.services);
+  const descriptors = services.map(({ table }) => table.descriptor);
+  const twice = descriptors.find((descriptor, index) => descriptors.indexOf(descriptor) !== index);
+  if (twice)
+    throw new IllegalArgumentError(`mergeStubs() was given two stubs of ${twice}. A binder can serve one.`);
+  return new Stub(services);
+}

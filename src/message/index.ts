@@ -1,1 +1,0 @@
-export { Message, type MessageTarget, type ReplyTarget, type Runnable } from './message.js';

@@ -1,2 +1,0 @@
-export { Messenger } from './messenger.js';
-export { MessengerPipe } from './messenger-pipe.js';

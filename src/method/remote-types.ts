@@ -1,0 +1,167 @@
+import type { Bundle } from '../bundle/bundle.js';
+import type { MethodKind, MethodOptions, ParameterOptions, ParameterSpec } from './descriptor.js';
+
+/** A stream as its reader has it. It is read once; leaving it stops the producer. */
+export interface RemoteStream<T> extends AsyncIterableIterator<T>, AsyncDisposable {
+  /** Stops the producer. `for await` calls it when the loop is left. */
+  return(): Promise<IteratorResult<T>>;
+  /** The same as `return`. */
+  close(): Promise<void>;
+}
+
+/** An Observable, such as RxJS's. */
+export interface Subscribable<T> {
+  /** Starts it. */
+  subscribe(observer: { next(value: T): void; error(error: unknown): void; complete(): void }): {
+    /** Stops it. */
+    unsubscribe(): void;
+  };
+}
+
+/** What a `stream` method may return. */
+export type StreamSource<T> = AsyncIterable<T> | (Iterable<T> & object) | Subscribable<T> | ReadableStream<T>;
+
+/** Without this bound, `infer` does not match a readonly rest parameter. */
+type Arguments = readonly unknown[];
+type IsAny<T> = 0 extends 1 & T ? true : false;
+type Streaming<T = unknown> = AsyncIterable<T> | Subscribable<T> | ReadableStream<T>;
+/** The methods that `interfaceVersion` and `interfaceHash` supply. */
+type Supplied = 'getInterfaceVersion' | 'getInterfaceHash';
+
+/** Inference sees only the last overload of RxJS's `subscribe`, which takes a function. */
+type ItemOf<Source> =
+  Source extends AsyncIterable<infer Item>
+    ? Item
+    : Source extends ReadableStream<infer Item>
+      ? Item
+      : Source extends { forEach(next: (value: infer Item) => void, ...rest: never): unknown }
+        ? Item
+        : Source extends Subscribable<infer Item>
+          ? Item
+          : never;
+
+type KindOf<Result> =
+  IsAny<Result> extends true
+    ? 'call'
+    : [Result] extends [undefined]
+      ? 'call'
+      : [Result] extends [void]
+        ? 'oneway'
+        : [Result] extends [Streaming]
+          ? 'stream'
+          : 'call';
+
+/** A result as it arrives: a function returns a promise there. */
+type Arrived<T> = T extends (...args: infer Args extends Arguments) => infer Result
+  ? (...args: Args) => Promise<Awaited<Result>>
+  : T extends Subscribable<unknown> | ReadableStream<unknown>
+    ? RemoteStream<ItemOf<T>>
+    : T;
+
+/** `T` as its callers see it: a call gives a promise, and a stream a `RemoteStream`. */
+export type Remote<T> = {
+  readonly [Name in keyof T]: T[Name] extends (...args: infer Args extends Arguments) => infer Result
+    ? (...args: Args) => {
+        oneway: void;
+        stream: RemoteStream<ItemOf<Result>>;
+        call: Promise<IsAny<Result> extends true ? Result : Arrived<Awaited<Result>>>;
+      }[KindOf<Result>]
+    : never;
+};
+
+type Served<Method> = Method extends (...args: infer Args extends Arguments) => infer Result
+  ? (...args: Args) => {
+      oneway: unknown;
+      stream: StreamSource<ItemOf<Result>> | PromiseLike<StreamSource<ItemOf<Result>>>;
+      call: Awaited<Result> | PromiseLike<Awaited<Result>>;
+    }[KindOf<Result>]
+  : never;
+
+/** `T` as a service writes it: any method may be async, and a stream may be any `StreamSource`. */
+export type Implementation<T> = { [Name in keyof T as Exclude<Name, Supplied>]: Served<T[Name]> };
+
+/** Under `Readonly`, these would pass for records of functions. */
+type Instance =
+  | Readonly<Date | RegExp | ArrayBuffer | ArrayBufferView | Bundle>
+  | ReadonlyMap<unknown, unknown>
+  | ReadonlySet<unknown>;
+
+/**
+ * The functions in `T` that promise a result at once, which no function can give from another process.
+ * Classes and interfaces are not searched, as their methods cannot be told from callbacks.
+ */
+type Synchronous<T, Depth extends unknown[] = []> =
+  IsAny<T> extends true
+    ? never
+    : Depth['length'] extends 4
+      ? never
+      : T extends (...args: never) => infer Result
+        ? [Result] extends [void | PromiseLike<unknown> | RemoteStream<unknown>]
+          ? never
+          : T
+        : T extends readonly (infer Item)[]
+          ? Synchronous<Item, [...Depth, 0]>
+          : T extends Instance
+            ? never
+            : T extends Record<string, unknown>
+              ? Synchronous<T[keyof T], [...Depth, 0]>
+              : never;
+
+/** Stands in a table where no entry can be right, so that the compiler's message gives the reason. */
+interface Refused<Reason> {
+  /** Why no entry can be right. */
+  error: Reason;
+}
+
+type IfCallbacksAreAsync<Values, Entry> = [Synchronous<Values>] extends [never]
+  ? Entry
+  : Refused<'A function that crosses must return void or a promise'>;
+
+type ParameterTable<Args extends Arguments> = number extends Args['length']
+  ? readonly (ParameterSpec<Args[number]> | ParameterOptions<Args[number][]>)[]
+  : { readonly [Index in keyof Args]: ParameterSpec<Args[Index]> };
+
+/** The entry that each method of `T` needs in `defineInterface`. */
+export type MethodTable<T> = {
+  readonly [Name in keyof T as Exclude<Name, Supplied>]-?: T[Name] extends (
+    ...args: infer Args extends Arguments
+  ) => infer Result
+    ? IfCallbacksAreAsync<
+        Args[number] | (IsAny<Result> extends true ? never : Awaited<Result>),
+        | KindOf<Result>
+        | MethodOptions<
+            KindOf<Result>,
+            ParameterTable<Args>,
+            KindOf<Result> extends 'stream' ? ItemOf<Result> : Awaited<Result>
+          >
+      >
+    : Refused<'An interface has only methods, and none is optional'>;
+};
+
+/** The entry that each method of `T` needs in `defineChannel`. */
+export type ChannelTable<T> = {
+  readonly [Name in keyof T]-?: T[Name] extends (...args: infer Args extends Arguments) => infer Result
+    ? KindOf<Result> extends 'oneway'
+      ? IfCallbacksAreAsync<
+          Args[number],
+          true | ParameterTable<Args> | { code?: number; params?: ParameterTable<Args> }
+        >
+      : Refused<'A channel method must return void'>
+    : Refused<'A channel has only methods, and none is optional'>;
+};
+
+/** The interface that a table describes when no type is given: it takes and gives anything. */
+export type Inferred<Table> = {
+  [Name in keyof Table]: (...args: Anything[]) => {
+    oneway: void;
+    stream: AsyncIterable<unknown>;
+    call: unknown;
+  }[Table[Name] extends MethodKind
+    ? Table[Name]
+    : Table[Name] extends { kind: MethodKind }
+      ? Table[Name]['kind']
+      : 'oneway'];
+};
+
+// oxlint-disable-next-line typescript/no-explicit-any -- callers pass, and implementations declare, what they like
+type Anything = any;

@@ -1,0 +1,315 @@
+import { describe, tagOf } from '../../base/describe.js';
+import { BadParcelableError, TransactionTooLargeError } from '../../base/errors.js';
+import { readAttachments } from './attachments.js';
+import { blankError, define } from './error-parts.js';
+import * as Tag from './format.js';
+import { padded } from '../scalar-parcel.js';
+import { readLatin1, readUtf16 } from '../text.js';
+import type { ValueParcel } from '../value-parcel.js';
+import * as Weight from '../weight.js';
+
+const NO_ATTACHMENTS: readonly unknown[] = [];
+const LAST_INDEX = 2 ** 32 - 2;
+/** A longer list of objects is not kept for the next value. */
+const MOST_KEPT = 64;
+
+/** The properties of an error that everyone puts into strings, which an object could make throw. */
+const TEXTS = new Set(['name', 'message', 'stack']);
+
+/** Recent property names, by a hash of their bytes. A name that is used again need not be made and interned again. */
+const KEY_CACHE_SIZE = 1024;
+let keyCache: string[] | undefined;
+
+type ViewClass = new (buffer: ArrayBuffer, offset: number, length: number) => ArrayBufferView;
+
+/**
+ * Makes V8 keep the indexed properties of `target`, which has none yet, in a dictionary. Otherwise a few bytes that
+ * name a high index would make it allocate room for all the lower ones.
+ */
+function makeSparse(target: object): void {
+  (target as unknown[])[LAST_INDEX] = undefined;
+  Reflect.deleteProperty(target, LAST_INDEX);
+}
+
+function startsWithDigit(key: string): boolean {
+  const first = key.charCodeAt(0);
+  return first <= 0x39 && first >= 0x30;
+}
+
+/** Reads one value. A hot path, which `bench/` holds against JSON. */
+class JsReader {
+  #parcel!: ValueParcel;
+  #at = 0;
+  #end = 0;
+  #attachments = NO_ATTACHMENTS;
+  /** The objects so far, by their number on the wire. */
+  #seen: unknown[] = [];
+  #seenCount = 0;
+
+  read(parcel: ValueParcel, start: number, end: number, attachments: readonly unknown[]): unknown {
+    this.#parcel = parcel;
+    this.#at = start;
+    this.#end = end;
+    this.#attachments = attachments;
+    try {
+      const value = this.#value(parcel.depth);
+      if (this.#at !== end) throw this.#damaged('bytes follow its end');
+      return value;
+    } catch (error) {
+      if (error instanceof BadParcelableError || error instanceof TransactionTooLargeError) throw error;
+      // The engine refuses such things as a bad pattern, or a view that lies outside its buffer.
+      throw this.#damaged(String(error));
+    } finally {
+      if (this.#seenCount > MOST_KEPT) this.#seen = [];
+      else for (let index = 0; index < this.#seenCount; index++) this.#seen[index] = undefined;
+      this.#seenCount = 0;
+      this.#attachments = NO_ATTACHMENTS;
+      this.#parcel = undefined!;
+    }
+  }
+
+  #damaged(problem: string): Error {
+    return new BadParcelableError(`The JavaScript value near offset ${this.#at} is damaged: ${problem}.`);
+  }
+
+  #take(size: number): number {
+    const at = this.#at;
+    if (size > this.#end - at) throw this.#damaged('it ends too early');
+    this.#at = at + size;
+    return at;
+  }
+
+  #byte(): number {
+    return this.#parcel.bytes[this.#take(1)]!;
+  }
+
+  #unsigned(): number {
+    return this.#parcel.view.getUint32(this.#take(4), true);
+  }
+
+  /** Whether a container goes on with an entry, which is then weighed. If not, its end is read. */
+  #hasEntry(weight = Weight.ENTRY): boolean {
+    if (this.#byte() === Tag.END) return false;
+    this.#at--;
+    this.#parcel.weighRead(weight);
+    return true;
+  }
+
+  #remember<Value>(value: Value, weight: number): Value {
+    this.#parcel.weighRead(weight);
+    this.#seen[this.#seenCount++] = value;
+    return value;
+  }
+
+  #deeper(depth: number): number {
+    const parcel = this.#parcel;
+    if (depth >= parcel.layout.maxDepth) parcel.checkDepth(depth + 1, parcel.layout);
+    return depth + 1;
+  }
+
+  #value(depth: number): unknown {
+    const tag = this.#byte();
+    if (tag < Tag.SHORT_STRING) return tag;
+    if (tag < Tag.UNDEFINED) return this.#latin1(tag - Tag.SHORT_STRING);
+    switch (tag) {
+      case Tag.OBJECT:
+        return this.#properties(this.#remember({}, Weight.PLAIN), this.#deeper(depth));
+      case Tag.INT:
+        return this.#parcel.view.getInt32(this.#take(4), true);
+      case Tag.DOUBLE:
+        return this.#parcel.view.getFloat64(this.#take(8), true);
+      case Tag.TRUE:
+        return true;
+      case Tag.FALSE:
+        return false;
+      case Tag.ARRAY:
+        return this.#array(this.#deeper(depth));
+      case Tag.NULL:
+        return null;
+      case Tag.UNDEFINED:
+        return undefined;
+      default:
+        return this.#rareValue(tag, depth);
+    }
+  }
+
+  #rareValue(tag: number, depth: number): unknown {
+    switch (tag) {
+      case Tag.LATIN1:
+      case Tag.UTF16:
+        return this.#string(tag);
+      case Tag.BIGINT: {
+        const digits = this.#string();
+        return digits.startsWith('-') ? -BigInt(`0x${digits.slice(1)}`) : BigInt(`0x${digits}`);
+      }
+      case Tag.SEEN:
+        return this.#element(this.#seen, this.#seenCount);
+      case Tag.ATTACHED:
+        return this.#remember(this.#element(this.#attachments), Weight.ELEMENT);
+      case Tag.SPARSE_ARRAY:
+        return this.#sparseArray(this.#deeper(depth));
+      case Tag.MAP:
+        return this.#map(this.#deeper(depth));
+      case Tag.SET:
+        return this.#set(this.#deeper(depth));
+      case Tag.DATE:
+        return this.#remember(new Date(this.#primitive() as number), Weight.SMALL);
+      case Tag.REGEXP:
+        return this.#remember(new RegExp(this.#string(), this.#string()), Weight.SMALL);
+      case Tag.BOXED:
+        return this.#remember(Object(this.#primitive()), Weight.SMALL);
+      case Tag.ERROR:
+        return this.#error(this.#deeper(depth));
+      case Tag.BUFFER: {
+        const buffer = this.#buffer();
+        this.#take(4);
+        return this.#remember(buffer, Weight.ELEMENT);
+      }
+      case Tag.VIEW:
+        return this.#remember(this.#view(), Weight.SMALL);
+      default:
+        throw this.#damaged(`no value has the tag ${tag}`);
+    }
+  }
+
+  #primitive(): unknown {
+    if (this.#parcel.bytes[this.#at]! >= Tag.END)
+      throw this.#damaged('an object stands where a primitive must');
+    return this.#value(0);
+  }
+
+  #latin1(length: number): string {
+    return readLatin1(this.#parcel.bytes, this.#take(length), length);
+  }
+
+  #string(tag = this.#byte()): string {
+    if (tag >= Tag.SHORT_STRING && tag < Tag.UNDEFINED) return this.#latin1(tag - Tag.SHORT_STRING);
+    if (tag === Tag.LATIN1) return this.#latin1(this.#unsigned());
+    if (tag !== Tag.UTF16) throw this.#damaged('a string is missing');
+    const length = this.#unsigned();
+    return readUtf16(this.#parcel.bytes, this.#take(length * 2), length);
+  }
+
+  #key(tag: number): string {
+    const length = tag - Tag.SHORT_STRING;
+    if (length <= 0 || length >= Tag.SHORT_LIMIT) return this.#string(tag);
+    const { bytes } = this.#parcel;
+    const at = this.#take(length);
+    const hash = length * 251 + bytes[at]! * 67 + bytes[at + (length >> 1)]! * 13 + bytes[at + length - 1]!;
+    const slot = hash & (KEY_CACHE_SIZE - 1);
+    const known = (keyCache ??= Array.from({ length: KEY_CACHE_SIZE }, () => ''))[slot]!;
+    if (known.length === length) {
+      let index = 0;
+      while (index < length && known.charCodeAt(index) === bytes[at + index]) index++;
+      if (index === length) return known;
+    }
+    // Taken from an object, so that it is the engine's own, interned copy.
+    return (keyCache[slot] = Object.keys({ [readLatin1(bytes, at, length)]: 0 })[0]!);
+  }
+
+  #properties(target: object, depth: number, isArray = false): object {
+    let sparse = isArray;
+    for (let tag = this.#byte(), index = 0; tag !== Tag.END; tag = this.#byte()) {
+      this.#parcel.weighRead(Weight.propertyWeight(index++));
+      const key = this.#key(tag);
+      if (!sparse && startsWithDigit(key)) {
+        makeSparse(target);
+        sparse = true;
+      }
+      if (isArray && key === 'length') throw this.#damaged('an array has a second length');
+      const value = this.#value(depth);
+      if (key === '__proto__') define(target, key, value, true);
+      else (target as Record<string, unknown>)[key] = value;
+    }
+    return target;
+  }
+
+  #array(depth: number): unknown[] {
+    const length = this.#unsigned();
+    if (length > this.#end - this.#at) throw this.#damaged('it ends too early');
+    // Grown as elements arrive, so a false length allocates nothing.
+    const array = this.#remember<unknown[]>([], Weight.PLAIN + length * Weight.ELEMENT);
+    for (let left = length; left > 0; left--) array.push(this.#value(depth));
+    return array;
+  }
+
+  #sparseArray(depth: number): object {
+    const array = this.#remember<unknown[]>([], Weight.PLAIN);
+    makeSparse(array);
+    array.length = this.#unsigned();
+    return this.#properties(array, depth, true);
+  }
+
+  #map(depth: number): Map<unknown, unknown> {
+    const map = this.#remember(new Map<unknown, unknown>(), Weight.LARGE);
+    while (this.#hasEntry()) map.set(this.#value(depth), this.#value(depth));
+    return map;
+  }
+
+  #set(depth: number): Set<unknown> {
+    const set = this.#remember(new Set<unknown>(), Weight.LARGE);
+    while (this.#hasEntry()) set.add(this.#value(depth));
+    return set;
+  }
+
+  #error(depth: number): Error {
+    const error = this.#remember(blankError(this.#string()), Weight.ERROR);
+    makeSparse(error);
+    for (const enumerable of [false, true]) {
+      while (this.#hasEntry(Weight.SMALL)) {
+        const key = this.#string();
+        const value = this.#value(depth);
+        define(
+          error,
+          key,
+          TEXTS.has(key) && Object(value) === value ? `[${describe(value)}]` : value,
+          enumerable,
+        );
+      }
+    }
+    return error;
+  }
+
+  #element(list: readonly unknown[], count = list.length): unknown {
+    const index = this.#unsigned();
+    if (index >= count) throw this.#damaged('it refers to an object that is not there');
+    return list[index];
+  }
+
+  #buffer(): ArrayBuffer {
+    const buffer = this.#element(this.#attachments);
+    if (buffer instanceof ArrayBuffer || /^(Shared)?ArrayBuffer$/.test(tagOf(buffer)))
+      return buffer as ArrayBuffer;
+    throw this.#damaged('a buffer is missing');
+  }
+
+  #view(): ArrayBufferView {
+    const name = Tag.VIEW_NAMES[this.#byte()];
+    const View = name && (Reflect.get(globalThis, name) as ViewClass | undefined);
+    if (!View) throw this.#damaged(`this runtime has no ${name ?? 'such view'}`);
+    const length = this.#unsigned();
+    return new View(this.#buffer(), this.#unsigned(), length);
+  }
+}
+
+/** One reader is enough: it runs no code but its own. */
+let reader: JsReader | undefined;
+
+/** Reads a JavaScript value. */
+export function readJsValue(parcel: ValueParcel): unknown {
+  if (!parcel.layout.extended && parcel.layout.objects === 'rpc') {
+    throw new BadParcelableError(
+      'Cannot read a JavaScript value from libbinder: only a loopwire peer sends them. Use an interface from AIDL.',
+    );
+  }
+  const size = parcel.readCount(1, 'a JavaScript value');
+  if (size < 1) throw parcel.damaged('a JavaScript value is empty');
+  const start = parcel.consume(padded(size), 'a JavaScript value');
+  const count = parcel.readCount(8, 'the attachments of a JavaScript value');
+  // An integer, the commonest argument, needs no reader.
+  const tag = parcel.bytes[start]!;
+  if (count === 0 && size === 1 && tag < Tag.SHORT_STRING) return tag;
+  if (count === 0 && size === 5 && tag === Tag.INT) return parcel.view.getInt32(start + 1, true);
+  const attachments = count > 0 ? parcel.readNested(() => readAttachments(parcel, count)) : NO_ATTACHMENTS;
+  return (reader ??= new JsReader()).read(parcel, start, start + size, attachments);
+}

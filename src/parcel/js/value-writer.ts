@@ -1,0 +1,392 @@
+import { isBranded } from '../../base/brand.js';
+import { attempt, builtinsOf, contentsOf } from '../../base/builtins.js';
+import { describe, tagOf } from '../../base/describe.js';
+import { hasHiddenState } from '../../base/hidden-state.js';
+import { Bundle } from '../../bundle/bundle.js';
+import { BinderBrand } from '../../bundle/ibinder.js';
+import { isDense, isDetached } from '../android/infer-type.js';
+import { Attachments } from './attachments.js';
+import { takeApart } from './error-parts.js';
+import * as Tag from './format.js';
+import { Typed } from '../../bundle/value-type.js';
+import { parcelableOf } from '../android/parcelable-registry.js';
+import { CANNOT_CROSS, NOT_LOOPWIRE, Refusal, UNREADABLE } from '../refusal.js';
+import { writeLatin1, writeUtf16 } from '../text.js';
+import type { ValueParcel } from '../value-parcel.js';
+import { capture } from './platform-objects.js';
+import { MESSENGER_KIND, referenceFor } from './references.js';
+import { isTransferable, isTransferred } from './transfer.js';
+import * as Weight from '../weight.js';
+
+/**
+ * What a value may hold.
+ * - `copy`: data, binders, Messengers, Bundles and Parcelables.
+ * - `call`: also functions and the other references.
+ * - `thrown`: as `copy`, but errors keep all their fields, and what cannot cross is described, not refused.
+ */
+export type Mode = 'copy' | 'call' | 'thrown';
+
+/** Up to this many objects, searching a list beats a Map. */
+const FEW_OBJECTS = 16;
+/** A longer array is measured first, so that one that is far too large is refused quickly. */
+const LONG_ARRAY = 2 ** 16;
+const BOXES = { Number, String, Boolean, BigInt } as Record<string, { prototype: object }>;
+
+/** The primitive in a Date or a box. A Proxy gives it only if it passes method calls on to its target. */
+function unwrap(value: object, Class: { prototype: object }): unknown {
+  const primitive = attempt(() => Class.prototype.valueOf.call(value)) ?? attempt(() => value.valueOf());
+  return typeof primitive === 'object' ? undefined : primitive;
+}
+
+function isAsyncIterable(value: object): boolean {
+  return (value as Partial<AsyncIterable<unknown>>)[Symbol.asyncIterator] !== undefined;
+}
+
+/** A lower bound on the bytes of `array`, from the elements before its first gap. */
+function leastSizeOf(array: readonly unknown[]): number {
+  let size = 0;
+  for (let index = 0, element; (element = array[index]) !== undefined; index++) {
+    if (typeof element === 'string') size += 1 + element.length;
+    else if (typeof element !== 'number') size += 1;
+    else size += (element | 0) !== element ? 9 : element >= 0 && element < Tag.SHORT_LIMIT ? 1 : 5;
+  }
+  return size;
+}
+
+/** Writes one value, straight into the parcel's memory. A hot path, which `bench/` holds against JSON. */
+class JsWriter {
+  #parcel!: ValueParcel;
+  #mode: Mode = 'copy';
+  #at = 0;
+  /** The objects so far, whose index is their number on the wire. Later ones are in `#moreSeen`. */
+  readonly #seen: unknown[] = Array.from({ length: FEW_OBJECTS });
+  #moreSeen: Map<unknown, number> | undefined;
+  #seenCount = 0;
+  #attachments: Attachments | undefined;
+
+  write(parcel: ValueParcel, value: unknown, mode: Mode): void {
+    const start = parcel.position;
+    this.#parcel = parcel;
+    this.#mode = mode;
+    this.#at = start;
+    try {
+      this.#claim(4);
+      this.#value(value, parcel.depth);
+      const size = this.#at - start - 4;
+      while ((this.#at - start) & 3) this.#tag(0);
+      parcel.reserve(this.#at - start);
+      parcel.view.setInt32(start, size, true);
+      const attachments = this.#attachments;
+      if (attachments) parcel.writeWhole(value, 1, () => attachments.write(parcel));
+      else parcel.writeInt(0);
+    } finally {
+      for (let index = Math.min(this.#seenCount, FEW_OBJECTS); index > 0;) this.#seen[--index] = undefined;
+      this.#seenCount = 0;
+      this.#moreSeen = this.#attachments = undefined;
+      this.#parcel = undefined!;
+    }
+  }
+
+  #claim(size: number): number {
+    const at = this.#at;
+    if (at + size > this.#parcel.capacity) this.#parcel.expand(at + size, at);
+    this.#at = at + size;
+    return at;
+  }
+
+  #tag(tag: number): void {
+    const at = this.#claim(1);
+    this.#parcel.bytes[at] = tag;
+  }
+
+  #tagAndInt(tag: number, int: number): void {
+    const at = this.#claim(5);
+    const { view } = this.#parcel;
+    view.setUint8(at, tag);
+    view.setInt32(at + 1, int, true);
+  }
+
+  #value(value: unknown, depth: number): void {
+    if (typeof value === 'string') this.#string(value);
+    else if (typeof value === 'number') this.#number(value);
+    else if (typeof value === 'boolean') this.#tag(value ? Tag.TRUE : Tag.FALSE);
+    else if (value === null) this.#tag(Tag.NULL);
+    else if (typeof value === 'object' || typeof value === 'function') this.#object(value, depth);
+    else if (value === undefined) this.#tag(Tag.UNDEFINED);
+    else if (typeof value === 'bigint') {
+      this.#tag(Tag.BIGINT);
+      this.#string(value.toString(16));
+    } else this.#refuse(value);
+  }
+
+  #number(value: number): void {
+    if ((value | 0) !== value || (value === 0 && 1 / value < 0)) {
+      const at = this.#claim(9);
+      const { view } = this.#parcel;
+      view.setUint8(at, Tag.DOUBLE);
+      view.setFloat64(at + 1, value, true);
+    } else if (value >= 0 && value < Tag.SHORT_LIMIT) this.#tag(value);
+    else this.#tagAndInt(Tag.INT, value);
+  }
+
+  #string(text: string): void {
+    const { length } = text;
+    const start = this.#at;
+    if (length < Tag.SHORT_LIMIT) {
+      this.#claim(1 + length);
+      const { bytes } = this.#parcel;
+      bytes[start] = Tag.SHORT_STRING + length;
+      if (writeLatin1(bytes, start + 1, text)) return;
+    } else {
+      this.#tagAndInt(Tag.LATIN1, length);
+      const at = this.#claim(length);
+      if (writeLatin1(this.#parcel.bytes, at, text)) return;
+    }
+    this.#at = start;
+    this.#tagAndInt(Tag.UTF16, length);
+    const at = this.#claim(length * 2);
+    writeUtf16(this.#parcel.bytes, at, text);
+  }
+
+  #object(value: object, depth: number): void {
+    const seen = this.#seen;
+    const count = this.#seenCount;
+    for (let index = 0; index < count && index < FEW_OBJECTS; index++) {
+      if (seen[index] === value) return this.#tagAndInt(Tag.SEEN, index);
+    }
+    const index = this.#moreSeen?.get(value);
+    if (index !== undefined) return this.#tagAndInt(Tag.SEEN, index);
+
+    const prototype: unknown = Object.getPrototypeOf(value);
+    if (prototype === Object.prototype && !isAsyncIterable(value)) this.#plain(value, depth);
+    else if (prototype === Array.prototype && Array.isArray(value)) this.#array(value, depth);
+    else this.#instance(value, depth);
+  }
+
+  /** Gives `value` the next number, as the reader will. */
+  #remember(value: object, weight: number): void {
+    this.#parcel.weighWritten(weight);
+    const index = this.#seenCount++;
+    if (index < FEW_OBJECTS) this.#seen[index] = value;
+    else (this.#moreSeen ??= new Map()).set(value, index);
+  }
+
+  /** Starts an object that holds others, and returns their depth. */
+  #enter(value: object, depth: number, weight: number): number {
+    if (depth >= this.#parcel.deepest) this.#parcel.deepen(depth + 1);
+    this.#remember(value, weight);
+    return depth + 1;
+  }
+
+  #plain(value: object, depth: number): void {
+    this.#tag(Tag.OBJECT);
+    this.#properties(value, this.#enter(value, depth, Weight.PLAIN));
+  }
+
+  #properties(value: object, depth: number): void {
+    let index = 0;
+    for (const key in value) {
+      // In this form, V8 answers from the loop's own cache.
+      if (!Object.prototype.hasOwnProperty.call(value, key)) continue;
+      this.#parcel.weighWritten(Weight.propertyWeight(index++));
+      this.#string(key);
+      this.#value((value as Record<string, unknown>)[key], depth);
+    }
+    this.#tag(Tag.END);
+  }
+
+  #array(array: unknown[], outerDepth: number): void {
+    const depth = this.#enter(array, outerDepth, Weight.PLAIN);
+    const { length } = array;
+    if (length > LONG_ARRAY) this.#parcel.checkSize(this.#at + leastSizeOf(array), this.#parcel.layout);
+    if (isDense(array)) {
+      this.#parcel.weighWritten(length * Weight.ELEMENT);
+      this.#tagAndInt(Tag.ARRAY, length);
+      for (let index = 0; index < length; index++) this.#value(array[index], depth);
+    } else {
+      this.#tagAndInt(Tag.SPARSE_ARRAY, length);
+      this.#properties(array, depth);
+    }
+  }
+
+  #instance(value: object, depth: number): void {
+    const ours = value instanceof BinderBrand || value instanceof Bundle || value instanceof Typed;
+    if (!ours && ArrayBuffer.isView(value) && !parcelableOf(value)) return this.#view(value);
+    // A marked stream moves where it can. Elsewhere it crosses by reference, as any stream does.
+    if (this.#parcel.layout.platformObjects === 'cloned' && isTransferred(value) && isTransferable(value))
+      return this.#opaque(value);
+    const reference = ours
+      ? undefined
+      : referenceFor(value, this.#mode === 'call' ? Infinity : MESSENGER_KIND);
+    if (ours || reference || parcelableOf(value)) {
+      const inert = this.#mode === 'thrown' && this.#parcel.layout.inertErrors;
+      if (inert && (reference || this.#parcel.holdsReferences(value))) return this.#refuse(value);
+      this.#remember(value, Weight.ELEMENT);
+      return this.#tagAndInt(Tag.ATTACHED, (this.#attachments ??= new Attachments()).add(value, reference));
+    }
+    // What is left of loopwire's objects, such as a Handler or another copy's Bundle, is more than its fields.
+    if (typeof value === 'function' || (isBranded(value) && !(value instanceof Error)))
+      return this.#refuse(value);
+    if (Array.isArray(value)) return this.#array(value, depth);
+    const kind = builtinsOf(value)[0] ?? tagOf(value);
+    if (kind === 'Error') return this.#error(value as Error, depth);
+    if (kind === 'Map') return this.#map(value as Map<unknown, unknown>, depth);
+    if (kind === 'Set') return this.#set(value as Set<unknown>, depth);
+    if (kind === 'ArrayBuffer') return this.#buffer(value as ArrayBuffer);
+    if (kind === 'Date') return this.#wrapper(value, Tag.DATE, unwrap(value, Date));
+    if (kind === 'RegExp') return this.#regExp(value as RegExp);
+    if (Object.hasOwn(BOXES, kind)) return this.#wrapper(value, Tag.BOXED, unwrap(value, BOXES[kind]!));
+    if (hasHiddenState(value) || isAsyncIterable(value)) this.#opaque(value);
+    else this.#plain(value, depth);
+  }
+
+  /** An object that keeps its state where no copy of its fields can reach it. */
+  #opaque(value: object): void {
+    const index = this.#attachPlatformObject(value);
+    if (typeof index === 'string') return this.#refuse(value, index);
+    this.#remember(value, Weight.ELEMENT);
+    this.#tagAndInt(Tag.ATTACHED, index);
+  }
+
+  /** Returns its index among the attachments, or else the clause with which it is refused. */
+  #attachPlatformObject(value: object): number | string {
+    // An error must reach any peer, also through a relay.
+    const captured = this.#mode === 'thrown' ? CANNOT_CROSS : capture(value, this.#parcel.layout);
+    if (typeof captured === 'string') return captured;
+    return (this.#attachments ??= new Attachments()).addPlatformObject(value, captured);
+  }
+
+  #regExp(pattern: RegExp): void {
+    const source = attempt(() => pattern.source);
+    if (source === undefined) return this.#refuse(pattern, UNREADABLE);
+    this.#wrapper(pattern, Tag.REGEXP, source);
+    this.#string(pattern.flags);
+  }
+
+  #wrapper(value: object, tag: number, primitive: unknown): void {
+    if (primitive === undefined) return this.#refuse(value, UNREADABLE);
+    this.#remember(value, Weight.SMALL);
+    this.#tag(tag);
+    this.#value(primitive, 0);
+  }
+
+  #map(map: Map<unknown, unknown>, depth: number): void {
+    const pairs = contentsOf(map, Map);
+    if (!pairs) return this.#refuse(map, UNREADABLE);
+    this.#tag(Tag.MAP);
+    this.#pairs(pairs, this.#enter(map, depth, Weight.LARGE), Weight.ENTRY);
+  }
+
+  #pairs(pairs: Iterable<[unknown, unknown]>, depth: number, weight: number): void {
+    for (const [key, value] of pairs) {
+      this.#parcel.weighWritten(weight);
+      this.#value(key, depth);
+      this.#value(value, depth);
+    }
+    this.#tag(Tag.END);
+  }
+
+  #set(set: Set<unknown>, outerDepth: number): void {
+    const elements = contentsOf(set, Set);
+    if (!elements) return this.#refuse(set, UNREADABLE);
+    const depth = this.#enter(set, outerDepth, Weight.LARGE);
+    this.#tag(Tag.SET);
+    for (const element of elements) {
+      this.#parcel.weighWritten(Weight.ENTRY);
+      this.#value(element, depth);
+    }
+    this.#tag(Tag.END);
+  }
+
+  #error(error: Error, outerDepth: number): void {
+    const depth = this.#enter(error, outerDepth, Weight.ERROR);
+    const { className, hidden, visible } = takeApart(
+      error,
+      this.#mode === 'thrown',
+      this.#parcel.layout.stacks,
+    );
+    this.#tag(Tag.ERROR);
+    this.#string(className);
+    this.#pairs(hidden, depth, Weight.SMALL);
+    this.#pairs(visible, depth, Weight.SMALL);
+  }
+
+  #buffer(buffer: ArrayBuffer): void {
+    if (attempt(() => Reflect.get(ArrayBuffer.prototype, 'byteLength', buffer)) === undefined)
+      return this.#refuse(buffer, UNREADABLE);
+    if (isDetached(buffer)) return this.#refuse(buffer, 'whose memory has been transferred away');
+    this.#remember(buffer, Weight.ELEMENT);
+    this.#tag(Tag.BUFFER);
+    this.#window(buffer, 0, buffer.byteLength, 1);
+  }
+
+  #view(view: ArrayBufferView & { BYTES_PER_ELEMENT?: number }): void {
+    const buffer = view.buffer as ArrayBuffer;
+    const kind = view instanceof Uint8Array ? 0 : Tag.VIEW_NAMES.indexOf(tagOf(view));
+    if (kind < 0) return this.#refuse(view);
+    const isPrivate = buffer instanceof ArrayBuffer || tagOf(buffer) === 'ArrayBuffer';
+    const shared = isPrivate ? undefined : this.#attachPlatformObject(buffer);
+    if (typeof shared === 'string') return this.#refuse(view, `on shared memory, ${shared}`);
+    if (isDetached(buffer)) return this.#refuse(view, 'whose memory has been transferred away');
+    const elementSize = view.BYTES_PER_ELEMENT ?? 1;
+    this.#remember(view, Weight.SMALL);
+    this.#tag(Tag.VIEW);
+    this.#tagAndInt(kind, view.byteLength / elementSize);
+    if (shared === undefined)
+      return this.#window(buffer, view.byteOffset, view.byteOffset + view.byteLength, elementSize);
+    const at = this.#claim(8);
+    this.#parcel.view.setUint32(at, shared, true);
+    this.#parcel.view.setUint32(at + 4, view.byteOffset, true);
+  }
+
+  #window(buffer: ArrayBuffer, start: number, end: number, elementSize: number): void {
+    (this.#attachments ??= new Attachments()).addWindow(buffer, {
+      start,
+      end,
+      elementSize,
+      slot: this.#claim(8),
+    });
+  }
+
+  #refuse(value: unknown, reason?: string): void {
+    if (this.#mode !== 'thrown') throw new Refusal(value, reason);
+    this.#string(`[${describe(value)}]`);
+  }
+}
+
+/** Writes what `JsWriter` would for an integer, the commonest argument, with none of its set-up. */
+export function writeJsInt(parcel: ValueParcel, int: number): void {
+  const short = int >= 0 && int < Tag.SHORT_LIMIT;
+  const at = parcel.reserve(short ? 12 : 16);
+  const { view, position: end } = parcel;
+  parcel.beginNote('js', int, at).end = end;
+  view.setInt32(at, short ? 1 : 5, true);
+  view.setInt32(at + 4, short ? int : Tag.INT | (int << 8), true);
+  view.setInt32(at + 8, int >>> 24, true);
+  view.setInt32(end - 4, 0);
+}
+
+/** The writer to use next. There is none while it is busy, since getters and codecs may write values too. */
+let idle: JsWriter | undefined;
+
+function writerFor(mode: Mode): (parcel: ValueParcel, value: unknown) => void {
+  return (parcel, value) => {
+    if (!parcel.layout.extended) throw new Refusal(value, NOT_LOOPWIRE);
+    const writer = idle ?? new JsWriter();
+    idle = undefined;
+    try {
+      const note = parcel.beginNote('js', value);
+      writer.write(parcel, value, mode);
+      note.end = parcel.position;
+    } finally {
+      idle = writer;
+    }
+  };
+}
+
+/** Writes a JavaScript value that may hold references of every kind. Each of these is for `writeWhole`. */
+export const writeCall = /* @__PURE__ */ writerFor('call');
+/** Writes a JavaScript value that holds no references but binders and Messengers. */
+export const writeCopy = /* @__PURE__ */ writerFor('copy');
+/** Writes what was thrown. */
+export const writeThrown = /* @__PURE__ */ writerFor('thrown');

@@ -1,0 +1,99 @@
+import { checkArray, checkType, toChar, toShort } from '../../base/checks.js';
+import type { ValueType } from '../../bundle/value-type.js';
+import type { ArrayParcel } from '../array-parcel.js';
+
+/** How Android 12 writes a type that later releases have a tag for: under another tag, and a class name. */
+export interface OlderForm {
+  readonly type: ValueType;
+  readonly tag: number;
+  readonly className: string;
+  /** Writes what follows the class name. */
+  write(parcel: ArrayParcel, value: never): void;
+  read(parcel: ArrayParcel): unknown;
+}
+
+const PARCELABLE = 4;
+const SERIALIZABLE = 21;
+
+/** One element of a Java stream, which is big-endian. */
+interface Element {
+  readonly size: number;
+  set(view: DataView, at: number, value: unknown): void;
+  get(view: DataView, at: number): number;
+}
+
+const CHAR: Element = {
+  size: 2,
+  set: (view, at, value) => view.setUint16(at, toChar(value)),
+  get: (view, at) => view.getUint16(at),
+};
+const SHORT: Element = {
+  size: 2,
+  set: (view, at, value) => view.setInt16(at, toShort(value)),
+  get: (view, at) => view.getInt16(at),
+};
+const FLOAT: Element = {
+  size: 4,
+  set: (view, at, value) => view.setFloat32(at, checkType(value, 'number', 'A float')),
+  get: (view, at) => view.getFloat32(at),
+};
+
+/** Writes a Java stream: a head that depends only on the class, then the elements. */
+function writeStream(parcel: ArrayParcel, head: string, element: Element, values: ArrayLike<unknown>): void {
+  const size = head.length + values.length * element.size;
+  let at = parcel.reserveCounted(size, size);
+  for (let index = 0; index < head.length; index++) parcel.bytes[at++] = head.charCodeAt(index);
+  for (let index = 0; index < values.length; index++)
+    element.set(parcel.view, at + index * element.size, values[index]);
+}
+
+function readStream(parcel: ArrayParcel, headSize: number, element: Element): number[] {
+  const bytes = parcel.createByteArray();
+  if (!bytes || bytes.length < headSize) throw parcel.damaged('a Java stream is cut short');
+  const view = new DataView(bytes.buffer, headSize);
+  const length = Math.floor(view.byteLength / element.size);
+  return Array.from({ length }, (_, index) => element.get(view, index * element.size));
+}
+
+function arrayForm(
+  type: ValueType,
+  className: string,
+  serialVersion: string,
+  element: Element,
+  Class: new (values: number[]) => unknown,
+): OlderForm {
+  const head = `\xac\xed\0\x05ur\0\x02${className}${serialVersion}\x02\0\0xp`;
+  return {
+    type,
+    tag: SERIALIZABLE,
+    className,
+    write(parcel, values: ArrayLike<unknown>) {
+      const count = [24, 16, 8, 0].map((shift) => (checkArray(values).length >> shift) & 0xff);
+      writeStream(parcel, head + String.fromCharCode(...count), element, values);
+    },
+    read: (parcel) => new Class(readStream(parcel, head.length + 4, element)),
+  };
+}
+
+const CHARACTER_HEAD = '\xac\xed\0\x05sr\0\x13java.lang.Character4\x8bG\xd9k\x1a&x\x02\0\x01C\0\x05valuexp';
+
+/** Every type that Android 12 writes in a form of its own. */
+export const OLDER_FORMS: readonly OlderForm[] = /* @__PURE__ */ (() => [
+  arrayForm('char[]', '[C', '\xb0&f\xb0\xe2]\x84\xac', CHAR, Uint16Array),
+  arrayForm('short[]', '[S', '\xef\x83.\x06\xe5]\xb0\xfa', SHORT, Int16Array),
+  arrayForm('float[]', '[F', '\x0b\x9c\x81\x89"\xe0\x0cB', FLOAT, Float32Array),
+  {
+    type: 'char',
+    tag: SERIALIZABLE,
+    className: 'java.lang.Character',
+    write: (parcel, value) => writeStream(parcel, CHARACTER_HEAD, CHAR, [value]),
+    read: (parcel) => readStream(parcel, CHARACTER_HEAD.length, CHAR)[0] ?? 0,
+  },
+  {
+    type: 'sizeF',
+    tag: PARCELABLE,
+    className: 'android.util.SizeF',
+    write: (parcel, value) => parcel.writeSizeF(value),
+    read: (parcel) => parcel.readSizeF(),
+  },
+])();

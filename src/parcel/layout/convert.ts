@@ -1,0 +1,243 @@
+import { BadParcelableError } from '../../base/errors.js';
+import type { IBinder } from '../../bundle/ibinder.js';
+import { beginBundle, endBundle } from '../android/bundle-format.js';
+import { writeException } from '../android/exceptions.js';
+import { writeMovedIndex } from '../js/attachments.js';
+import { NOT_LOOPWIRE, Refusal } from '../refusal.js';
+import type { ValueParcel } from '../value-parcel.js';
+import { type Excerpt, excerptOf, paste, readsAlike, shouldRewrite, writeExcerpt } from './excerpt.js';
+import { type Layout, sameObjects } from './layout.js';
+import { type Note, OPEN } from './notes.js';
+
+/** Whether the bytes of `note` have to be written differently, or refused, for a reader of the layout `to`. */
+function differs(source: ValueParcel, note: Note, to: Layout): boolean {
+  const from = source.layout;
+  const sameDriver = sameObjects(from, to);
+  switch (note.kind) {
+    case 'token':
+      return !sameDriver;
+    case 'binder':
+      if (binderAt(source, note) || from.driver || to.driver) return !sameDriver;
+      if (from.objects === 'rpc' || to.objects === 'rpc') return from.objects !== to.objects;
+      return (from.bundles === 12) !== (to.bundles === 12);
+    case 'bundle':
+      return (from.bundles === 16) !== (to.bundles === 16);
+    case 'prefixed':
+    case 'recent':
+      return (from.bundles === 12) !== (to.bundles === 12);
+    case 'sized':
+    case 'moved':
+      return false;
+    case 'js':
+    case 'unreadJs':
+      return !to.extended;
+    case 'exception':
+      return (
+        from.objects !== to.objects ||
+        from.extended !== to.extended ||
+        from.stacks !== to.stacks ||
+        !from.inertErrors !== !to.inertErrors
+      );
+    case 'foreign': {
+      const origin = note.detail as Excerpt | undefined;
+      const layout = origin?.layout ?? from;
+      if (origin?.rewrite && shouldRewrite(origin, to)) return true;
+      if (layout.objects === 'unbound' && !origin?.rewrite) return false;
+      return !readsAlike(source.bytes.subarray(note.start, note.end), layout, to);
+    }
+  }
+}
+
+function binderAt(source: ValueParcel, { start }: Note): IBinder | null {
+  const object = source.objects[source.objectIndexFrom(start)];
+  return object?.offset === start ? (object.binder as IBinder) : null;
+}
+
+/** Whether `source` can be sent as it is to a reader of the layout `to`. */
+export function isCompatible(source: ValueParcel, to: Layout): boolean {
+  const { notes, firstPatch } = source;
+  // loopwire reads the driver's null too, so that need not move bytes whose length the user has written.
+  const keepsNulls =
+    firstPatch >= 0 && to.extended && to.objects === 'rpc' && source.layout.objects === 'unbound';
+  for (let index = 0; index < notes.count; index++) {
+    const note = notes.at(index);
+    if (differs(source, note, to) && !(keepsNulls && note.kind === 'binder')) return false;
+  }
+  return true;
+}
+
+/** Appends a range of one parcel to another, in the layout of that other, by the notes of the first. */
+export class Converter {
+  readonly #source: ValueParcel;
+  readonly #target: ValueParcel;
+  /** The next byte of the source, and its next note. */
+  #at = 0;
+  #index = 0;
+  #patchCopied = false;
+
+  constructor(source: ValueParcel, target: ValueParcel) {
+    this.#source = source;
+    this.#target = target;
+  }
+
+  append(start: number, end: number): void {
+    const { deepest, size, weight } = this.#source;
+    if (deepest > this.#target.deepest) this.#target.deepen(deepest);
+    if (end - start === size) this.#target.weighWritten(weight);
+    this.#at = start;
+    this.#convertUpTo(end);
+  }
+
+  /** Converts all that lies before `end`. */
+  #convertUpTo(end: number): void {
+    const { notes } = this.#source;
+    while (this.#index < notes.count && notes.at(this.#index).start < end) {
+      const note = notes.at(this.#index++);
+      if (note.kind === 'foreign') this.#foreign(note, end);
+      else if (note.start >= this.#at && note.end <= end && note.end >= note.start) {
+        this.#copyUpTo(note.start);
+        this.#convert(note);
+      }
+    }
+    this.#copyUpTo(end);
+  }
+
+  #convert(note: Note): void {
+    const source = this.#source;
+    const target = this.#target;
+    const { start, end } = note;
+    const targetStart = target.position;
+    const patchBefore = this.#patchCopied;
+    switch (note.kind) {
+      case 'token':
+        target.writeTokenHeader();
+        break;
+      case 'binder':
+        if (differs(source, note, target.layout)) target.writeStrongBinder(binderAt(source, note));
+        else this.#keep(note);
+        break;
+      case 'bundle': {
+        const block = beginBundle(target);
+        this.#inside(start + 8, source.layout.bundles === 16 ? end - 4 : end);
+        endBundle(target, block);
+        break;
+      }
+      case 'sized': {
+        const block = target.beginSized();
+        this.#inside(start + 4, end);
+        target.endSized(block);
+        break;
+      }
+      case 'prefixed': {
+        const block = target.beginPrefixed();
+        this.#inside(source.layout.bundles === 12 ? start : start + 4, end);
+        target.endPrefixed(block);
+        break;
+      }
+      case 'js':
+        if (!target.layout.extended) throw new Refusal(note.detail, NOT_LOOPWIRE).locate(note.root, 'value');
+        this.#keep(note);
+        break;
+      case 'exception':
+        if (differs(source, note, target.layout)) writeException(target, note.detail);
+        else this.#keep(note);
+        break;
+      case 'recent':
+        if (differs(source, note, target.layout)) this.#writeAgain(start);
+        else this.#keep(note);
+        break;
+      case 'moved':
+        writeMovedIndex(target, source.buffers[source.view.getInt32(start, true)]!);
+        break;
+    }
+    this.#finish(end, target.position - targetStart !== end - start && patchBefore);
+  }
+
+  /** Copies a note's bytes, with the notes inside them. */
+  #keep(note: Note): void {
+    const copy = this.#target.notes.add(note.kind, this.#target.position, OPEN, note.detail, note.root);
+    this.#inside(note.start, note.end);
+    copy.end = this.#target.position;
+  }
+
+  /** Reads the tagged value at `start`, and writes it as the same type. */
+  #writeAgain(start: number): void {
+    const source = this.#source;
+    const { position } = source;
+    source.position = start;
+    try {
+      const kind = source.readKind();
+      this.#target.writeValue(source.readPayload(kind), kind.type);
+    } finally {
+      source.position = position;
+    }
+  }
+
+  #inside(start: number, end: number): void {
+    this.#at = start;
+    this.#convertUpTo(end);
+  }
+
+  #foreign(note: Note, limit: number): void {
+    const start = Math.max(note.start, this.#at);
+    const end = Math.min(note.end, limit);
+    if (start >= end) return;
+    this.#copyUpTo(start);
+    const source = this.#source;
+    const target = this.#target;
+    const origin = note.detail as Excerpt | undefined;
+    const targetStart = target.position;
+    const js = this.#unreadJsIn(start, end);
+    if (js >= 0 && !target.layout.extended) throw this.#refuseUnread(js);
+    const whole = start === note.start && end === note.end;
+    const part = { ...excerptOf(source, start, end, false), layout: origin?.layout ?? source.layout };
+    writeExcerpt(target, origin?.rewrite && whole ? origin : part);
+    if (js >= 0) target.noteUnreadJs(targetStart + js - start);
+    this.#finish(end, target.position - targetStart !== end - start && this.#patchCopied);
+  }
+
+  /** Where a value that only loopwire reads is known to start in a range of foreign bytes, or -1. */
+  #unreadJsIn(start: number, end: number): number {
+    const { notes } = this.#source;
+    for (let index = notes.indexFrom(start); index < notes.count && notes.at(index).start < end; index++) {
+      if (notes.at(index).kind === 'unreadJs') return notes.at(index).start;
+    }
+    return -1;
+  }
+
+  /** Reads the value at `start`, only to name it. */
+  #refuseUnread(start: number): Error {
+    const source = this.#source;
+    const { position } = source;
+    source.position = start;
+    try {
+      return new Refusal(source.readJsValue(), NOT_LOOPWIRE).locate(undefined, 'The relayed parcel');
+    } catch (cause) {
+      return new BadParcelableError(`The relayed parcel holds a value ${NOT_LOOPWIRE}.`, { cause });
+    } finally {
+      source.position = position;
+    }
+  }
+
+  #finish(end: number, movedAfterPatch: boolean): void {
+    this.#at = end;
+    if (!movedAfterPatch) return;
+    throw new BadParcelableError(
+      'This parcel was changed after setDataPosition(), and its target lays out binders or Bundles differently, ' +
+        'which would falsify any length written by hand. Create it with Parcel.obtain(target).',
+    );
+  }
+
+  #copyUpTo(end: number): void {
+    const start = this.#at;
+    if (end <= start) return;
+    const source = this.#source;
+    const target = this.#target;
+    const targetStart = paste(target, { ...excerptOf(source, start, end, false), buffers: [] });
+    if (source.firstPatch >= start && source.firstPatch < end) {
+      this.#patchCopied = true;
+      if (target.firstPatch < 0) target.firstPatch = targetStart + source.firstPatch - start;
+    }
+    this.#at = end;
+  }
+}

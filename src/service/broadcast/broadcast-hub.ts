@@ -1,0 +1,242 @@
+import { EventEmitter } from 'eventemitter3';
+import { brand } from '../../base/brand.js';
+import { isPlainObject } from '../../base/builtins.js';
+import { mismatch } from '../../base/checks.js';
+import { DeadObjectError, IllegalArgumentError } from '../../base/errors.js';
+import { guarded, type Scheduler, type WarningEvents } from '../../base/guarded.js';
+import type { WaitOptions } from '../../base/wait.js';
+import { warn } from '../../base/warning.js';
+import type { AbstractBinder } from '../../binder/abstract-binder.js';
+import { findBinder } from '../../binder/senders.js';
+import type { Remote } from '../../method/remote-types.js';
+import type { IBinder } from '../../parcel/parcel.js';
+import { IntentFilter } from '../intent/intent-filter.js';
+import { checkIntent, type Extras, Intent } from '../intent/intent.js';
+import { hostHub } from './hub-host.js';
+import { noteHub } from './known-hubs.js';
+import { type BroadcastHubOptions, toSettings } from './options.js';
+import { type BroadcastResult, IHub, toResult } from './protocol.js';
+import { type Receiver, ReceiverDispatcher } from './receiver-dispatcher.js';
+
+/** How to send a broadcast. `signal` and `timeout` end the wait, and not the broadcast. */
+export interface BroadcastOptions extends WaitOptions {
+  /** What a receiver must have, as the hub's `hasPermission` says. Default: nothing. */
+  permission?: string | null | undefined;
+}
+
+/** How to send an ordered broadcast. */
+export interface OrderedBroadcastOptions extends BroadcastOptions {
+  /** The result's code, as the first receiver finds it. Default 0. */
+  initialCode?: number | undefined;
+  /** The result's text. Default null. */
+  initialData?: string | null | undefined;
+  /** The result's extras. Default null. */
+  initialExtras?: Extras | null | undefined;
+}
+
+/** How to register a receiver. */
+export interface ReceiverOptions extends WaitOptions {
+  /** What a sender must have, as the hub's `hasPermission` says. Default: nothing. */
+  permission?: string | null | undefined;
+  /** The Handler on whose looper the receiver runs. Default: it runs as the broadcast arrives. */
+  scheduler?: Scheduler | null | undefined;
+}
+
+/** Android's last arguments of an ordered broadcast. */
+export type FinalReceiver = [
+  resultReceiver?: Receiver | null,
+  scheduler?: Scheduler | null,
+  initialCode?: number,
+  initialData?: string | null,
+  initialExtras?: Extras | null,
+];
+
+/** Where Android takes a permission, options may stand. */
+function optionsOf<Options extends BroadcastOptions>(
+  given: Options | string | null | undefined,
+): Partial<Options> {
+  if (typeof given === 'string') return { permission: given } as Partial<Options>;
+  if (given == null) return {};
+  if (isPlainObject(given)) return given;
+  throw mismatch('What follows the intent or filter', 'a permission, options or null', given);
+}
+
+/**
+ * Takes intents to the receivers whose filters match, and keeps PendingIntents. One process makes the hub and serves
+ * its binder; the others make a `BroadcastHub` of that binder, with the same methods.
+ */
+export class BroadcastHub extends EventEmitter<WarningEvents> {
+  /** @internal */
+  static readonly branded = /* @__PURE__ */ brand(this);
+
+  readonly #binder: AbstractBinder;
+  readonly #stopHosting: (() => void) | undefined;
+  readonly #receptions = new Map<Receiver, ReceiverDispatcher>();
+  #closed = false;
+
+  /** A new hub in this thread, or, given the binder of a hub, a client of that one. */
+  constructor(source: BroadcastHubOptions | IBinder = {}) {
+    super();
+    const binder = findBinder(source);
+    if (binder) this.#binder = binder;
+    else {
+      const host = hostHub(toSettings(source as BroadcastHubOptions), (warning) => warn(this, warning));
+      this.#binder = host.binder;
+      this.#stopHosting = () => host.close();
+    }
+    noteHub(this.#binder);
+  }
+
+  /** The hub's binder: to serve, or to link to its death. */
+  getBinder(): IBinder {
+    return this.#binder;
+  }
+
+  /**
+   * Gives `receiver` the broadcasts that match `filter`, starting with the sticky ones, and resolves to the first of
+   * those or to null. A receiver may have several filters. A null receiver only asks for the sticky intent.
+   */
+  async registerReceiver(
+    receiver: Receiver | null,
+    filter: IntentFilter | string,
+    permissionOrOptions?: ReceiverOptions | string | null,
+    scheduler?: Scheduler | null,
+  ): Promise<Intent | null> {
+    const options = optionsOf(permissionOrOptions);
+    const wanted = typeof filter === 'string' ? new IntentFilter(filter) : filter;
+    if (!(wanted instanceof IntentFilter))
+      throw mismatch('The filter of a receiver', 'an IntentFilter or an action', filter);
+    const hub = this.remote(options);
+    const permission = options.permission ?? null;
+    if (receiver === null) return hub.register(null, wanted, permission);
+    const reception =
+      this.#receptions.get(receiver) ??
+      new ReceiverDispatcher(receiver, this, scheduler ?? options.scheduler ?? null, () =>
+        this.#abandon(receiver),
+      );
+    this.#receptions.set(receiver, reception);
+    reception.filters++;
+    try {
+      return await hub.register(reception.binder, wanted, permission);
+    } catch (error) {
+      // After a timeout, the hub may yet take the registration.
+      if (--reception.filters === 0 && this.#receptions.get(receiver) === reception) this.#abandon(receiver);
+      throw error;
+    }
+  }
+
+  /** Removes `receiver` with all its filters. It gets nothing from now on. Rejects if it is not registered. */
+  async unregisterReceiver(receiver: Receiver, options?: WaitOptions): Promise<void> {
+    if (!this.#closed && !this.#receptions.has(receiver))
+      throw new IllegalArgumentError('This receiver is not registered with this BroadcastHub.');
+    await this.#unregister(receiver, options);
+  }
+
+  /** Sends `intent` to every receiver that matches. Resolves when the hub has sent it on, and waits for no receiver. */
+  async sendBroadcast(intent: Intent, permissionOrOptions?: BroadcastOptions | string | null): Promise<void> {
+    await this.#send(intent, optionsOf(permissionOrOptions), { ordered: false, sticky: false });
+  }
+
+  /** As `sendBroadcast`, and the hub keeps `intent` for later receivers, in place of one that `filterEquals` it. */
+  async sendStickyBroadcast(intent: Intent, options: WaitOptions = {}): Promise<void> {
+    await this.#send(intent, optionsOf(options), { ordered: false, sticky: true });
+  }
+
+  /**
+   * Sends `intent` to one receiver at a time, highest priority first. Each may change the result or abort. Resolves
+   * to the last result, which `resultReceiver` gets too.
+   */
+  async sendOrderedBroadcast(
+    intent: Intent,
+    permissionOrOptions?: OrderedBroadcastOptions | string | null,
+    ...final: FinalReceiver
+  ): Promise<BroadcastResult> {
+    return this.#sendOrdered(intent, optionsOf(permissionOrOptions), false, final);
+  }
+
+  /** Both ordered and sticky. Later receivers get the intent as a normal broadcast. */
+  sendStickyOrderedBroadcast(intent: Intent, options: OrderedBroadcastOptions): Promise<BroadcastResult>;
+  /** The same, with Android's arguments. */
+  sendStickyOrderedBroadcast(intent: Intent, ...final: FinalReceiver): Promise<BroadcastResult>;
+  async sendStickyOrderedBroadcast(intent: Intent, ...rest: unknown[]): Promise<BroadcastResult> {
+    const [first] = rest;
+    const isOptions =
+      typeof first === 'object' && first !== null && !('onReceive' in first || 'send' in first);
+    return this.#sendOrdered(intent, isOptions ? first : {}, true, isOptions ? [] : (rest as FinalReceiver));
+  }
+
+  /** Forgets the sticky intent that `filterEquals` this one, if there is one. */
+  async removeStickyBroadcast(intent: Intent, options?: WaitOptions): Promise<void> {
+    await this.remote(options).removeSticky(intent);
+  }
+
+  /** Unregisters the receivers that were registered here. If the hub was made here, ends it and its PendingIntents. */
+  close(): void {
+    this.#closed = true;
+    this.#stopHosting?.();
+    for (const receiver of this.#receptions.keys()) this.#abandon(receiver);
+  }
+
+  /** Closes it, for `using`. */
+  [Symbol.dispose](): void {
+    this.close();
+  }
+
+  /** @internal The hub's interface. Throws if this object is closed. */
+  remote({ signal, timeout }: WaitOptions = {}): Remote<IHub> {
+    if (this.#closed) throw new DeadObjectError('This BroadcastHub is closed.');
+    return IHub.asInterface(this.#binder, { signal, timeout });
+  }
+
+  #send(
+    intent: Intent,
+    options: OrderedBroadcastOptions,
+    manner: { ordered: boolean; sticky: boolean },
+  ): Promise<BroadcastResult> {
+    checkIntent(intent, 'A broadcast');
+    const initial = toResult(options.initialCode, options.initialData, options.initialExtras);
+    return this.remote(options).broadcast({
+      intent,
+      permission: options.permission ?? null,
+      initial,
+      ...manner,
+    });
+  }
+
+  async #sendOrdered(
+    intent: Intent,
+    options: OrderedBroadcastOptions,
+    sticky: boolean,
+    final: FinalReceiver,
+  ): Promise<BroadcastResult> {
+    const [receiver, scheduler = null, initialCode, initialData, initialExtras] = final;
+    const last = receiver == null ? undefined : new ReceiverDispatcher(receiver, this, scheduler);
+    const sending = this.#send(
+      intent,
+      { initialCode, initialData, initialExtras, ...options },
+      { ordered: true, sticky },
+    );
+    const sent = new Intent(intent);
+    const result = await sending;
+    last?.conclude(sent, result);
+    return result;
+  }
+
+  /** Unregisters with no one to tell but the listeners of `'warning'`. */
+  #abandon(receiver: Receiver): void {
+    guarded(this, () => this.#unregister(receiver));
+  }
+
+  async #unregister(receiver: Receiver, { signal, timeout }: WaitOptions = {}): Promise<void> {
+    const reception = this.#receptions.get(receiver);
+    if (!reception) return;
+    this.#receptions.delete(receiver);
+    reception.close();
+    try {
+      await IHub.asInterface(this.#binder, { signal, timeout }).unregister(reception.binder);
+    } catch (error) {
+      // A hub that is gone has no receivers.
+      if (!(error instanceof DeadObjectError)) throw error;
+    }
+  }
+}

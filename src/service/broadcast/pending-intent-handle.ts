@@ -1,0 +1,171 @@
+import { brand } from '../../base/brand.js';
+import { isPlainObject } from '../../base/builtins.js';
+import { mismatch, refuseForeign, toInt } from '../../base/checks.js';
+import { DeadObjectError } from '../../base/errors.js';
+import { guarded, type Scheduler } from '../../base/guarded.js';
+import { LoopwireError } from '../../base/loopwire-error.js';
+import { waitFor, type WaitOptions } from '../../base/wait.js';
+import { warn } from '../../base/warning.js';
+import type { Bundle } from '../../bundle/bundle.js';
+import type { Parcel } from '../../parcel/parcel.js';
+import { Intent } from '../intent/intent.js';
+import { BroadcastHub } from './broadcast-hub.js';
+import { askHubsFor, hubNamed, relayTo } from './known-hubs.js';
+import { IHub, IIntentSender, type Token } from './protocol.js';
+
+/** A PendingIntent was canceled, was one-shot and has been sent, or is not from the hub that was asked. */
+export class CanceledError extends LoopwireError {
+  /** @internal */
+  static override readonly loopwireName = 'CanceledError';
+  override name = 'CanceledError';
+  /** Always `CANCELED`. */
+  readonly code = 'CANCELED';
+}
+
+/** Hears what was sent and what came of it. With it, a broadcast is ordered, so that there is a result. */
+export type OnFinished<Sender> = (
+  sender: Sender,
+  intent: Intent,
+  resultCode: number,
+  resultData: string | null,
+  resultExtras: Bundle | null,
+) => void;
+
+/** How to send a PendingIntent. */
+export interface SendOptions<Sender> extends WaitOptions {
+  /** The hub to use. Default: the token's own, if this thread has opened it, or else the way by which the token came. */
+  hub?: BroadcastHub | undefined;
+  /** The first result code. Default 0. */
+  code?: number | undefined;
+  /** Fills in what the creator left open, by the rules of `Intent.fillIn`. Ignored unless the token is mutable. */
+  intent?: Intent | undefined;
+  /** Called when the last receiver, or the service, has finished. */
+  onFinished?: OnFinished<Sender> | undefined;
+  /** The Handler on whose looper `onFinished` runs. Default: it runs just before the promise resolves. */
+  handler?: Scheduler | undefined;
+}
+
+/** One argument of Android's many forms of `send`. Each is known by its type, and options may follow. */
+export type SendArgument<Sender> =
+  BroadcastHub | number | Intent | OnFinished<Sender> | Scheduler | SendOptions<Sender> | null | undefined;
+
+function gather<Sender>(args: SendArgument<Sender>[]): SendOptions<Sender> {
+  const options: SendOptions<Sender> = {};
+  for (const argument of args) {
+    if (argument == null) continue;
+    if (argument instanceof BroadcastHub) options.hub = argument;
+    else if (argument instanceof Intent) options.intent = argument;
+    else if (typeof argument === 'number') options.code = argument;
+    else if (typeof argument === 'function') options.onFinished = argument;
+    else if (typeof argument === 'object' && 'post' in argument) options.handler = argument;
+    else if (isPlainObject(argument)) Object.assign(options, argument);
+    else
+      throw mismatch(
+        'An argument of send()',
+        'a hub, a code, an Intent, a function, a Handler or options',
+        argument,
+      );
+  }
+  const { hub, intent, onFinished } = options;
+  if (hub && !(hub instanceof BroadcastHub)) throw mismatch('hub', 'a BroadcastHub', hub);
+  if (intent && !(intent instanceof Intent)) throw mismatch('intent', 'an Intent', intent);
+  if (onFinished && typeof onFinished !== 'function') throw mismatch('onFinished', 'a function', onFinished);
+  return options;
+}
+
+/** The first way to the token's hub that proves open. A hub that is slow to say its name holds up no other. */
+async function findWay({ hubId, sender }: Token): Promise<IIntentSender> {
+  const direct = askHubsFor(hubId).map(async (binder) => IHub.asInterface(await binder));
+  const relayed = async (): Promise<IIntentSender> =>
+    (await sender?.pingBinder())
+      ? IIntentSender.asInterface(sender!)
+      : Promise.reject(new Error('The way is closed.'));
+  return Promise.any([...direct, relayed()]).catch(() => {
+    throw new DeadObjectError(
+      'A PendingIntent cannot reach its hub: that has ended, or the process that passed the token on has. In the second case, open the hub in this process.',
+    );
+  });
+}
+
+/** What a `PendingIntent` and an `IntentSender` have in common: each holds a hub's token. */
+export abstract class PendingIntentHandle {
+  /** @internal */
+  static readonly branded = /* @__PURE__ */ brand(this);
+
+  readonly #token: Token;
+
+  /** @internal */
+  constructor(token: Token) {
+    if (typeof token?.secret !== 'string')
+      throw mismatch('A token', 'made by a hub, through PendingIntent.getBroadcast() or its kin', token);
+    this.#token = token;
+  }
+
+  /** The creator's user id, or -1. It crossed with the token, so trust it no more than whoever passed that on. */
+  getCreatorUid(): number {
+    return this.#token.creatorUid;
+  }
+
+  /** Whether `other` stands for the same token. */
+  equals(other: unknown): boolean {
+    refuseForeign(other);
+    return other instanceof PendingIntentHandle && other.#token.secret === this.#token.secret;
+  }
+
+  /** Writes the token. Whoever can read the parcel can send it. */
+  writeToParcel(parcel: Parcel): void {
+    const { secret, creatorUid, hubId } = this.#token;
+    const sender = relayTo(hubId) ?? this.#token.sender;
+    parcel.writeString(secret);
+    parcel.writeInt(creatorUid);
+    parcel.writeString(hubId);
+    parcel.writeStrongBinder(sender?.isBinderAlive() ? sender : null);
+  }
+
+  /** @internal */
+  get token(): Token {
+    return this.#token;
+  }
+
+  /** @internal */
+  protected async redeem(args: SendArgument<this>[]): Promise<void> {
+    const { hub, code = 0, intent, onFinished, handler, ...wait } = gather(args);
+    toInt(code, 'A result code');
+    const fillIn = intent ? new Intent(intent) : null;
+    const known = hubNamed(this.#token.hubId);
+    const open = hub?.remote() ?? (known && IHub.asInterface(known));
+    let abandoned = false;
+    const send = async (): ReturnType<IIntentSender['redeem']> => {
+      const way = open ?? (await findWay(this.#token));
+      return abandoned ? null : way.redeem(this.#token.secret, code, fillIn, Boolean(onFinished));
+    };
+    const finished = await waitFor<Awaited<ReturnType<typeof send>>>(
+      wait,
+      'Sending a PendingIntent',
+      (resolve, reject) => {
+        send().then(resolve, reject);
+        return () => void (abandoned = true);
+      },
+    );
+    if (!finished)
+      throw new CanceledError(
+        'This PendingIntent was canceled, has had its one shot, or is not from this hub.',
+      );
+    if (!onFinished) return;
+    const tell = (): void =>
+      onFinished(this, finished.intent, finished.resultCode, finished.resultData, finished.resultExtras);
+    if (!handler) guarded(hub, tell);
+    else if (!handler.post(tell))
+      warn(hub, new DeadObjectError('onFinished was not called, as its Handler has ended.'));
+  }
+}
+
+/** @internal The reverse of `writeToParcel`. */
+export function readToken(parcel: Parcel): Token {
+  return {
+    secret: parcel.readString()!,
+    creatorUid: parcel.readInt(),
+    hubId: parcel.readString()!,
+    sender: parcel.readStrongBinder(),
+  };
+}

@@ -1,0 +1,154 @@
+import { brand } from '../../base/brand.js';
+import { IllegalStateError } from '../../base/errors.js';
+import { warn, type WarningEmitter } from '../../base/warning.js';
+import { Bundle } from '../../bundle/bundle.js';
+import type { Extras } from '../intent/intent.js';
+import { type BroadcastResult, type Delivery, toResult } from './protocol.js';
+
+/** What a receiver can ask about the broadcast that it is handling, and how it changes an ordered one's result. */
+export abstract class ResultAccess {
+  /** @internal */
+  static readonly branded = /* @__PURE__ */ brand(this);
+
+  /** @internal */
+  protected abstract get handling(): Handling;
+
+  /** The code that the sender or the receiver before has set. */
+  getResultCode(): number {
+    return this.handling.result.resultCode;
+  }
+
+  /** The text that the sender or the receiver before has set. */
+  getResultData(): string | null {
+    return this.handling.result.resultData;
+  }
+
+  /** The extras of the result, to read or change. With `makeMap`, an empty Bundle is set if there is none. */
+  getResultExtras(makeMap: true): Bundle;
+  /** The extras of the result, to read or change, or null. */
+  getResultExtras(makeMap?: boolean): Bundle | null;
+  getResultExtras(makeMap = false): Bundle | null {
+    const { handling } = this;
+    if (makeMap && !handling.result.resultExtras)
+      handling.result = { ...handling.result, resultExtras: new Bundle() };
+    return handling.result.resultExtras;
+  }
+
+  /** Sets the code for the next receiver. */
+  setResultCode(code: number): void {
+    this.handling.change({ resultCode: toResult(code).resultCode });
+  }
+
+  /** Sets the text for the next receiver. */
+  setResultData(data: string | null): void {
+    this.handling.change({ resultData: toResult(0, data).resultData });
+  }
+
+  /** Sets the extras for the next receiver. */
+  setResultExtras(extras: Extras | null): void {
+    this.handling.change({
+      resultExtras: extras instanceof Bundle ? extras : toResult(0, null, extras).resultExtras,
+    });
+  }
+
+  /** Sets all three. */
+  setResult(code: number, data: string | null = null, extras: Extras | null = null): void {
+    this.handling.change(toResult(code, data, extras, this.getAbortBroadcast()));
+  }
+
+  /** Keeps the broadcast from the receivers after this one. Its sender still gets the result. */
+  abortBroadcast(): void {
+    this.handling.change({ aborted: true });
+  }
+
+  /** Undoes `abortBroadcast`. */
+  clearAbortBroadcast(): void {
+    if (this.getAbortBroadcast()) this.handling.change({ aborted: false });
+  }
+
+  /** Whether this receiver has called `abortBroadcast`. */
+  getAbortBroadcast(): boolean {
+    return this.handling.result.aborted;
+  }
+
+  /** Whether the broadcast goes to one receiver at a time. Only then can its result be set. */
+  isOrderedBroadcast(): boolean {
+    return this.handling.ordered;
+  }
+
+  /** Whether this is a sticky intent from before the receiver was registered. */
+  isInitialStickyBroadcast(): boolean {
+    return this.handling.delivery.replayed;
+  }
+
+  /** The sender's user id as the hub saw it, or -1. For a PendingIntent, it is the creator's. */
+  getSentFromUid(): number {
+    return this.handling.delivery.uid;
+  }
+
+  /** The sender's process id as the hub saw it, or -1. For a PendingIntent, it is the creator's. */
+  getSentFromPid(): number {
+    return this.handling.delivery.pid;
+  }
+
+  /** Keeps the broadcast until `finish()` is called on the result. Returning a promise does the same. */
+  goAsync(): PendingResult {
+    const { handling } = this;
+    handling.detached = true;
+    return new PendingResult(handling);
+  }
+}
+
+/** One broadcast in the hands of one receiver. A receiver that is a function gets it as its second argument. */
+export class PendingResult extends ResultAccess {
+  /** @internal */
+  protected readonly handling: Handling;
+
+  /** @internal */
+  constructor(handling: Handling) {
+    super();
+    this.handling = handling;
+  }
+
+  /** Lets an ordered broadcast go on to the next receiver. */
+  finish(): void {
+    this.handling.finish();
+  }
+}
+
+/** @internal The state of one receiver's turn. */
+export class Handling {
+  readonly delivery: Delivery;
+  readonly ordered: boolean;
+  result: BroadcastResult;
+  /** Whether the receiver will say itself when it has finished. */
+  detached = false;
+  readonly #hub: WarningEmitter;
+  #onFinished: ((result: BroadcastResult) => void) | undefined;
+
+  /** Only an ordered broadcast has `onFinished`. */
+  constructor(delivery: Delivery, hub: WarningEmitter, onFinished?: (result: BroadcastResult) => void) {
+    this.delivery = delivery;
+    this.#hub = hub;
+    this.result = delivery.result;
+    this.ordered = onFinished !== undefined;
+    this.#onFinished = onFinished;
+  }
+
+  change(fields: Partial<BroadcastResult>): void {
+    if (this.#onFinished) this.result = { ...this.result, ...fields };
+    else if (this.ordered)
+      throw new IllegalStateError(
+        'This broadcast has gone on. Return a promise, or call goAsync(), to keep it.',
+      );
+    else if (!this.delivery.replayed) {
+      // Android only logs this, and its receivers count on going on.
+      warn(this.#hub, new IllegalStateError('Only an ordered broadcast has a result, or can be aborted.'));
+    }
+  }
+
+  finish(): void {
+    this.#onFinished?.(this.result);
+    this.#onFinished = undefined;
+  }
+}

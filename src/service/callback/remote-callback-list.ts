@@ -1,0 +1,269 @@
+import { EventEmitter } from 'eventemitter3';
+import { captureContext, runInContext } from '../../base/async-context.js';
+import { brand } from '../../base/brand.js';
+import { isInstance, isPlainObject } from '../../base/builtins.js';
+import { checkRange, mismatch } from '../../base/checks.js';
+import { QueueFullError } from '../../base/errors.js';
+import { guarded, type WarningEvents } from '../../base/guarded.js';
+import { toError, warn } from '../../base/warning.js';
+import type { AbstractBinder } from '../../binder/abstract-binder.js';
+import { findBinder } from '../../binder/senders.js';
+
+/** How a `RemoteCallbackList` treats its callbacks. */
+export interface RemoteCallbackListOptions<Callback, Cookie> {
+  /** How many broadcasts a callback may be behind. Then it misses some, which is a `'warning'`. Default 50,000. */
+  maxBacklog?: number | undefined;
+  /** Called in place of the method of that name. */
+  onCallbackDied?: ((callback: Callback, cookie: Cookie) => void) | undefined;
+}
+
+interface Registration<Callback, Cookie> {
+  readonly key: unknown;
+  readonly callback: Callback;
+  readonly binder: AbstractBinder | undefined;
+  cookie: Cookie;
+  stopWatching: (() => void) | undefined;
+  /** Broadcasts made since the callback's binder last had room. */
+  unsent: number;
+  /** Broadcasts whose promises have not settled. */
+  unanswered: number;
+  /** Broadcasts that it has missed since it last kept up. */
+  missed: number;
+}
+
+const numbers = new WeakMap<AbstractBinder, number>();
+let lastNumber = 0;
+
+function numberOf(binder: AbstractBinder): number {
+  if (!numbers.has(binder)) numbers.set(binder, ++lastNumber);
+  return numbers.get(binder)!;
+}
+
+/** What makes `callback` the same as another, and the binder with which it dies. */
+function identify(callback: object): { key: unknown; binder: AbstractBinder | undefined } {
+  const binder = findBinder(callback);
+  if (binder || !isPlainObject(callback)) return { key: binder ?? callback, binder };
+  // An object of functions arrives as a new object each time, with the same functions in it.
+  const members = Object.values(callback).flatMap(
+    (member) => (typeof member === 'function' && findBinder(member)) || [],
+  );
+  return {
+    key:
+      members
+        .map(numberOf)
+        .sort((first, second) => first - second)
+        .join() || callback,
+    binder: members[0],
+  };
+}
+
+/**
+ * The listeners of a service. Each is known by its binder, and leaves the list when that dies. A callback may be a
+ * function, an object of functions, a proxy, an emitter, a Messenger or a binder, from any process.
+ */
+export class RemoteCallbackList<
+  Callback extends object,
+  Cookie = unknown,
+> extends EventEmitter<WarningEvents> {
+  /** @internal */
+  static readonly branded = /* @__PURE__ */ brand(this);
+
+  readonly #registrations = new Map<unknown, Registration<Callback, Cookie>>();
+  readonly #maxBacklog: number;
+  /** The broadcast that is running, and those that its callbacks have started. */
+  readonly #rounds: (() => void)[] = [];
+  #killed = false;
+
+  constructor({ maxBacklog = 50_000, onCallbackDied }: RemoteCallbackListOptions<Callback, Cookie> = {}) {
+    super();
+    this.#maxBacklog = checkRange(maxBacklog, 1, Number.MAX_SAFE_INTEGER, 'maxBacklog');
+    if (onCallbackDied === undefined) return;
+    if (typeof onCallbackDied !== 'function') throw mismatch('onCallbackDied', 'a function', onCallbackDied);
+    this.onCallbackDied = onCallbackDied;
+  }
+
+  /** Adds `callback`, or gives it a new cookie. False if it is dead already, or the list was killed. */
+  register(callback: Callback, cookie?: Cookie): boolean {
+    if (Object(callback) !== callback || isInstance(callback, Promise))
+      throw mismatch('A callback', 'a function, a proxy, a Messenger or a binder', callback);
+    const { key, binder } = identify(callback);
+    if (this.#killed || binder?.death) return false;
+    const known = this.#registrations.get(key);
+    if (known) {
+      known.cookie = cookie as Cookie;
+      return true;
+    }
+    const registration: Registration<Callback, Cookie> = {
+      key,
+      callback,
+      binder,
+      cookie: cookie as Cookie,
+      stopWatching: binder?.watchDeath(() => this.#bury(registration)),
+      unsent: 0,
+      unanswered: 0,
+      missed: 0,
+    };
+    this.#registrations.set(key, registration);
+    return true;
+  }
+
+  /** Removes `callback`, which gets nothing more, even from a broadcast that is running. False if it was not there. */
+  unregister(callback: Callback): boolean {
+    const registration = Object(callback) === callback && this.#registrations.get(identify(callback).key);
+    if (registration) this.#remove(registration);
+    return Boolean(registration);
+  }
+
+  /**
+   * Calls `deliver` for each callback, in the order of their registration, and waits for none. A throw or rejection is
+   * a `'warning'`. A broadcast that is started inside another runs when that has ended, so all hear both in one order.
+   */
+  broadcast(deliver: (callback: Callback, cookie: Cookie) => unknown): void {
+    if (typeof deliver !== 'function') throw mismatch('The argument of broadcast()', 'a function', deliver);
+    this.#broadcast([...this.#registrations.values()], deliver);
+  }
+
+  /** @internal As `broadcast`, to those among `callbacks` that are registered. */
+  broadcastTo(callbacks: readonly Callback[], deliver: (callback: Callback) => unknown): void {
+    this.#broadcast(
+      callbacks.flatMap((callback) => this.#registrations.get(identify(callback).key) ?? []),
+      deliver,
+    );
+  }
+
+  /** Called when a callback has died and left the list. Override it, or pass it as an option. */
+  onCallbackDied(_callback: Callback, _cookie: Cookie): void {}
+
+  /** The number of callbacks. */
+  getRegisteredCallbackCount(): number {
+    return this.#registrations.size;
+  }
+
+  /** The callback at `index`, in the order of their registration. */
+  getRegisteredCallbackItem(index: number): Callback {
+    return this.#at(index).callback;
+  }
+
+  /** The cookie of the callback at `index`. */
+  getRegisteredCallbackCookie(index: number): Cookie {
+    return this.#at(index).cookie;
+  }
+
+  /** Removes every callback, and refuses new ones. */
+  kill(): void {
+    this.#killed = true;
+    for (const registration of this.#registrations.values()) this.#remove(registration);
+  }
+
+  /** The same as `kill`. */
+  dispose(): void {
+    this.kill();
+  }
+
+  /** Kills the list, for `using`. */
+  [Symbol.dispose](): void {
+    this.kill();
+  }
+
+  #at(index: number): Registration<Callback, Cookie> {
+    const all = [...this.#registrations.values()];
+    return all[checkRange(index, 0, all.length - 1, 'The index of a callback')]!;
+  }
+
+  #broadcast(
+    audience: Registration<Callback, Cookie>[],
+    deliver: (callback: Callback, cookie: Cookie) => unknown,
+  ): void {
+    const rounds = this.#rounds;
+    if (rounds.length > this.#maxBacklog) {
+      throw new QueueFullError(
+        `Callbacks have started ${this.#maxBacklog} broadcasts (maxBacklog) inside one. Does each start another?`,
+      );
+    }
+    const context = captureContext();
+    const round = (): void =>
+      runInContext(context, () => audience.forEach((registration) => this.#deliver(registration, deliver)));
+    if (rounds.push(round) > 1) return;
+    try {
+      for (const next of rounds) next();
+    } finally {
+      rounds.length = 0;
+    }
+  }
+
+  #deliver(
+    registration: Registration<Callback, Cookie>,
+    deliver: (callback: Callback, cookie: Cookie) => unknown,
+  ): void {
+    if (this.#registrations.get(registration.key) !== registration || registration.binder?.death) return;
+    if (!this.#keepsUp(registration)) return;
+    try {
+      const outcome = deliver(registration.callback, registration.cookie);
+      if (!isInstance(outcome, Promise)) return;
+      registration.unanswered++;
+      outcome.then(
+        () => registration.unanswered--,
+        (error) => {
+          registration.unanswered--;
+          this.#failed(registration, error);
+        },
+      );
+    } catch (error) {
+      this.#failed(registration, error);
+    }
+  }
+
+  #keepsUp(registration: Registration<Callback, Cookie>): boolean {
+    registration.unsent = registration.binder?.needsDrain() ? registration.unsent + 1 : 0;
+    const backlog = Math.max(registration.unsent, registration.unanswered + 1);
+    const { missed } = registration;
+    // One that has fallen behind must first catch up, or it would hover at the limit with a warning each time.
+    if (
+      missed > 0
+        ? registration.unsent > 0 || backlog > Math.ceil(this.#maxBacklog / 2)
+        : backlog > this.#maxBacklog
+    ) {
+      this.#miss(registration, `it is ${this.#maxBacklog} broadcasts behind (maxBacklog)`);
+      return false;
+    }
+    this.#reportMissed(registration);
+    return true;
+  }
+
+  #miss(registration: Registration<Callback, Cookie>, reason: string): void {
+    if (registration.missed++ > 0) return;
+    const warning = new QueueFullError(`A callback misses broadcasts until it has caught up, as ${reason}.`);
+    warn(this, Object.assign(warning, { cookie: registration.cookie }));
+  }
+
+  #reportMissed(registration: Registration<Callback, Cookie>): void {
+    const { missed, cookie } = registration;
+    if (missed === 0) return;
+    registration.missed = 0;
+    warn(
+      this,
+      Object.assign(new QueueFullError(`A callback has missed ${missed} broadcasts.`), { cookie, missed }),
+    );
+  }
+
+  #failed(registration: Registration<Callback, Cookie>, error: unknown): void {
+    const { binder } = registration;
+    // Its death is reported as such.
+    if (binder?.death) return;
+    if (error instanceof QueueFullError && binder?.needsDrain())
+      this.#miss(registration, 'too much waits for it');
+    else warn(this, toError(error));
+  }
+
+  #remove(registration: Registration<Callback, Cookie>): void {
+    this.#registrations.delete(registration.key);
+    registration.stopWatching?.();
+    this.#reportMissed(registration);
+  }
+
+  #bury(registration: Registration<Callback, Cookie>): void {
+    if (this.#registrations.get(registration.key) !== registration) return;
+    this.#remove(registration);
+    guarded(this, () => this.onCallbackDied(registration.callback, registration.cookie));
+  }
+}

@@ -1,0 +1,182 @@
+import { brand } from '../../base/brand.js';
+import { mismatch, toInt } from '../../base/checks.js';
+import { DeadObjectError, IllegalStateError } from '../../base/errors.js';
+import { guarded, type Scheduler } from '../../base/guarded.js';
+import { nextTurn } from '../../base/timers.js';
+import type { WaitOptions } from '../../base/wait.js';
+import { Waiters } from '../../base/waiters.js';
+import { warn } from '../../base/warning.js';
+import type { AbstractBinder } from '../../binder/abstract-binder.js';
+import { Binder } from '../../binder/binder.js';
+import { requireBinder } from '../../binder/senders.js';
+import { Bundle } from '../../bundle/bundle.js';
+import { registerParcelable } from '../../parcel/android/parcelables.js';
+import { type IBinder, Parcel } from '../../parcel/parcel.js';
+import type { Extras } from '../intent/intent.js';
+
+/** What was sent to a `ResultReceiver`. */
+export interface Result {
+  /** A 32-bit number, whose meaning the two sides agree on. */
+  readonly resultCode: number;
+  /** What came with it. */
+  readonly resultData: Bundle | null;
+}
+
+/** How to wait for a result. */
+export interface ResultOptions extends WaitOptions {
+  /** The binder, Messenger or proxy whose death also ends the wait. Give it if the receiver gets there through others. */
+  holder?: object | undefined;
+}
+
+type Listener = (resultCode: number, resultData: Bundle | null) => void;
+
+const DESCRIPTOR = 'com.android.internal.os.IResultReceiver';
+const SEND = 1;
+
+/** The one receiver of each binder. */
+const receivers = new WeakMap<IBinder, ResultReceiver>();
+/** The binder that the receiver under construction stands for, while one is read from a parcel. */
+let arriving: AbstractBinder | undefined;
+
+/** Takes results, and knows when the last peer that could send one is gone. */
+class ResultBinder extends Binder {
+  readonly waiters = new Waiters();
+  first: Result | undefined;
+  abandoned = false;
+  readonly #listener: Listener;
+  #holders = 0;
+
+  constructor(listener: Listener) {
+    super(DESCRIPTOR);
+    this.#listener = listener;
+  }
+
+  override onTransact(code: number, data: Parcel): boolean {
+    if (code !== SEND) return false;
+    data.enforceInterface(DESCRIPTOR);
+    const result = { resultCode: data.readInt(), resultData: data.readTypedObject(Bundle.CREATOR) };
+    this.first ??= result;
+    this.waiters.check();
+    this.#listener(result.resultCode, result.resultData);
+    return true;
+  }
+
+  override onExported(): void {
+    this.#holders++;
+    this.abandoned = false;
+  }
+
+  override onUnexported(): void {
+    if (--this.#holders > 0) return;
+    // A holder's last words may still be on their way through this turn.
+    nextTurn(() => {
+      this.abandoned = this.#holders === 0;
+      this.waiters.check();
+    });
+  }
+}
+
+/**
+ * The way back for the answer to a request. Put it in a message, an intent or a call; whoever holds it calls `send`,
+ * and its creator awaits `getResult()`, or hears `onReceiveResult`.
+ */
+export class ResultReceiver {
+  /** @internal */
+  static readonly branded = /* @__PURE__ */ brand(this);
+
+  static {
+    registerParcelable('android.os.ResultReceiver', this, {
+      write: (parcel, receiver) => receiver.writeToParcel(parcel),
+      read: (parcel) => this.CREATOR.createFromParcel(parcel),
+    });
+  }
+
+  /** Reads what `writeToParcel` wrote. */
+  static readonly CREATOR = {
+    /** Reads one receiver at the parcel's position. */
+    createFromParcel: (parcel: Parcel): ResultReceiver => {
+      const binder = requireBinder(parcel.readStrongBinder(), 'A ResultReceiver in a parcel');
+      const known = receivers.get(binder);
+      if (known) return known;
+      arriving = binder;
+      return new this();
+    },
+  };
+
+  readonly #binder: AbstractBinder;
+
+  /** `listener` takes the place of `onReceiveResult`. */
+  constructor(listener?: (resultCode: number, resultData: Bundle | null) => void);
+  /** Results are heard on the looper of `handler`, if there is one. */
+  constructor(handler: Scheduler | null, listener?: (resultCode: number, resultData: Bundle | null) => void);
+  constructor(first?: Scheduler | Listener | null, second?: Listener) {
+    const [handler, listener] = typeof first === 'function' ? [null, first] : [first, second];
+    if (handler != null && typeof handler.post !== 'function')
+      throw mismatch('The first argument of a ResultReceiver', 'a Handler, a function or null', handler);
+    if (listener !== undefined && typeof listener !== 'function')
+      throw mismatch('The listener of a ResultReceiver', 'a function', listener);
+    this.#binder =
+      arriving ??
+      new ResultBinder((code, data) => {
+        const hear = (): void => (listener ? listener(code, data) : this.onReceiveResult(code, data));
+        if (!handler) guarded(undefined, hear);
+        else if (!handler.post(hear))
+          warn(undefined, new DeadObjectError(`The result ${code} was not heard, as its Handler has ended.`));
+      });
+    arriving = undefined;
+    receivers.set(this.#binder, this);
+  }
+
+  /** Sends a result to the creator. Throws `DeadObjectError` if that is known to be dead. */
+  send(resultCode: number, resultData: Extras | null = null): void {
+    const data = Parcel.obtain(this.#binder);
+    try {
+      data.writeInterfaceToken(DESCRIPTOR);
+      data.writeInt(toInt(resultCode, 'A result code'));
+      data.writeTypedObject(resultData === null ? null : Bundle.from(resultData));
+      this.#binder.send(SEND, data, 0, 'ResultReceiver.send()');
+    } finally {
+      data.recycle();
+    }
+  }
+
+  /**
+   * Resolves to the first result. Rejects with `DeadObjectError` if every process that was given the receiver has
+   * died or let go of it before sending one.
+   */
+  async getResult({ holder, ...options }: ResultOptions = {}): Promise<Result> {
+    const binder = this.#binder;
+    if (!(binder instanceof ResultBinder))
+      throw new IllegalStateError(
+        'Only the creator of a ResultReceiver gets its result. A holder calls send().',
+      );
+    const watched = holder === undefined ? undefined : requireBinder(holder, 'The holder of getResult()');
+    const stopWatching = watched?.watchDeath(() => nextTurn(() => binder.waiters.check()));
+    const arrived = (): boolean => {
+      if (binder.first) return true;
+      if (!binder.abandoned && !watched?.death) return false;
+      throw new DeadObjectError(
+        'No result will come: the holder of the ResultReceiver died, or let go of it.',
+      );
+    };
+    try {
+      await binder.waiters.until(arrived, 'ResultReceiver.getResult()', options);
+      return binder.first!;
+    } finally {
+      stopWatching?.();
+    }
+  }
+
+  /** Called in the creator's process for every result, the first and any later ones. */
+  onReceiveResult(_resultCode: number, _resultData: Bundle | null): void {}
+
+  /** The binder behind it, by which a holder can link to the creator's death. */
+  getBinder(): IBinder {
+    return this.#binder;
+  }
+
+  /** Writes its binder, as Android does. */
+  writeToParcel(parcel: Parcel): void {
+    parcel.writeStrongBinder(this.#binder);
+  }
+}

@@ -1,0 +1,108 @@
+import { EventEmitter } from 'eventemitter3';
+import { type AsyncContext, captureContext, runInContext } from '../../base/async-context.js';
+import { brand } from '../../base/brand.js';
+import { mismatch } from '../../base/checks.js';
+import { guarded, type WarningEvents } from '../../base/guarded.js';
+
+/** The way to one part of a state: its keys, as a list or joined by dots. A key may be that of a Map. */
+export type StatePath = string | readonly (string | number)[];
+
+/** The events of a `SharedState` and of its replicas. */
+export interface StateEvents extends WarningEvents {
+  /** A replica has lost its owner, and keeps its last snapshot. */
+  disconnected: [reason: Error];
+  /** A replica has the state of its owner again. */
+  connected: [];
+}
+
+function childOf(value: unknown, key: string | number): unknown {
+  if (value instanceof Map) return value.get(key);
+  return Object(value) === value && Object.hasOwn(value as object, key)
+    ? Reflect.get(value as object, key)
+    : undefined;
+}
+
+/** A state that can be read and observed: what a `SharedState` and its replicas have in common. */
+export abstract class StateView<State> extends EventEmitter<StateEvents> {
+  /** @internal */
+  static readonly branded = /* @__PURE__ */ brand(this);
+
+  #state: State;
+  readonly #observers = new Set<(state: State) => unknown>();
+  /** The change that observers are hearing of, and those that they have made meanwhile. */
+  readonly #news: {
+    state: State;
+    audience: ((state: State) => unknown)[];
+    context: AsyncContext | undefined;
+  }[] = [];
+
+  /** @internal */
+  constructor(state: State) {
+    super();
+    this.#state = state;
+  }
+
+  /** The state, frozen. It is the same object until the next change. Bound, as `useSyncExternalStore` needs. */
+  readonly getSnapshot = (): State => this.#state;
+
+  /** Calls `listener` after each change, in order. Returns the function that ends this. Bound too. */
+  readonly subscribe = (listener: (state: State) => void): (() => void) => {
+    checkListener(listener);
+    const observer = (state: State): unknown => listener(state);
+    this.#observers.add(observer);
+    return () => void this.#observers.delete(observer);
+  };
+
+  /** Calls `listener` when the part at `path`, or the result of a selector, changes. Returns the function that ends this. */
+  watch<Value = unknown>(
+    path: StatePath | ((state: State) => Value),
+    listener: (value: Value, previous: Value) => void,
+  ): () => void {
+    checkListener(listener);
+    const keys = typeof path === 'string' ? path.split('.') : path;
+    if (typeof keys !== 'function' && !Array.isArray(keys))
+      throw mismatch('A path', "a list of keys, a text such as 'user.name', or a function", path);
+    const select = typeof keys === 'function' ? keys : (state: State) => keys.reduce(childOf, state) as Value;
+    let last = select(this.#state);
+    return this.subscribe((state) => {
+      const previous = last;
+      last = select(state);
+      return Object.is(last, previous) ? undefined : listener(last, previous);
+    });
+  }
+
+  /** Ends the replication. The last snapshot can still be read. */
+  abstract close(): void;
+
+  /** Closes it, for `using`. */
+  [Symbol.dispose](): void {
+    this.close();
+  }
+
+  /** @internal Makes `state` the present one, and tells the observers. */
+  protected publish(state: State): void {
+    if (Object.is(state, this.#state)) return;
+    this.#state = state;
+    const news = this.#news;
+    if (
+      this.#observers.size === 0 ||
+      news.push({ state, audience: [...this.#observers], context: captureContext() }) > 1
+    )
+      return;
+    for (const change of news) {
+      for (const observer of change.audience)
+        if (this.#observers.has(observer))
+          guarded(this, () => runInContext(change.context, observer, change.state));
+    }
+    news.length = 0;
+  }
+
+  /** @internal How many changes observers have made in answer to one. */
+  protected get cascade(): number {
+    return this.#news.length;
+  }
+}
+
+function checkListener(listener: unknown): void {
+  if (typeof listener !== 'function') throw mismatch('The listener of a state', 'a function', listener);
+}

@@ -1,0 +1,121 @@
+import { copyRange, takeBuffer, viewOf } from '../parcel/buffer-pool.js';
+import type { Parcel } from '../parcel/parcel.js';
+import {
+  type Address,
+  type FlatBinder,
+  HEADER_SIZE,
+  REPLY,
+  REPLY_PREFIX,
+  TRANSACT,
+  TRANSACT_PREFIX,
+} from './frames.js';
+
+const EMPTY = /* @__PURE__ */ new Uint8Array();
+const EMPTY_VIEW = /* @__PURE__ */ new DataView(/* @__PURE__ */ new ArrayBuffer(0));
+
+/** Encodes frames one after another. Each method returns where its frame starts. The memory is not zeroed. */
+export class FrameBuffer {
+  bytes: Uint8Array = EMPTY;
+  view: DataView = EMPTY_VIEW;
+  length = 0;
+
+  /** A frame whose body is `words`. */
+  words(command: number, ...words: number[]): number {
+    const start = this.begin(command, words.length * 4);
+    words.forEach((word, index) => this.view.setUint32(start + HEADER_SIZE + index * 4, word, true));
+    return start;
+  }
+
+  /** A frame whose body is `body`. */
+  opaque(command: number, body: Uint8Array): number {
+    const start = this.begin(command, body.length);
+    this.bytes.set(body, start + HEADER_SIZE);
+    return start;
+  }
+
+  /** A TRANSACT with async number 0. `binders` has the address of each of the parcel's objects. */
+  transact(
+    target: Address,
+    code: number,
+    flags: number,
+    data: Parcel,
+    binders: readonly FlatBinder[],
+    listed = true,
+  ): number {
+    const start = this.begin(TRANSACT, TRANSACT_PREFIX + data.size + (listed ? binders.length * 4 : 0));
+    const { view } = this;
+    const at = start + HEADER_SIZE;
+    view.setUint32(at, target.owner, true);
+    view.setUint32(at + 4, target.id, true);
+    view.setUint32(at + 8, code, true);
+    view.setUint32(at + 12, flags, true);
+    view.setFloat64(at + 16, 0);
+    view.setUint32(at + 24, data.size, true);
+    view.setUint32(at + 28, 0);
+    view.setUint32(at + 32, data.notes.firstJs + 1, true);
+    view.setUint32(at + 36, 0);
+    this.putParcel(at + TRANSACT_PREFIX, data, binders, listed);
+    return start;
+  }
+
+  reply(status: number, data: Parcel, binders: readonly FlatBinder[], listed = true): number {
+    const start = this.begin(REPLY, REPLY_PREFIX + data.size + (listed ? binders.length * 4 : 0));
+    const { view } = this;
+    const at = start + HEADER_SIZE;
+    view.setInt32(at, status, true);
+    view.setUint32(at + 4, data.size, true);
+    view.setUint32(at + 8, 0);
+    view.setUint32(at + 12, data.notes.firstJs + 1, true);
+    view.setUint32(at + 16, 0);
+    this.putParcel(at + REPLY_PREFIX, data, binders, listed);
+    return start;
+  }
+
+  /** Frames that were encoded elsewhere. */
+  append(source: Uint8Array, start: number, end: number): void {
+    const at = this.#reserve(end - start);
+    this.bytes.set(source.subarray(start, end), at);
+  }
+
+  /** Writes a header, and makes room for the body. */
+  begin(command: number, bodySize: number): number {
+    const start = this.#reserve(HEADER_SIZE + bodySize);
+    this.view.setUint32(start, command, true);
+    this.view.setUint32(start + 4, bodySize, true);
+    this.view.setFloat64(start + 8, 0);
+    return start;
+  }
+
+  /** Copies `data` to `at`, fills in its addresses, and, if `listed`, puts the object table behind it. */
+  putParcel(at: number, data: Parcel, binders: readonly FlatBinder[], listed = true): void {
+    const { view } = this;
+    const { size } = data;
+    copyRange(data.view, 0, size, this, at);
+    for (let index = 0; index < binders.length; index++) {
+      const { owner, id, stability } = binders[index]!;
+      const { offset } = data.objects[index]!;
+      view.setUint32(at + offset + 4, owner, true);
+      view.setUint32(at + offset + 8, id, true);
+      view.setInt32(at + offset + 12, stability, true);
+      if (listed) view.setUint32(at + size + index * 4, offset, true);
+    }
+  }
+
+  /** Starts again in new memory, and leaves the old to whoever still refers to it. */
+  renew(capacity: number): void {
+    const bytes = capacity === 0 ? EMPTY : takeBuffer(capacity);
+    this.bytes = bytes;
+    this.view = capacity === 0 ? EMPTY_VIEW : viewOf(bytes);
+    this.length = 0;
+  }
+
+  #reserve(size: number): number {
+    const { bytes, length } = this;
+    if (length + size > bytes.length) {
+      this.renew(Math.max(length + size, bytes.length * 2, 512));
+      this.bytes.set(bytes.subarray(0, length));
+    }
+    this.length = length + size;
+    return length;
+  }
+}

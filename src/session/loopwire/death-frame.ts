@@ -1,0 +1,35 @@
+import { DeadObjectError } from '../../base/errors.js';
+import { toError } from '../../base/warning.js';
+import { viewOf } from '../../parcel/buffer-pool.js';
+import type { Layout } from '../../parcel/layout/layout.js';
+import { Parcel } from '../../parcel/parcel.js';
+import type { FrameBuffer } from '../frame-buffer.js';
+import { HEADER_SIZE } from '../frames.js';
+import type { Export } from '../reference-table.js';
+import { MAX_TEXT_SIZE, OBJECT_DIED } from './commands.js';
+
+/** Encodes an OBJECT_DIED. Its reason is left out if it is large or holds references. */
+export function writeDeath(frames: FrameBuffer, { owner, id, binder }: Export, layout: Layout): void {
+  const reason = Parcel.withLayout({ ...layout, maxSize: Infinity });
+  reason.writeException(binder.death);
+  const fits = reason.size <= MAX_TEXT_SIZE - 8 && reason.objects.length === 0 && reason.buffers.length === 0;
+  const body = frames.begin(OBJECT_DIED, fits ? 8 + reason.size : 8) + HEADER_SIZE;
+  frames.view.setUint32(body, owner, true);
+  frames.view.setUint32(body + 4, id, true);
+  if (fits) frames.putParcel(body + 8, reason, []);
+  reason.recycle();
+}
+
+/** The reason in what follows an OBJECT_DIED's address. */
+export function readDeath(description: Uint8Array, layout: Layout): Error {
+  const parcel = Parcel.withLayout(layout);
+  parcel.load(viewOf(description), 0, description.length);
+  try {
+    if (parcel.size > 0) parcel.readException();
+  } catch (reason) {
+    return toError(reason);
+  } finally {
+    parcel.recycle();
+  }
+  return new DeadObjectError('The object has died.');
+}

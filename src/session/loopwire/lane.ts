@@ -1,0 +1,66 @@
+import { FrameBuffer } from '../frame-buffer.js';
+import type { Entry } from '../reference-table.js';
+
+/** Waiting frames share blocks of memory, which start small and double up to this size. */
+const BLOCK_SIZE = 64 * 1024;
+
+/** A TRANSACT that is encoded and waits for credit. */
+export class QueuedFrame {
+  previous: QueuedFrame | undefined;
+  next: QueuedFrame | undefined;
+  /** The lane in which it still waits. */
+  lane: Lane | undefined;
+
+  constructor(
+    readonly block: Uint8Array,
+    readonly start: number,
+    readonly end: number,
+    readonly cost: number,
+    /** 0 for a one-way call. */
+    readonly callId: number,
+    readonly binders: readonly Entry[],
+    readonly buffers: readonly object[],
+  ) {}
+}
+
+/** The way to one object for its ordinary calls, or for its asynchronous ones: their credit, and those that wait for it. */
+export class Lane {
+  readonly id: number;
+  readonly target: Entry;
+  /** The cost of what was sent and has not been credited back. */
+  inFlight = 0;
+  first: QueuedFrame | undefined;
+  #last: QueuedFrame | undefined;
+  #frames: FrameBuffer | undefined;
+
+  constructor(id: number, target: Entry) {
+    this.id = id;
+    this.target = target;
+  }
+
+  /** Where to encode a frame of `size` bytes that is to be parked. */
+  roomFor(size: number): FrameBuffer {
+    const frames = (this.#frames ??= new FrameBuffer());
+    const capacity = frames.bytes.length;
+    if (frames.length + size > capacity) frames.renew(Math.max(size, Math.min(capacity * 2, BLOCK_SIZE)));
+    return frames;
+  }
+
+  park(frame: QueuedFrame): void {
+    frame.lane = this;
+    frame.previous = this.#last;
+    if (this.#last) this.#last.next = frame;
+    else this.first = frame;
+    this.#last = frame;
+  }
+
+  remove(frame: QueuedFrame): void {
+    const { previous, next } = frame;
+    frame.lane = frame.previous = frame.next = undefined;
+    if (previous) previous.next = next;
+    else this.first = next;
+    if (next) next.previous = previous;
+    else this.#last = previous;
+    if (!this.first) this.#frames = undefined;
+  }
+}

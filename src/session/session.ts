@@ -1,0 +1,174 @@
+import { EventEmitter } from 'eventemitter3';
+import { runInContext } from '../base/async-context.js';
+import { brand } from '../base/brand.js';
+import type { Caller } from '../base/caller.js';
+import { IllegalStateError } from '../base/errors.js';
+import { throwLater } from '../base/timers.js';
+import { type WaitOptions, watch } from '../base/wait.js';
+import { toError, warn, type WarningEmitter } from '../base/warning.js';
+import type { AbstractBinder } from '../binder/abstract-binder.js';
+import type { IBinder } from '../parcel/parcel.js';
+
+/** The events of a session. */
+export interface SessionEvents {
+  /** The session has ended, after the death notices. `reason` is undefined if either end closed it and nothing was lost. */
+  close: [reason: Error | undefined];
+  /** Something failed that has no caller to tell, such as a one-way call. With no listener, it goes to the console. */
+  warning: [warning: Error];
+}
+
+/** What a session holds at one moment, for finding leaks and backlogs. */
+export interface SessionStats {
+  /** Objects of this side's that the peer holds. */
+  exports: number;
+  /** Objects of the peer's that this side holds. */
+  imports: number;
+  /** Calls of this side's that await their reply. */
+  outgoingCalls: number;
+  /** Calls of the peer's that are not yet answered. */
+  incomingCalls: number;
+  /** Bytes that have been sent and have not left this process. */
+  unsentBytes: number;
+}
+
+/** What one end offers the other: a binder, or what has one, such as a Messenger. */
+export type Root =
+  | IBinder
+  | {
+      /** The binder to offer. */
+      getBinder(): IBinder;
+    };
+
+/** A root, or a function that makes one for each new session. */
+export type RootSource = Root | ((session: Session) => Root | Promise<Root>);
+
+const CLOSE_TIMEOUT = 5000;
+
+/** The conversation with one peer. All the references that came from that peer die with it. */
+export abstract class Session extends EventEmitter<SessionEvents> {
+  /** @internal */
+  static readonly branded = /* @__PURE__ */ brand(this);
+
+  /** Who the peer is. */
+  readonly caller: Caller;
+  #root: IBinder | undefined;
+  #closing = false;
+  #ended = false;
+  #finish!: (reason: Error | undefined) => void;
+  /** @internal Resolves with the `'close'` event, to its reason. */
+  readonly finished = new Promise<Error | undefined>((resolve) => (this.#finish = resolve));
+  /** @internal Gets the warnings while this session has no listener for them. */
+  parent: WarningEmitter | undefined;
+
+  /** @internal */
+  constructor(caller: Caller) {
+    super();
+    this.caller = caller;
+  }
+
+  /** What the peer serves. Throws if it serves nothing. */
+  get root(): IBinder {
+    if (this.#root) return this.#root;
+    throw new IllegalStateError('The peer of this session serves no root. Give it one with the root option.');
+  }
+
+  /** Whether the session has ended or begun to close. */
+  get closed(): boolean {
+    return this.#closing || this.#ended;
+  }
+
+  /**
+   * Delivers what was sent, and ends the session; calls that are then still open reject. At the `timeout`, by
+   * default 5 s, or when the signal aborts, it ends at once, and a warning counts what was not delivered.
+   */
+  async close({ signal, timeout = CLOSE_TIMEOUT }: WaitOptions = {}): Promise<void> {
+    const giveUp = (reason: unknown): void => this.end(toError(reason));
+    if (signal?.aborted) giveUp(signal.reason);
+    const stop = this.#ended ? undefined : watch({ signal, timeout }, 'Closing the session', giveUp);
+    if (!this.closed) {
+      this.#closing = true;
+      this.beginClose();
+    }
+    await this.finished;
+    stop?.();
+  }
+
+  /** Lets Node exit while this session is open. */
+  unref(): this {
+    this.keepAlive(false);
+    return this;
+  }
+
+  /** Undoes `unref()`. */
+  ref(): this {
+    this.keepAlive(true);
+    return this;
+  }
+
+  /** Counts what the session holds now. */
+  abstract stats(): SessionStats;
+
+  /** Closes the session, for `await using`. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  /** Begins to close the session, for `using`. */
+  [Symbol.dispose](): void {
+    void this.close();
+  }
+
+  /** @internal Ends the session now. Without a `reason`, the end is orderly. */
+  end(reason?: Error): void {
+    if (this.#ended) return;
+    this.#ended = true;
+    void this.tearDown(reason).then(({ proxies, reason }) => {
+      for (const proxy of proxies) proxy.announceDeath();
+      this.#finish(reason);
+      try {
+        runInContext(undefined, () => this.emit('close', reason));
+      } catch (error) {
+        throwLater(error);
+      }
+    });
+  }
+
+  /** @internal Reports a failure that has no caller to tell. */
+  warn(warning: Error): void {
+    warn(this.listenerCount('warning') > 0 ? this : this.parent, warning);
+  }
+
+  /** @internal Shows this side an error whose stack the peer is not sent. */
+  protected warnOfWithheldStack(error: unknown): void {
+    // Later, since a reply is being written, and a listener may use the session.
+    void Promise.resolve().then(() => this.warn(toError(error)));
+  }
+
+  /** @internal */
+  protected get ended(): boolean {
+    return this.#ended;
+  }
+
+  /** @internal */
+  protected setRoot(root: IBinder | undefined): void {
+    this.#root = root;
+  }
+
+  /** @internal Refuses new calls, delivers what was sent, and calls `end`. */
+  protected abstract beginClose(): void;
+
+  /**
+   * @internal Closes the links, fails the open calls and marks the proxies dead, all at once. Resolves when their
+   * deaths may be announced. Must not reject.
+   */
+  protected abstract tearDown(reason: Error | undefined): Promise<Ending>;
+
+  /** @internal */
+  protected abstract keepAlive(alive: boolean): void;
+}
+
+/** @internal What is left to tell when a session has ended. */
+export interface Ending {
+  proxies: readonly AbstractBinder[];
+  reason: Error | undefined;
+}

@@ -1,0 +1,202 @@
+import type { Caller } from '../base/caller.js';
+import { DeadObjectError } from '../base/errors.js';
+import { type WaitOptions, withDeadline } from '../base/wait.js';
+import { Waiters } from '../base/waiters.js';
+import { toError } from '../base/warning.js';
+import { type AbstractBinder, deadObject } from '../binder/abstract-binder.js';
+import { checkRoom, checkSize, WINDOW } from '../binder/limits.js';
+import { type Operation, PendingCall } from '../binder/pending-call.js';
+import { RemoteBinder } from '../binder/remote-binder.js';
+import { type Layout, LOOPWIRE_LAYOUT } from '../parcel/layout/layout.js';
+import type { Parcel } from '../parcel/parcel.js';
+import { attachedSize } from '../session/loopwire/attachments.js';
+import type { Settings } from '../session/settings.js';
+
+/** What a held call is taken to weigh, apart from its data. */
+const OVERHEAD = 128;
+
+/** A call that was made between two connections. No one has been sent it. */
+interface Held {
+  readonly data: Parcel;
+  /** With its buffers and Blobs. */
+  readonly size: number;
+  readonly oneway: boolean;
+  forward(target: AbstractBinder): void;
+  fail(reason: Error): void;
+}
+
+/** What a following binder needs of its binding. */
+export interface Leader {
+  /** Says that someone waits for a connection. */
+  demand(): void;
+  release(): void;
+  warn(warning: Error): void;
+}
+
+/**
+ * Stands for whichever instance of a service is running. Calls made while there is none wait here, in order.
+ * A call is given to one instance at most, and fails if that one dies.
+ */
+export class FollowingBinder extends RemoteBinder {
+  readonly layout: Layout;
+  readonly #leader: Leader;
+  readonly #settings: Settings;
+  readonly #held = new Set<Held>();
+  readonly #waiters = new Waiters();
+  #heldBytes = 0;
+  #followed: AbstractBinder | undefined;
+
+  constructor(leader: Leader, settings: Settings) {
+    super();
+    this.#leader = leader;
+    this.#settings = settings;
+    this.layout = {
+      ...LOOPWIRE_LAYOUT,
+      maxSize: settings.maxTransactionSize,
+      maxDepth: settings.maxDepth,
+      platformObjects: 'copied',
+    };
+  }
+
+  /** The binder of the running instance, if there is one. */
+  get target(): AbstractBinder | undefined {
+    return this.#followed?.isBinderAlive() ? this.#followed : undefined;
+  }
+
+  /** Whether one-way calls wait, which have no caller to tell if they are dropped. */
+  get holdsMessages(): boolean {
+    return [...this.#held].some(({ oneway }) => oneway);
+  }
+
+  override get peer(): Caller {
+    return this.target?.peer ?? super.peer;
+  }
+
+  follow(target: AbstractBinder | undefined): void {
+    this.#followed = target;
+    if (!target?.isBinderAlive()) return;
+    for (const held of this.#held) {
+      held.forward(target);
+      this.#remove(held);
+    }
+    this.#waiters.check();
+  }
+
+  /** Resolves to the target, once there is one. A replica knows by this method that the binder follows restarts. */
+  async connected(options?: WaitOptions, subject = 'Waiting for a service'): Promise<AbstractBinder> {
+    let target: AbstractBinder | undefined;
+    const ready = (): boolean => {
+      if (this.death) throw this.death;
+      this.#leader.demand();
+      return (target = this.target) !== undefined;
+    };
+    await this.#waiters.until(ready, subject, options);
+    return target!;
+  }
+
+  call<T>(code: number, data: Parcel, operation: Operation<T>, options?: WaitOptions): Promise<T> {
+    const { target } = this;
+    if (target) return target.call(code, data, operation, options);
+    const call = new PendingCall(operation);
+    const withdrawn = options && new AbortController();
+    const relayed = { name: operation.name, flags: operation.flags, read: (reply: Parcel) => reply };
+    let held: Held | undefined;
+    try {
+      if (options) {
+        call.watch(options, (reason) => {
+          if (held) this.#remove(held);
+          withdrawn?.abort(reason);
+        });
+      }
+      held = this.#hold(operation.name, data, (copy) => ({
+        oneway: false,
+        forward: (to) => {
+          to.call(code, copy, relayed, { signal: withdrawn?.signal }).then(
+            (reply) => call.answer(reply),
+            (error) => call.rejectAsThrown(error),
+          );
+        },
+        fail: (reason) => call.reject(deadObject(operation.name, reason)),
+      }));
+    } catch (error) {
+      call.reject(error);
+    }
+    return call.promise;
+  }
+
+  send(code: number, data: Parcel, flags: number, subject: string): void {
+    const { target } = this;
+    if (target) {
+      target.send(code, data, flags, subject);
+      return;
+    }
+    this.#hold(subject, data, (copy) => ({
+      oneway: true,
+      forward: (to) => {
+        try {
+          to.send(code, copy, flags, subject);
+        } catch (error) {
+          this.warn(toError(error));
+        }
+      },
+      fail: () => undefined,
+    }));
+  }
+
+  needsDrain(): boolean {
+    return this.target?.needsDrain() ?? this.#heldBytes + this.#held.size * OVERHEAD >= WINDOW;
+  }
+
+  async drain(options: WaitOptions = {}): Promise<void> {
+    this.checkAlive('drain()');
+    if (this.target) return this.target.drain(options);
+    if (this.#held.size === 0) return undefined;
+    return withDeadline(options, 'drain()', async (signal) => {
+      await (await this.connected({ signal }, 'drain()')).drain({ signal });
+    });
+  }
+
+  release(): void {
+    this.#leader.release();
+  }
+
+  override warn(warning: Error): void {
+    this.#leader.warn(warning);
+  }
+
+  override die(reason: Error): void {
+    if (this.death) return;
+    this.markDead(reason);
+    this.#followed = undefined;
+    const lost = [...this.#held].filter(({ oneway }) => oneway).length;
+    for (const held of this.#held) {
+      this.#remove(held);
+      held.fail(reason);
+    }
+    if (lost > 0) {
+      const count = lost === 1 ? '1 one-way call was' : `${lost} one-way calls were`;
+      this.warn(new DeadObjectError(`${count} never delivered: ${reason.message}`, { cause: reason }));
+    }
+    this.#waiters.check();
+    this.announceDeath();
+  }
+
+  #hold(subject: string, data: Parcel, describe: (copy: Parcel) => Omit<Held, 'data' | 'size'>): Held {
+    this.checkAlive(subject);
+    const size = data.size + attachedSize(data, this.layout);
+    checkSize(subject, size, this.layout.maxSize);
+    checkRoom(subject, this.#held.size + 1, this.#heldBytes + size, this.#settings);
+    const copy = data.copy();
+    const held = { data: copy, size, ...describe(copy) };
+    this.#held.add(held);
+    this.#heldBytes += size;
+    this.#leader.demand();
+    return held;
+  }
+
+  #remove(held: Held): void {
+    if (!this.#held.delete(held)) return;
+    this.#heldBytes -= held.size;
+    held.data.recycle();
+  }
+}

@@ -1,0 +1,54 @@
+import { UnsupportedOperationError } from '../../../base/errors.js';
+import type { AndroidVersion } from '../android-version.js';
+
+export const MANAGER_DESCRIPTOR = 'android.os.IServiceManager';
+
+/** Asks loopwire's own manager for its version. No interface has this code, so others refuse it. Spells `_LWV`. */
+export const VERSION_TRANSACTION = 0x5f4c5756;
+
+/** A service's priority in a bug report: the default, and the mask of all. */
+export const DEFAULT_PRIORITY = 8;
+export const ALL_PRIORITIES = 15;
+
+/** The one code that is the same in every release. It may start a service that Android runs on demand. */
+export const GET_SERVICE = 1;
+
+/** How one release's service manager is called. */
+export interface ManagerProtocol {
+  /** From Android 11 on, replies begin with an exception code, and one call lists all names. */
+  readonly aidl: boolean;
+  /** Undefined where `checkService` returns a union whose form depends on the revision. */
+  readonly check: number | undefined;
+  readonly add: number;
+  readonly list: number;
+}
+
+const NEWEST_LEVEL = 36;
+/** The revision of Android 15 that put `getService2` in second place. */
+const SHIFTED_REVISION = 6;
+
+/** The protocol of `version`. Throws rather than guess. */
+export function protocolOf({ apiLevel, revision, label }: AndroidVersion): ManagerProtocol {
+  if (apiLevel > NEWEST_LEVEL) {
+    throw new UnsupportedOperationError(
+      `The service manager's codes are known up to API level ${NEWEST_LEVEL}, not for ${label}. Generate IServiceManager from that release's AIDL, and call it on getContextObject().`,
+    );
+  }
+  if (apiLevel === 36) return { aidl: true, check: 3, add: 5, list: 6 };
+  if (apiLevel === 35) {
+    if (revision === undefined) {
+      throw new UnsupportedOperationError(
+        `The service manager's codes changed within API level 35, in revision ${SHIFTED_REVISION}. Give the revision too, as in version: '35.${SHIFTED_REVISION}'.`,
+      );
+    }
+    if (revision >= SHIFTED_REVISION) return { aidl: true, check: undefined, add: 4, list: 5 };
+  }
+  return { aidl: apiLevel >= 30, check: 2, add: 3, list: 4 };
+}
+
+/** Whether Android's service manager takes `name`. */
+export function isServiceName(name: unknown): name is string {
+  return typeof name === 'string' && /^[\w./-]{1,127}$/.test(name);
+}
+
+export const NAME_RULE = "A service's name has 1 to 127 letters, digits and the signs _ - . /";

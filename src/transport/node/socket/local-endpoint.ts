@@ -1,0 +1,125 @@
+import { once } from 'node:events';
+import { connect, createServer, type Socket } from 'node:net';
+import { resolve } from 'node:path';
+import { IllegalArgumentError, SecurityError } from '../../../base/errors.js';
+import { toError } from '../../../base/warning.js';
+import { flushAtExit } from '../../exit-flush.js';
+import { type Endpoint, explain, type Gate, type Listener } from '../endpoint.js';
+import { type Authenticator, authenticatorOf } from '../network/authentication.js';
+import { loadCredentialReader } from './peer-credentials.js';
+import { bind, bindFile, errorCode, LONGEST_PATH, pause } from './socket-file.js';
+import { SocketLink, withOnRead } from './socket-link.js';
+import { isBound } from './socket-probe.js';
+
+const PRIVATE = 0o600;
+const PIPE_PREFIX = /^\\\\[.?]\\pipe\\/i;
+
+/** A Unix socket, or on Windows a named pipe. */
+export function localEndpoint(address: string): Endpoint {
+  const path = process.platform === 'win32' ? pipeName(address) : checkPath(address);
+  let full = false;
+  return {
+    dial: (_options, signal) =>
+      explain(
+        `Cannot connect to ${address}`,
+        dial(path, signal, () => (full = true)),
+      ),
+    explainWait: () =>
+      full ? `The server at ${address} is not accepting connections, and its backlog is full.` : undefined,
+    listen: (options, gate) =>
+      explain(
+        `Cannot listen on ${address}`,
+        listen(address, path, options.mode ?? PRIVATE, authenticatorOf(options), gate),
+      ),
+  };
+}
+
+function pipeName(address: string): string {
+  return PIPE_PREFIX.test(address) ? address : `\\\\.\\pipe\\${resolve(address)}`;
+}
+
+function checkPath(path: string): string {
+  const length = Buffer.byteLength(path);
+  if (length > LONGEST_PATH) {
+    throw new IllegalArgumentError(
+      `The socket path is too long: its length is ${length} bytes, over the limit of ${LONGEST_PATH}. Choose a shorter one than ${path}`,
+    );
+  }
+  if (path.includes('\0')) {
+    throw new IllegalArgumentError(
+      'A socket path has no zero byte. Abstract sockets have no permissions, so they are not offered.',
+    );
+  }
+  // Node takes a path that looks like a number for a port.
+  return path.includes('/') ? path : `../${path}`;
+}
+
+async function dial(path: string, signal: AbortSignal, onFull: () => void): Promise<SocketLink> {
+  const credentialsOf = await loadCredentialReader();
+  for (;;) {
+    signal.throwIfAborted();
+    const link = new SocketLink((onread) => connect({ path, onread }));
+    try {
+      await once(link.socket, 'connect', { signal });
+      link.caller = credentialsOf(link.socket);
+      return link;
+    } catch (error) {
+      link.socket.destroy();
+      // A full backlog is EAGAIN on Linux, and ECONNREFUSED on macOS.
+      const code = errorCode(error);
+      if (code !== 'EAGAIN' && !(code === 'ECONNREFUSED' && (await isBound(path)))) throw error;
+      onFull();
+      await pause(10);
+    }
+  }
+}
+
+async function listen(
+  address: string,
+  path: string,
+  mode: number,
+  authenticator: Authenticator,
+  gate: Gate,
+): Promise<Listener> {
+  const credentialsOf = await loadCredentialReader();
+  const accept = (arrived: Socket): void => {
+    const link = new SocketLink((onread) => withOnRead(arrived, onread));
+    const { socket } = link;
+    link.caller = credentialsOf(socket);
+    // The file's mode is set an instant after it appears. This closes that gap.
+    const uid = link.caller?.uid ?? 0;
+    if ((mode & 0o077) === 0 && uid !== 0 && uid !== process.geteuid?.()) {
+      socket.destroy();
+      gate.warn(new SecurityError(`User ${uid} was refused, as ${address} is private.`));
+    } else {
+      gate.accept(link, authenticator(socket));
+    }
+  };
+  const server = createServer({ pauseOnConnect: true }, accept);
+  let removeFile: (() => void) | undefined;
+  try {
+    if (process.platform === 'win32') await bind(server, path);
+    else removeFile = await bindFile(server, path, mode);
+  } catch (error) {
+    server.close();
+    throw error;
+  }
+  server.on('error', (error) => gate.warn(error));
+  const free = (): void => {
+    try {
+      removeFile?.();
+    } catch (error) {
+      gate.warn(toError(error));
+    }
+  };
+  const forgetExit = flushAtExit({ flush: free });
+  return {
+    address,
+    close() {
+      forgetExit();
+      free();
+      server.close();
+    },
+    keepAlive: (alive) => (alive ? server.ref() : server.unref()),
+  };
+}

@@ -1,0 +1,173 @@
+import { createHash, randomBytes } from 'node:crypto';
+import { once } from 'node:events';
+import {
+  chmodSync,
+  closeSync,
+  linkSync,
+  lstatSync,
+  mkdirSync,
+  openSync,
+  realpathSync,
+  rmdirSync,
+  rmSync,
+  symlinkSync,
+  unlinkSync,
+} from 'node:fs';
+import type { Server } from 'node:net';
+import { basename, dirname, join } from 'node:path';
+import { RemoteError } from '../../../base/errors.js';
+import { startTimer } from '../../../base/timers.js';
+import { isLive } from './socket-probe.js';
+
+/** `sun_path`, less its final zero. Node would cut a longer path short without a word. */
+export const LONGEST_PATH = process.platform === 'linux' ? 107 : 103;
+/** The age at which release 1 takes a `.binding` folder for that of a killed process. */
+const STALE_BINDING = 5000;
+
+export function errorCode(error: unknown): string | undefined {
+  return (error as NodeJS.ErrnoException | undefined)?.code;
+}
+
+export function pause(delay: number): Promise<void> {
+  return new Promise((resolve) => startTimer(resolve, delay));
+}
+
+export async function bind(server: Server, path: string): Promise<void> {
+  // Exclusive, or a cluster worker would share the primary's socket.
+  await once(server.listen({ path, backlog: 4096, exclusive: true }), 'listening');
+}
+
+/**
+ * Listens on the file `path`, in place of a socket whose owner has died. Anything else there is left alone.
+ * Of several processes that race for the path, one wins. Returns the function that removes the file if it is still
+ * this server's. Call that before closing the server, while no other file can have the same inode.
+ */
+export async function bindFile(server: Server, path: string, mode: number): Promise<() => void> {
+  const folder = realpathSync.native(dirname(path));
+  const target = join(folder, basename(path));
+  // On close, libuv unlinks the name that was bound, whatever has it by then. So that name is a temporary one.
+  const own = join(folder, `.lw${randomBytes(8).toString('hex')}`);
+  const unlock = await lockOutRelease1(`${target}.binding`);
+  try {
+    await withShortPath(own, (short) => bind(server, short));
+    chmodSync(own, mode);
+    const inode = inodeOf(own);
+    while (!(await install(own, target)));
+    return () => {
+      if (inodeOf(target) === inode) rmSync(target, { force: true });
+    };
+  } finally {
+    unlock();
+    rmSync(own, { force: true });
+  }
+}
+
+/** Tells the file at `path` from the others that exist now. Undefined if there is none. */
+export function inodeOf(path: string): string | undefined {
+  const stats = lstatSync(path, { bigint: true, throwIfNoEntry: false });
+  return stats && `${stats.dev}:${stats.ino}`;
+}
+
+/** Also tells it from a later file that reuses its inode. */
+function versionOf(path: string): string | undefined {
+  const stats = lstatSync(path, { bigint: true, throwIfNoEntry: false });
+  return stats && `${stats.ino}:${stats.mtimeNs}`;
+}
+
+/** Gives the listening socket `own` the name `target`. False means that another process interfered: try again. */
+async function install(own: string, target: string): Promise<boolean> {
+  if (link(own, target)) return true;
+  const occupant = versionOf(target);
+  if (occupant === undefined) return false;
+  if (lstatSync(target, { throwIfNoEntry: false })?.isSocket() === false)
+    throw taken('a file that is no socket is there');
+  if (await withShortPath(target, isLive)) throw taken('another server listens there');
+
+  // Only one process may remove the dead socket: the one that links its own socket to a name derived from the dead
+  // one. This claim lasts as long as its holder lives. That of a killed holder stays, and the next number is used.
+  const digest = createHash('sha256')
+    .update(`${basename(target)}/${occupant}`)
+    .digest('hex');
+  const claim = (number: number): string => join(dirname(target), `.lw${digest.slice(0, 16)}-${number}`);
+  let number = 0;
+  for (; !link(own, claim(number)); number++) {
+    const holder = versionOf(claim(number));
+    if (await withShortPath(claim(number), isLive)) throw taken('another server is about to listen there');
+    if (holder === undefined || versionOf(claim(number)) !== holder) return false;
+  }
+  try {
+    if (versionOf(target) === occupant) rmSync(target, { force: true });
+    // Claims to a socket that has gone mean nothing.
+    for (let earlier = 0; earlier < number; earlier++) rmSync(claim(earlier), { force: true });
+    return link(own, target);
+  } finally {
+    rmSync(claim(number), { force: true });
+  }
+}
+
+/** Gives the file `from` the further name `to`, atomically. False if that name is taken. */
+function link(from: string, to: string): boolean {
+  try {
+    linkSync(from, to);
+    return true;
+  } catch (error) {
+    if (errorCode(error) === 'EEXIST') return false;
+    throw error;
+  }
+}
+
+function taken(why: string): Error {
+  return new RemoteError(`${why} (EADDRINUSE)`, { code: 'EADDRINUSE' });
+}
+
+/** Runs `use` with a path to the same file that fits in a socket address, however deep its folder is. */
+async function withShortPath<T>(path: string, use: (path: string) => Promise<T>): Promise<T> {
+  if (Buffer.byteLength(path) <= LONGEST_PATH) return use(path);
+  if (process.platform === 'linux') {
+    const fd = openSync(dirname(path), 'r');
+    const short = `/proc/self/fd/${fd}/${basename(path)}`;
+    try {
+      if (Buffer.byteLength(short) <= LONGEST_PATH) return await use(short);
+    } finally {
+      closeSync(fd);
+    }
+  }
+  const alias = `/tmp/.lw${randomBytes(8).toString('hex')}`;
+  // A file that exists is linked itself, since its own name may be too long.
+  const exists = inodeOf(path) !== undefined;
+  symlinkSync(exists ? path : dirname(path), alias);
+  try {
+    return await use(exists ? alias : join(alias, basename(path)));
+  } finally {
+    unlinkSync(alias);
+  }
+}
+
+/**
+ * Release 1 replaces a dead socket under this lock alone, so it is held and waited for. It does not say who holds it,
+ * and so has to expire. Between later releases, nothing depends on it.
+ */
+async function lockOutRelease1(path: string): Promise<() => void> {
+  for (;;) {
+    try {
+      mkdirSync(path, 0o700);
+      const own = versionOf(path);
+      return () => {
+        if (versionOf(path) === own) removeLock(path);
+      };
+    } catch (error) {
+      if (errorCode(error) !== 'EEXIST') throw error;
+    }
+    const held = lstatSync(path, { throwIfNoEntry: false });
+    if (held && Math.abs(Date.now() - held.mtimeMs) > STALE_BINDING) removeLock(path);
+    else await pause(5);
+  }
+}
+
+function removeLock(path: string): void {
+  try {
+    rmdirSync(path);
+  } catch (error) {
+    if (errorCode(error) !== 'ENOENT') throw error;
+  }
+}

@@ -1,0 +1,142 @@
+import { writeSync } from 'node:fs';
+import { type OnReadOpts, Socket, type SocketConstructorOpts } from 'node:net';
+import type { Caller } from '../../../base/caller.js';
+import { DeadObjectError } from '../../../base/errors.js';
+import { startTimer } from '../../../base/timers.js';
+import type { Link, LinkPeer } from '../../../session/link.js';
+import { flushAtExit } from '../../exit-flush.js';
+
+/** How long a closed socket may take to hand over its last bytes. */
+const LINGER = 2000;
+/** After a failed write, how long the peer's last bytes may take to be read. */
+const LAST_WORDS = 100;
+
+/** All sockets read into this, since a session has finished with a chunk when `receive` returns. */
+let readBuffer: Buffer | undefined;
+
+/** The descriptor of a plain socket. Node offers no public way to it, and Windows has none. */
+export function descriptorOf(socket: Socket): number | undefined {
+  const fd = (socket as { _handle?: { fd?: number } | null })._handle?.fd;
+  return fd !== undefined && fd >= 0 && !('encrypted' in socket) ? fd : undefined;
+}
+
+/**
+ * Replaces a socket that Node has made, and that has read nothing yet, by one that uses `onread`. Node offers no
+ * public way to that either, so on a runtime that lacks the private one, the socket stays as it is.
+ */
+export function withOnRead(socket: Socket, onread: OnReadOpts): Socket {
+  const inner = socket as { _handle?: { useUserBuffer?: unknown } | null };
+  const handle = inner._handle;
+  if (typeof handle?.useUserBuffer !== 'function') return socket;
+  inner._handle = null;
+  socket.destroy();
+  return new Socket({ handle, onread, pauseOnCreate: true } as SocketConstructorOpts);
+}
+
+/** A link over a Unix socket, a named pipe, or a TCP or TLS connection. */
+export class SocketLink implements Link {
+  readonly socket: Socket;
+  caller: Partial<Caller> | undefined;
+  #peer: LinkPeer | undefined;
+  #ending: { reason: Error | undefined } | undefined;
+  #writable = true;
+  #stopFlushing: (() => void) | undefined;
+
+  /** `create` makes the socket, and passes `onread` to it where Node allows: that saves an allocation for each read. */
+  constructor(create: (onread: OnReadOpts) => Socket) {
+    readBuffer ??= Buffer.allocUnsafeSlow(256 * 1024);
+    const socket = (this.socket = create({
+      buffer: readBuffer,
+      callback: (length, buffer) => {
+        this.#peer?.receive(new Uint8Array(buffer.buffer, buffer.byteOffset, length));
+        return true;
+      },
+    }));
+    socket.pause();
+    socket.on('data', (chunk: Buffer) => this.#peer?.receive(chunk));
+    socket.on('error', (error) => this.#end(error));
+    socket.on('end', () => this.#end());
+    socket.on('close', () => this.#end());
+  }
+
+  open(peer: LinkPeer): void {
+    this.#peer = peer;
+    if (this.#ending) {
+      peer.closed(this.#ending.reason);
+      return;
+    }
+    this.#stopFlushing = flushAtExit(peer);
+    this.socket.resume();
+  }
+
+  write(bytes: Uint8Array): void {
+    const written = this.#writeNow(bytes, bytes.length);
+    if (written < bytes.length) this.socket.write(bytes.subarray(written), this.#written);
+  }
+
+  writeBorrowed(bytes: Uint8Array, length: number): void {
+    const written = this.#writeNow(bytes, length);
+    if (written < length) this.socket.write(Buffer.from(bytes.subarray(written, length)), this.#written);
+  }
+
+  backlog(): number {
+    return this.socket.writableLength;
+  }
+
+  pause(paused: boolean): void {
+    if (paused) this.socket.pause();
+    else this.socket.resume();
+  }
+
+  keepAlive(alive: boolean): void {
+    if (alive) this.socket.ref();
+    else this.socket.unref();
+  }
+
+  close(reason?: Error): void {
+    const { socket } = this;
+    const stuck = reason !== undefined && socket.writableLength > 0;
+    this.#stopFlushing?.();
+    if (stuck || !this.#writable || socket.destroyed) {
+      socket.destroy();
+    } else {
+      // Not destroy(): a reset could discard what the peer has yet to read.
+      socket.end().unref();
+      socket.once(
+        'close',
+        startTimer(() => socket.destroy(), reason ? LAST_WORDS : LINGER, false),
+      );
+    }
+    this.#writable = false;
+  }
+
+  /**
+   * Gives the system what it takes at once, and returns how much that was. This skips the stream machinery, and
+   * keeps a failed write from destroying the socket while the peer's last messages lie unread in it.
+   */
+  #writeNow(bytes: Uint8Array, length: number): number {
+    const { socket } = this;
+    if (!this.#writable || !socket.writable) return length;
+    const fd = socket.writableLength === 0 ? descriptorOf(socket) : undefined;
+    if (fd === undefined) return 0;
+    try {
+      return writeSync(fd, bytes, 0, length);
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code === 'EAGAIN') return 0;
+      this.#writable = false;
+      startTimer(() => setImmediate(() => this.#end(error as Error)), LAST_WORDS, false);
+      return length;
+    }
+  }
+
+  readonly #written = (): void => {
+    if (this.socket.writableLength === 0) this.#peer?.drained();
+  };
+
+  #end(error?: Error): void {
+    if (this.#ending) return;
+    const reason = error && new DeadObjectError(`The connection broke: ${error.message}`, { cause: error });
+    this.#ending = { reason };
+    this.#peer?.closed(reason);
+  }
+}

@@ -1,0 +1,47 @@
+import { Socket, type SocketConstructorOpts } from 'node:net';
+import { localCaller } from '../../../base/caller.js';
+import { IllegalStateError } from '../../../base/errors.js';
+import { startTimer } from '../../../base/timers.js';
+import type { Link } from '../../../session/link.js';
+import { acceptSession, checkRoot } from '../../../session/open.js';
+import type { RootSource, Session } from '../../../session/session.js';
+import { type SessionOptions, toSettings } from '../../../session/settings.js';
+import { PortLink } from '../../web/port-link.js';
+import { nodePort } from '../../web/ports.js';
+import { SocketLink } from '../socket/socket-link.js';
+import { type ServiceTerms, SESSION_FD, TERMS_KEY } from './child-guard.js';
+import { inheritance } from './thread.js';
+
+/**
+ * In a module that `spawnService` has started: serves `root` to the parent, whose start then resolves. `root` is a
+ * binder, a Messenger, or a function from the session to either. Call it once, when the service is ready.
+ */
+export function serve(root: RootSource, options: SessionOptions = {}): Promise<Session> {
+  const global = globalThis as Record<symbol, ServiceTerms | undefined>;
+  const thread = inheritance();
+  const terms = thread?.terms ?? global[Symbol.for(TERMS_KEY)];
+  if (!terms) {
+    throw new IllegalStateError(
+      'serve() is called once, in a module that spawnService() has started. To serve any process, use listen().',
+    );
+  }
+  checkRoot(root ?? null);
+  const settings = toSettings(options, terms.options);
+  global[Symbol.for(TERMS_KEY)] = undefined;
+  thread?.forget();
+
+  const accept = (link: Link): Promise<Session> =>
+    acceptSession(link, { root, settings }, { timeout: Infinity });
+  const opening = thread ? PortLink.pair(nodePort(thread.port)).then(accept) : accept(linkToParent());
+  return opening.then((session) => {
+    // In a thread, this ends the thread alone.
+    void session.finished.then(() => startTimer(() => process.exit(), terms.exitTimeout, false));
+    return session;
+  });
+}
+
+function linkToParent(): Link {
+  const link = new SocketLink((onread) => new Socket({ fd: SESSION_FD, onread } as SocketConstructorOpts));
+  link.caller = { uid: localCaller().uid, pid: process.ppid };
+  return link;
+}

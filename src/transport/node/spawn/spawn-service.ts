@@ -1,0 +1,121 @@
+import { type ChildProcess, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { basename, resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { isInstance } from '../../../base/builtins.js';
+import { IllegalArgumentError } from '../../../base/errors.js';
+import { type WaitOptions, withDeadline } from '../../../base/wait.js';
+import type { Link } from '../../../session/link.js';
+import { checkRoot, dialSession, OPEN_TIMEOUT } from '../../../session/open.js';
+import type { Root, Session } from '../../../session/session.js';
+import { type SessionOptions, toSettings } from '../../../session/settings.js';
+import { PortLink } from '../../web/port-link.js';
+import { guardArgument, LIFELINE_FD, type ServiceTerms, TERMS_VARIABLE } from './child-guard.js';
+import { ChildLink } from './child-link.js';
+import { inheritedExecArgv } from './exec-argv.js';
+import { retryInterruptedSpawn } from './interrupted-spawn.js';
+import { startThread } from './thread.js';
+
+/**
+ * How to start a service. The `timeout`, by default 30 s, and the `signal` cover the start alone. Limits that are set
+ * here are the service's defaults too.
+ */
+export interface SpawnOptions extends SessionOptions, WaitOptions {
+  /** Where the service runs: in a child process, which is the default, or in a worker thread. */
+  in?: 'process' | 'worker' | undefined;
+  /** What this side offers the service, as its `session.root`. */
+  root?: Root | undefined;
+  /** The service's `process.argv`, from index 2. */
+  args?: readonly string[] | undefined;
+  /** Its environment. Default: this process's. */
+  env?: NodeJS.ProcessEnv | undefined;
+  /** Its working directory. Default: this process's. A thread cannot have its own. */
+  cwd?: string | URL | undefined;
+  /** Its options for Node. Default: this process's, such as a TypeScript loader, but no inspector or script. */
+  execArgv?: readonly string[] | undefined;
+  /** Milliseconds that the service has to exit by itself after its session has ended. Default 1000. */
+  exitTimeout?: number | undefined;
+}
+
+/**
+ * Runs the module `url` in a new process or thread, and resolves once it has called `serve`. Rejects with the cause if it fails
+ * to start. The service shares this process's stdout and stderr, ends with its session, and never outlives its parent.
+ */
+export async function spawnService(url: string | URL, options: SpawnOptions = {}): Promise<Session> {
+  const path = modulePath(url);
+  const { root, signal, timeout = OPEN_TIMEOUT, exitTimeout = 1000 } = options;
+  const settings = toSettings(options);
+  checkRoot(root);
+  const start = starterOf(options);
+  if (!(exitTimeout >= 0 && exitTimeout <= 2 ** 30)) {
+    throw new IllegalArgumentError(`exitTimeout must be a finite time of 0 ms or more, not ${exitTimeout}.`);
+  }
+  // JSON has no Infinity, and a heartbeat is each end's own choice.
+  const limits = Object.entries(settings).map(([name, value]) => [
+    name,
+    value === Infinity ? Number.MAX_VALUE : value,
+  ]);
+  const terms: ServiceTerms = {
+    options: { ...Object.fromEntries(limits), heartbeatTimeout: undefined },
+    exitTimeout,
+    parent: process.pid,
+  };
+
+  return withDeadline({ signal, timeout }, `Waiting for ${basename(path)} to call serve()`, (signal) =>
+    retryInterruptedSpawn(LIFELINE_FD, signal, async (spawned) => {
+      const link = await start(path, options, terms, signal, spawned);
+      return dialSession(link, { settings, root }, { signal, timeout: Infinity });
+    }),
+  );
+}
+
+/** The file that `url`, a URL or a path, names. */
+export function modulePath(url: string | URL): string {
+  if (isInstance(url, URL) || (typeof url === 'string' && url.startsWith('file:'))) return fileURLToPath(url);
+  if (typeof url === 'string' && url !== '') return resolve(url);
+  throw new IllegalArgumentError("A service is named by its module's file URL or path.");
+}
+
+function starterOf({ in: place = 'process', cwd }: SpawnOptions): typeof startProcess {
+  if (place === 'process') return startProcess;
+  if (place !== 'worker') {
+    throw new IllegalArgumentError(`A service runs in 'process' or in 'worker', not in ${String(place)}.`);
+  }
+  if (cwd !== undefined) {
+    throw new IllegalArgumentError(
+      "A thread shares its process's working directory. Leave cwd out, or use a process.",
+    );
+  }
+  return startWorker;
+}
+
+function startWorker(
+  path: string,
+  options: SpawnOptions,
+  terms: ServiceTerms,
+  signal: AbortSignal,
+): Promise<Link> {
+  const { args = [], env, execArgv } = options;
+  return PortLink.pair(startThread(path, args, terms, { env, execArgv: execArgv && [...execArgv] }), signal);
+}
+
+async function startProcess(
+  path: string,
+  options: SpawnOptions,
+  terms: ServiceTerms,
+  _signal: AbortSignal,
+  spawned: (child: ChildProcess) => void,
+): Promise<Link> {
+  const { args = [], env = process.env, cwd, execArgv = inheritedExecArgv() } = options;
+  const child = spawn(process.execPath, [guardArgument(), ...execArgv, path, ...args], {
+    cwd,
+    env: { ...env, [TERMS_VARIABLE]: JSON.stringify(terms) },
+    stdio: ['ignore', 'inherit', 'inherit', 'overlapped', 'overlapped'],
+    // A terminal signals a whole process group, so the child gets its own. Its lifeline ends it with this process.
+    // On Windows this option would give it a console of its own.
+    detached: process.platform !== 'win32',
+  });
+  await once(child, 'spawn');
+  spawned(child);
+  return new ChildLink(child, basename(path), terms.exitTimeout);
+}
