@@ -44,6 +44,12 @@ export function isPlainObject(value: object): boolean {
   return !!prototype && !Object.getPrototypeOf(prototype) && prototype.constructor?.name === 'Object';
 }
 
+/** Whether `await` would wait for `value`. */
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  const isObject = (typeof value === 'object' && value !== null) || typeof value === 'function';
+  return isObject && typeof (value as Partial<PromiseLike<unknown>>).then === 'function';
+}
+
 /** The result of `read`, or undefined if it throws, as a built-in method does when it is called on a Proxy. */
 export function attempt<Result>(read: () => Result): Result | undefined {
   try {

@@ -78,3 +78,19 @@ export function checkArray<Values extends ArrayLike<unknown>>(values: Values): V
   if (Array.isArray(values) || (ArrayBuffer.isView(values) && 'length' in values)) return values;
   throw mismatch('An array', 'an array, a typed array or null', values);
 }
+
+/** Throws unless `value` is a function. */
+export function checkFunction(value: unknown, subject: string): void {
+  if (typeof value !== 'function') throw mismatch(subject, 'a function', value);
+}
+
+/** Throws unless `value` is a number of milliseconds, of any sign. */
+export function checkTime(value: unknown, subject: string): asserts value is number {
+  if (typeof value !== 'number' || Number.isNaN(value)) throw mismatch(subject, 'a number of ms', value);
+}
+
+/** `value`, if it is a number of milliseconds from 0 to `Infinity`. */
+export function checkDuration(value: unknown, subject: string): number {
+  if (typeof value === 'number' && value >= 0) return value;
+  throw mismatch(subject, '0 ms or more', value);
+}

@@ -66,3 +66,12 @@ export function throwLater(error: unknown): void {
     throw error;
   });
 }
+
+/** Calls a user's listener. If it throws, the caller goes on, and the error becomes an uncaught exception. */
+export function callSafely(listener: () => unknown): void {
+  try {
+    listener();
+  } catch (error) {
+    throwLater(error);
+  }
+}

@@ -1,7 +1,7 @@
 import { isInstance } from './builtins.js';
 import { tagOf } from './describe.js';
 import { printable } from './printable.js';
-import { throwLater } from './timers.js';
+import { callSafely } from './timers.js';
 
 /** Whatever has a `'warning'` event. */
 export interface WarningEmitter {
@@ -10,11 +10,7 @@ export interface WarningEmitter {
 
 /** Gives `warning` to the listeners of `emitter`, or to the console if there are none. Never throws. */
 export function warn(emitter: WarningEmitter | undefined, warning: Error): void {
-  try {
-    if (!emitter?.emit('warning', warning)) logWarning(warning);
-  } catch (error) {
-    throwLater(error);
-  }
+  callSafely(() => emitter?.emit('warning', warning) || logWarning(warning));
 }
 
 /** Prints `warning` on the console. It may quote a peer, so it is printed as escaped text unless it is harmless. */

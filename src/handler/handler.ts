@@ -1,9 +1,9 @@
 import { captureContext } from '../base/async-context.js';
 import { brand } from '../base/brand.js';
-import { mismatch, toInt } from '../base/checks.js';
+import { isThenable } from '../base/builtins.js';
+import { checkFunction, checkTime, mismatch, toInt } from '../base/checks.js';
 import { waitFor, type WaitOptions } from '../base/wait.js';
 import { Message, type MessageTarget, type Runnable } from '../message/message.js';
-import { checkFunction, checkTime, isThenable } from './checks.js';
 import { Looper } from './looper.js';
 import type { Pattern } from './message-index.js';
 import { discard, type MessageQueue, QUIT } from './message-queue.js';
@@ -42,7 +42,7 @@ export class Handler<Protocol = AnyProtocol> implements MessageTarget, Disposabl
     const [looper, callback] = typeof first === 'function' ? [null, first] : [first, second ?? null];
     if (looper != null && !(looper instanceof Looper))
       throw mismatch("A Handler's looper", 'a Looper', looper);
-    if (callback !== null) checkFunction("A Handler's callback", callback);
+    if (callback !== null) checkFunction(callback, "A Handler's callback");
     this.#callback = callback as HandlerCallback | null;
     this.#looper = looper ?? Looper.getMainLooper();
     this.#queue = this.#looper.getQueue();
@@ -247,7 +247,7 @@ export class Handler<Protocol = AnyProtocol> implements MessageTarget, Disposabl
   }
 
   #schedule(message: unknown, time: unknown, absolute: boolean): boolean {
-    checkTime(absolute ? 'The time' : 'The delay', time);
+    checkTime(time, absolute ? 'The time' : 'The delay');
     if (!absolute && time <= 0) return this.#send(message);
     if (!this.#accept(message)) return false;
     this.#queue.schedule(message, time, absolute);
@@ -292,7 +292,7 @@ function emptyMessage(what: number): Message {
 }
 
 function taskMessage(task: Runnable, token: unknown = null): Message {
-  checkFunction('A task', task);
+  checkFunction(task, 'A task');
   const message = Message.blank();
   message.callback = task;
   message.obj = token;

@@ -1,12 +1,13 @@
 import { EventEmitter } from 'eventemitter3';
 import { runInContext } from '../base/async-context.js';
 import { brand } from '../base/brand.js';
+import { isThenable } from '../base/builtins.js';
+import { checkDuration, checkFunction } from '../base/checks.js';
 import { DeadObjectError, IllegalStateError, QueueFullError } from '../base/errors.js';
 import { throwLater } from '../base/timers.js';
 import { warn } from '../base/warning.js';
 import type { Message } from '../message/message.js';
 import { Alarm } from './alarm.js';
-import { checkFunction, checkTime, isThenable } from './checks.js';
 import { type Clock, ClockReader, systemClock } from './clock.js';
 import { describeBarrier, describeEntries, describeSlowDispatch } from './diagnostics.js';
 import { MessageQueue } from './message-queue.js';
@@ -68,10 +69,10 @@ export class Looper extends EventEmitter<LooperEvents> implements Disposable {
     barrierThreshold = 5000,
   }: LooperOptions = {}) {
     super();
-    for (const method of ['now', 'schedule'] as const) checkFunction(`clock.${method}`, clock?.[method]);
-    checkTime('slowDispatchThreshold', slowDispatchThreshold, 0);
+    for (const method of ['now', 'schedule'] as const) checkFunction(clock?.[method], `clock.${method}`);
+    checkDuration(slowDispatchThreshold, 'slowDispatchThreshold');
     this.slowDispatchThreshold = slowDispatchThreshold;
-    checkTime('barrierThreshold', barrierThreshold, 0);
+    checkDuration(barrierThreshold, 'barrierThreshold');
     this.barrierThreshold = barrierThreshold;
     this.#onSystemClock = clock === systemClock;
     this.#alarm = new Alarm(clock, () => this.#ring());
@@ -113,7 +114,7 @@ export class Looper extends EventEmitter<LooperEvents> implements Disposable {
 
   /** Gives `log` a line before and after each dispatch. Null turns it off. */
   setMessageLogging(log: ((line: string) => void) | null): void {
-    if (log) checkFunction('log', log);
+    if (log) checkFunction(log, 'log');
     this.#log = log ?? null;
   }
 

@@ -1,8 +1,9 @@
 import { runInContext } from '../base/async-context.js';
 import { brand } from '../base/brand.js';
+import { isThenable } from '../base/builtins.js';
+import { checkFunction } from '../base/checks.js';
 import { IllegalStateError, OperationCanceledError } from '../base/errors.js';
 import { Message } from '../message/message.js';
-import { checkFunction, isThenable } from './checks.js';
 import type { ClockReader } from './clock.js';
 import type { Pattern } from './message-index.js';
 import { PendingMessages } from './pending-messages.js';
@@ -58,7 +59,7 @@ export class MessageQueue {
 
   /** Calls `handler` each time the looper runs out of due messages, until it throws or does not return true. */
   addIdleHandler(handler: IdleHandler): void {
-    checkFunction('An idle handler', handler);
+    checkFunction(handler, 'An idle handler');
     this.#idleHandlers.push(handler);
   }
 

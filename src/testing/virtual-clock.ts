@@ -1,8 +1,7 @@
 import { brand } from '../base/brand.js';
-import { mismatch } from '../base/checks.js';
+import { checkDuration, checkFunction, checkTime, mismatch } from '../base/checks.js';
 import { IllegalStateError } from '../base/errors.js';
 import { nextTurn } from '../base/timers.js';
-import { checkFunction, checkTime } from '../handler/checks.js';
 import type { Clock } from '../handler/clock.js';
 
 interface Timer {
@@ -11,7 +10,7 @@ interface Timer {
 }
 
 function checkFinite(name: string, value: number): void {
-  checkTime(name, value, 0);
+  checkDuration(value, name);
   if (value === Infinity) throw mismatch(name, 'finite', value);
 }
 
@@ -38,8 +37,8 @@ export class VirtualClock implements Clock {
 
   /** Calls `wake` in the `advance` that reaches `at`. Returns the function that cancels. */
   schedule(wake: () => void, at: number): () => void {
-    checkFunction('wake', wake);
-    checkTime('The time to wake at', at);
+    checkFunction(wake, 'wake');
+    checkTime(at, 'The time to wake at');
     const timer = { wake, at };
     this.#timers.add(timer);
     return () => void this.#timers.delete(timer);
