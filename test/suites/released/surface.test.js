@@ -26,6 +26,8 @@ const seen = new Set();
 
 /** The members, arguments and literal values of the type `old`, at any depth, that `now` lacks. */
 function* missing(old, now, path) {
+  // The user chooses a type argument, and its members with it.
+  if (old.isTypeParameter() && now.isTypeParameter()) return;
   [old, now] = [old.getNonNullableType(), now.getNonNullableType()];
   for (const literal of variantsOf(old).filter((type) => type.isLiteral())) {
     if (!checker.isTypeAssignableTo(literal, now)) yield `${path}: ${checker.typeToString(literal)}`;
