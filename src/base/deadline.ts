@@ -1,84 +1,77 @@
+import { LinkedList, ListItem } from './linked-list.js';
 import { clearRawTimer, monotonicNow, rawTimer } from './timers.js';
 
-/** The deadlines of one length. They expire in the order they were made, so one timer serves them all. */
-interface Line {
-  readonly length: number;
-  first: Deadline | undefined;
-  last: Deadline | undefined;
+/** The deadlines of one duration. They expire in the order they were made, so one timer serves them all. */
+interface Group {
+  readonly duration: number;
+  readonly deadlines: LinkedList<Deadline>;
   timer: ReturnType<typeof rawTimer>;
 }
 
-const lines = new Map<number, Line>();
-/** The line that was last left empty. It keeps its timer, let go of, as the next call is likely to want it. */
-let spare: Line | undefined;
+const groups = new Map<number, Group>();
+/** The group that became empty last. It keeps its timer, unreferenced, as the next call is likely to need it. */
+let spare: Group | undefined;
 
 /** A timeout that seldom expires. A timer for each would cost more than its call (`in-flight` in `bench/`). */
-export class Deadline {
+export class Deadline extends ListItem<Deadline> {
   #at: number;
   readonly #expire: () => void;
-  #line: Line | undefined;
-  #previous: Deadline | undefined;
-  #next: Deadline | undefined;
+  readonly #group: Group;
 
-  /** Calls `expire` after `length` ms, and keeps a Node process alive until then. */
-  constructor(length: number, expire: () => void) {
-    this.#at = monotonicNow() + length;
+  /** Calls `expire` after `duration` ms, and keeps a Node process alive until then. */
+  constructor(duration: number, expire: () => void) {
+    super();
+    this.#at = monotonicNow() + duration;
     this.#expire = expire;
-    const line = (this.#line = lines.get(length) ?? Deadline.#open(length));
-    if (line === spare) {
+    const group = (this.#group = groups.get(duration) ?? Deadline.#addGroup(duration));
+    if (group === spare) {
       spare = undefined;
-      line.timer.ref?.();
+      group.timer.ref?.();
     }
-    this.#previous = line.last;
-    if (line.last) line.last.#next = this;
-    else line.first = this;
-    line.last = this;
+    group.deadlines.push(this);
   }
 
-  /** Gives every deadline back the `time` for which this thread was frozen, up to its whole length. */
+  /** Gives every deadline back the `time` for which this thread was frozen, up to its whole duration. */
   static postponeAll(time: number): void {
     const now = monotonicNow();
-    for (const { first, length } of lines.values()) {
-      for (let each = first; each; each = each.#next) each.#at = Math.min(each.#at + time, now + length);
+    for (const { deadlines, duration } of groups.values()) {
+      for (let each = deadlines.first; each; each = each.next) {
+        each.#at = Math.min(each.#at + time, now + duration);
+      }
     }
   }
 
   cancel(): void {
-    const line = this.#line;
-    if (!line) return;
-    const previous = this.#previous;
-    const next = this.#next;
-    this.#line = this.#previous = this.#next = undefined;
-    if (previous) previous.#next = next;
-    else line.first = next;
-    if (next) next.#previous = previous;
-    else line.last = previous;
-    if (line.first) return;
+    const { list } = this;
+    if (!list) return;
+    list.remove(this);
+    if (list.first) return;
     dropSpare();
-    spare = line;
-    line.timer.unref?.();
+    spare = this.#group;
+    spare.timer.unref?.();
   }
 
-  static #open(length: number): Line {
-    const ring = (): void => {
-      if (!line.first) return dropSpare();
+  static #addGroup(duration: number): Group {
+    const deadlines = new LinkedList<Deadline>();
+    const onTimer = (): void => {
+      if (!deadlines.first) return dropSpare();
       const now = monotonicNow();
-      // First, so that an `expire` which throws does not leave the rest without a timer.
-      line.timer = rawTimer(ring, Math.max(0, Math.ceil(line.first.#at - now)));
-      for (let due: Deadline | undefined; (due = line.first) && due.#at <= now;) {
+      // Start the next timer first, so that an `expire` which throws does not leave the rest without one.
+      group.timer = rawTimer(onTimer, Math.max(0, Math.ceil(deadlines.first.#at - now)));
+      for (let due: Deadline | undefined; (due = deadlines.first) && due.#at <= now;) {
         due.cancel();
         due.#expire();
       }
     };
-    const line: Line = { length, first: undefined, last: undefined, timer: rawTimer(ring, length) };
-    lines.set(length, line);
-    return line;
+    const group: Group = { duration, deadlines, timer: rawTimer(onTimer, duration) };
+    groups.set(duration, group);
+    return group;
   }
 }
 
 function dropSpare(): void {
   if (!spare) return;
   clearRawTimer(spare.timer);
-  lines.delete(spare.length);
+  groups.delete(spare.duration);
   spare = undefined;
 }

@@ -4,7 +4,7 @@ import { IllegalArgumentError } from '../base/errors.js';
 import type { WaitOptions } from '../base/wait.js';
 import { type Layout, LOCAL_LAYOUT } from '../parcel/layout/layout.js';
 import type { Parcel } from '../parcel/parcel.js';
-import { AbstractBinder, deadObject } from './abstract-binder.js';
+import { AbstractBinder } from './abstract-binder.js';
 import { Backlog } from './backlog.js';
 import {
   DESCRIBE_TRANSACTION,
@@ -137,7 +137,7 @@ export class Binder extends AbstractBinder {
 
   /** @internal */
   override die(reason: Error): void {
-    this.#backlog?.abandon(deadObject('drain()', reason));
+    this.#backlog?.abandon(reason);
     super.die(reason);
   }
 

@@ -4,16 +4,14 @@ import { type WaitOptions, withDeadline } from '../base/wait.js';
 import { Waiters } from '../base/waiters.js';
 import { toError } from '../base/warning.js';
 import { type AbstractBinder, deadObject } from '../binder/abstract-binder.js';
-import { checkRoom, checkSize, WINDOW } from '../binder/limits.js';
+import { FlowControl } from '../binder/flow-control.js';
+import { checkSize } from '../binder/limits.js';
 import { type Operation, PendingCall } from '../binder/pending-call.js';
 import { RemoteBinder } from '../binder/remote-binder.js';
 import { type Layout, LOOPWIRE_LAYOUT } from '../parcel/layout/layout.js';
 import type { Parcel } from '../parcel/parcel.js';
 import { attachedSize } from '../session/loopwire/attachments.js';
 import type { Settings } from '../session/settings.js';
-
-/** What a held call is taken to weigh, apart from its data. */
-const OVERHEAD = 128;
 
 /** A call that was made between two connections. No one has been sent it. */
 interface Held {
@@ -43,7 +41,7 @@ export class FollowingBinder extends RemoteBinder {
   readonly #settings: Settings;
   readonly #held = new Set<Held>();
   readonly #waiters = new Waiters();
-  #heldBytes = 0;
+  readonly #flow = new FlowControl();
   #followed: AbstractBinder | undefined;
 
   constructor(leader: Leader, settings: Settings) {
@@ -144,7 +142,7 @@ export class FollowingBinder extends RemoteBinder {
   }
 
   needsDrain(): boolean {
-    return this.target?.needsDrain() ?? this.#heldBytes + this.#held.size * OVERHEAD >= WINDOW;
+    return this.target?.needsDrain() ?? this.#flow.full;
   }
 
   async drain(options: WaitOptions = {}): Promise<void> {
@@ -185,18 +183,18 @@ export class FollowingBinder extends RemoteBinder {
     this.checkAlive(subject);
     const size = data.size + attachedSize(data, this.layout);
     checkSize(subject, size, this.layout.maxSize);
-    checkRoom(subject, this.#held.size + 1, this.#heldBytes + size, this.#settings);
+    this.#flow.checkRoom(subject, size, this.#settings);
     const copy = data.copy();
     const held = { data: copy, size, ...describe(copy) };
     this.#held.add(held);
-    this.#heldBytes += size;
+    this.#flow.add(size);
     this.#leader.demand();
     return held;
   }
 
   #remove(held: Held): void {
     if (!this.#held.delete(held)) return;
-    this.#heldBytes -= held.size;
+    this.#flow.remove(held.size);
     held.data.recycle();
   }
 }

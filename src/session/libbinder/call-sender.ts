@@ -1,11 +1,11 @@
 import type { Caller } from '../../base/caller.js';
 import { RemoteError } from '../../base/errors.js';
+import { LinkedList } from '../../base/linked-list.js';
 import type { WaitOptions } from '../../base/wait.js';
-import { Waiters } from '../../base/waiters.js';
 import { deadObject } from '../../binder/abstract-binder.js';
 import { currentCall } from '../../binder/call-context.js';
 import { FLAG_ONEWAY, PING_TRANSACTION } from '../../binder/codes.js';
-import { checkRoom } from '../../binder/limits.js';
+import { FlowControl, warnOfLoss } from '../../binder/flow-control.js';
 import { type Operation, PendingCall } from '../../binder/pending-call.js';
 import { errorOfStatus, STATUS } from '../../binder/status.js';
 import type { Transaction } from '../../binder/transaction.js';
@@ -18,7 +18,6 @@ import { protocolError } from '../protocol-error.js';
 import type { Import } from '../reference-table.js';
 import { Incoming, Outgoing } from './open-calls.js';
 import type { PooledConnection } from './pooled-connection.js';
-import { Queue } from './queue.js';
 import { Reminders } from './reminders.js';
 import { Route } from './route.js';
 import type { SessionParts } from './session-parts.js';
@@ -45,9 +44,9 @@ export class CallSender implements Carrier<Target> {
   readonly #wire: SessionParts;
   readonly #frames = new FrameBuffer();
   /** Two lines, so that a one-way call can use a connection that no two-way call can, and the reverse. */
-  readonly #oneways = new Queue<Outgoing>();
-  readonly #calls = new Queue<Outgoing>();
-  readonly #waiters = new Waiters();
+  readonly #oneways = new LinkedList<Outgoing>();
+  readonly #calls = new LinkedList<Outgoing>();
+  readonly #flow = new FlowControl();
   /** The objects that have not acknowledged all their one-way calls. */
   readonly #unacknowledged = new Set<Target>();
   /** The next one-way number of released objects, by id. If one arrives again, its owner is still counting. */
@@ -55,11 +54,8 @@ export class CallSender implements Carrier<Target> {
   readonly #reminders: Reminders | undefined;
   #order = 0;
   #openCalls = 0;
-  #waitingCount = 0;
-  #waitingBytes = 0;
   /** Why no more calls are taken. */
   #refusal: Error | undefined;
-  #death: Error | undefined;
 
   constructor(wire: SessionParts, platformVersion: string | undefined) {
     this.layout = wire.dialect.layout;
@@ -74,7 +70,7 @@ export class CallSender implements Carrier<Target> {
   }
 
   get unsentBytes(): number {
-    return this.#waitingBytes + this.#backlog;
+    return this.#flow.bytes + this.#backlog;
   }
 
   /** Whether the peer has acknowledged every one-way call. */
@@ -119,11 +115,7 @@ export class CallSender implements Carrier<Target> {
   }
 
   drain(target: Target, options?: WaitOptions): Promise<void> {
-    const ready = (): boolean => {
-      if (this.#death) throw deadObject('drain()', this.#death);
-      return !target.state?.waiting && this.#backlog === 0;
-    };
-    return this.#waiters.until(ready, 'drain()', options);
+    return this.#flow.drain(() => !target.state?.waiting && this.#backlog === 0, options);
   }
 
   warn(warning: Error): void {
@@ -205,7 +197,7 @@ export class CallSender implements Carrier<Target> {
 
   /** Lets waiting senders look again, as bytes have left the process. */
   progressed(): void {
-    this.#waiters.check();
+    this.#flow.wake();
   }
 
   /** Remembers what must outlast the entry of an object that has left the table. */
@@ -223,12 +215,12 @@ export class CallSender implements Carrier<Target> {
   finish(refusal: Error): Promise<void> {
     this.#refusal ??= refusal;
     if (this.#reminders) this.#reminders.closing = true;
-    return this.#waiters.until(() => this.#death !== undefined || this.unsentBytes === 0, 'close()');
+    return this.#flow.flush(() => this.unsentBytes === 0);
   }
 
   /** Fails everything, at the session's end. Returns the warning for one-way calls that were lost, if any were. */
   end(reason: Error): Error | undefined {
-    this.#refusal = this.#death = reason;
+    this.#refusal = reason;
     this.#reminders?.stop();
     const open = this.#wire.strands.flatMap(({ stack }) => stack.splice(0));
     const nested = open.flatMap((call) => (call instanceof Incoming ? call.nested : []));
@@ -243,11 +235,8 @@ export class CallSender implements Carrier<Target> {
     }
     this.#openCalls = 0;
     this.#unacknowledged.clear();
-    this.#waiters.check();
-    if (lost === 0) return undefined;
-    const loss = deadObject(`Delivering ${lost} one-way message${lost === 1 ? '' : 's'}`, reason);
-    this.warn(loss);
-    return loss;
+    this.#flow.abandon(reason);
+    return warnOfLoss(lost, reason, (loss) => this.warn(loss));
   }
 
   /** Counts the binders of a reply that no one will read, and frees them. */
@@ -294,14 +283,14 @@ export class CallSender implements Carrier<Target> {
     const { dialect, settings, table } = this.#wire;
     const parcel = data.inLayout(this.layout);
     const size = dialect.measureTransact(subject, parcel);
-    const unsent = this.unsentBytes;
+    const backlog = this.#backlog;
     // One transaction always fits, whatever the limits are, and so does the one reminder.
-    if (unsent > 0 && call?.operation !== REMINDER)
-      checkRoom(subject, this.#waitingCount + 1, unsent + size, settings);
+    if (this.#flow.bytes + backlog > 0 && call?.operation !== REMINDER)
+      this.#flow.checkRoom(subject, backlog + size, settings);
     const binders = table.sendAll(parcel);
 
     const frames = this.#frames;
-    if (this.#waitingCount === 0 && frames.bytes.length === BLOCK_SIZE) frames.length = 0;
+    if (this.#flow.messages === 0 && frames.bytes.length === BLOCK_SIZE) frames.length = 0;
     if (frames.length + size > frames.bytes.length) frames.renew(Math.max(size, BLOCK_SIZE));
     const start = dialect.writeTransact(
       frames,
@@ -318,8 +307,7 @@ export class CallSender implements Carrier<Target> {
       route.held++;
       route.waiting++;
     }
-    this.#waitingCount++;
-    this.#waitingBytes += size;
+    this.#flow.add(size);
     const cause = call && (currentCall() as Incoming | undefined);
     return new Outgoing(
       this.#order++,
@@ -369,21 +357,20 @@ export class CallSender implements Carrier<Target> {
   /** Takes back a call whose caller has given up. Once it is written, it holds its connection until the REPLY. */
   #withdraw(outgoing: Outgoing): void {
     this.#openCalls--;
-    if (!outgoing.line) return;
+    if (!outgoing.list) return;
     const { target, binders } = outgoing;
     this.#leaveLine(outgoing);
     if (target?.state) target.state.held--;
     for (const entry of target ? [...binders, target] : binders) this.#wire.table.unsend(entry);
-    this.#waiters.check();
+    this.#flow.wake();
   }
 
   #leaveLine(outgoing: Outgoing): Uint8Array {
     const frame = outgoing.frame!;
-    outgoing.line?.remove(outgoing);
+    outgoing.list?.remove(outgoing);
     outgoing.frame = undefined;
     if (outgoing.target?.state) outgoing.target.state.waiting--;
-    this.#waitingCount--;
-    this.#waitingBytes -= frame.length;
+    this.#flow.remove(frame.length);
     return frame;
   }
 }

@@ -1,3 +1,4 @@
+import { LinkedList, ListItem } from '../../base/linked-list.js';
 import { FrameBuffer } from '../frame-buffer.js';
 import type { Entry } from '../reference-table.js';
 
@@ -5,13 +6,9 @@ import type { Entry } from '../reference-table.js';
 const BLOCK_SIZE = 64 * 1024;
 
 /** A TRANSACT that is encoded and waits for credit. */
-export class QueuedFrame {
-  previous: QueuedFrame | undefined;
-  next: QueuedFrame | undefined;
-  /** The lane in which it still waits. */
-  lane: Lane | undefined;
-
+export class QueuedFrame extends ListItem<QueuedFrame> {
   constructor(
+    readonly lane: Lane,
     readonly block: Uint8Array,
     readonly start: number,
     readonly end: number,
@@ -20,7 +17,9 @@ export class QueuedFrame {
     readonly callId: number,
     readonly binders: readonly Entry[],
     readonly buffers: readonly object[],
-  ) {}
+  ) {
+    super();
+  }
 }
 
 /** The way to one object for its ordinary calls, or for its asynchronous ones: their credit, and those that wait for it. */
@@ -29,8 +28,7 @@ export class Lane {
   readonly target: Entry;
   /** The cost of what was sent and has not been credited back. */
   inFlight = 0;
-  first: QueuedFrame | undefined;
-  #last: QueuedFrame | undefined;
+  readonly queue = new LinkedList<QueuedFrame>();
   #frames: FrameBuffer | undefined;
 
   constructor(id: number, target: Entry) {
@@ -46,21 +44,8 @@ export class Lane {
     return frames;
   }
 
-  park(frame: QueuedFrame): void {
-    frame.lane = this;
-    frame.previous = this.#last;
-    if (this.#last) this.#last.next = frame;
-    else this.first = frame;
-    this.#last = frame;
-  }
-
   remove(frame: QueuedFrame): void {
-    const { previous, next } = frame;
-    frame.lane = frame.previous = frame.next = undefined;
-    if (previous) previous.next = next;
-    else this.first = next;
-    if (next) next.previous = previous;
-    else this.#last = previous;
-    if (!this.first) this.#frames = undefined;
+    this.queue.remove(frame);
+    if (!this.queue.first) this.#frames = undefined;
   }
 }

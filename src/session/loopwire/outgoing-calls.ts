@@ -1,9 +1,9 @@
 import type { Caller } from '../../base/caller.js';
 import type { WaitOptions } from '../../base/wait.js';
-import { Waiters } from '../../base/waiters.js';
 import { deadObject } from '../../binder/abstract-binder.js';
 import { FLAG_ASYNCHRONOUS } from '../../binder/codes.js';
-import { checkRoom, checkSize } from '../../binder/limits.js';
+import { FlowControl, warnOfLoss } from '../../binder/flow-control.js';
+import { checkSize } from '../../binder/limits.js';
 import type { PendingCall } from '../../binder/pending-call.js';
 import type { Layout } from '../../parcel/layout/layout.js';
 import type { Parcel } from '../../parcel/parcel.js';
@@ -37,13 +37,10 @@ export class OutgoingCalls implements Carrier<Target> {
   readonly #window: number;
   readonly #lanes = new Map<number, Lane>();
   readonly #calls = new CallTable<PendingCall>();
-  readonly #waiters = new Waiters();
+  readonly #flow = new FlowControl();
   #lastLaneId = 0;
-  #parkedCount = 0;
-  #parkedBytes = 0;
   /** Why no more calls are taken. */
   #refusal: Error | undefined;
-  #death: Error | undefined;
 
   constructor(wire: SessionParts, window: number) {
     this.layout = wire.layout;
@@ -57,7 +54,7 @@ export class OutgoingCalls implements Carrier<Target> {
   }
 
   get unsentBytes(): number {
-    return this.#parkedBytes + this.#wire.writer.backlog;
+    return this.#flow.bytes + this.#wire.writer.backlog;
   }
 
   send(target: Target, code: number, data: Parcel, flags: number, subject: string): void {
@@ -82,14 +79,14 @@ export class OutgoingCalls implements Carrier<Target> {
 
   drain(target: Target, options?: WaitOptions, flags?: number): Promise<void> {
     const ready = (): boolean => {
-      const death = this.#death ?? target.state?.death;
+      const death = target.state?.death;
       if (death) throw deadObject('drain()', death);
       if (isStalled(target, flags)) return false;
       if (this.#wire.writer.backlog === 0) return true;
       this.#wire.probe?.request();
       return false;
     };
-    return this.#waiters.until(ready, 'drain()', options);
+    return this.#flow.drain(ready, options);
   }
 
   warn(warning: Error): void {
@@ -112,7 +109,7 @@ export class OutgoingCalls implements Carrier<Target> {
     if (!lane) return;
     lane.inFlight = Math.max(0, lane.inFlight - amount);
     const { writer, table } = this.#wire;
-    for (let frame; (frame = lane.first) && lane.inFlight < this.#window;) {
+    for (let frame; (frame = lane.queue.first) && lane.inFlight < this.#window;) {
       this.#unpark(frame);
       lane.inFlight += frame.cost;
       attach(this.#wire, frame.buffers, frame.callId === 0);
@@ -124,7 +121,7 @@ export class OutgoingCalls implements Carrier<Target> {
 
   /** Lets waiting senders look again, as bytes have left the process. */
   progressed(): void {
-    this.#waiters.check();
+    this.#flow.wake();
   }
 
   /** Forgets the lanes of an object that has left the table. */
@@ -142,12 +139,13 @@ export class OutgoingCalls implements Carrier<Target> {
   /** Refuses new calls, and resolves when the last waiting one is written or dropped. */
   finish(refusal: Error): Promise<void> {
     this.#refusal = refusal;
-    return this.#waiters.until(() => this.#parkedCount === 0, 'close()');
+    return this.#flow.flush(() => this.#flow.messages === 0);
   }
 
   /** Fails everything, at the session's end. Returns the warning for one-way calls that were lost, if any were. */
   end(reason: Error): Error | undefined {
-    this.#refusal = this.#death = reason;
+    this.#refusal = reason;
+    this.#flow.abandon(reason);
     const loss = this.#abandon([...this.#lanes.values()], reason);
     for (const call of this.#calls.takeAll()) call.reject(deadObject(call.operation.name, reason));
     this.#lanes.clear();
@@ -170,13 +168,13 @@ export class OutgoingCalls implements Carrier<Target> {
     checkSize(subject, payload, this.layout.maxSize);
     const overhead = HEADER_SIZE + TRANSACT_PREFIX + parcel.objects.length * 4;
     const cost = overhead + payload;
-    const unsent = this.unsentBytes;
+    const { backlog } = writer;
     // One transaction always fits, whatever the limits are.
-    if (unsent > 0) checkRoom(subject, this.#parkedCount + 1, unsent + cost, settings);
+    if (this.#flow.bytes + backlog > 0) this.#flow.checkRoom(subject, backlog + cost, settings);
 
     const { binders, buffers } = this.#wire.takeOver(parcel);
     const lane = this.#laneOf(target, flags);
-    const direct = !lane.first && lane.inFlight < this.#window;
+    const direct = !lane.queue.first && lane.inFlight < this.#window;
     if (direct) attach(this.#wire, buffers, callId === 0);
     const frames = direct ? writer : lane.roomFor(overhead + parcel.size);
     const start = frames.transact(target, code, flags, parcel, binders);
@@ -188,12 +186,11 @@ export class OutgoingCalls implements Carrier<Target> {
       this.#wire.written(binders);
       return undefined;
     }
-    const parked = new QueuedFrame(frames.bytes, start, frames.length, cost, callId, binders, buffers);
-    lane.park(parked);
+    const parked = new QueuedFrame(lane, frames.bytes, start, frames.length, cost, callId, binders, buffers);
+    lane.queue.push(parked);
     // Or a release of the target would overtake this frame.
     target.sent++;
-    this.#parkedCount++;
-    this.#parkedBytes += cost;
+    this.#flow.add(cost);
     return parked;
   }
 
@@ -212,9 +209,9 @@ export class OutgoingCalls implements Carrier<Target> {
   /** Takes back a call whose caller has given up: from its lane if it still waits, or else from the peer. */
   #withdraw(id: number, parked: QueuedFrame | undefined): void {
     if (!this.#calls.take(id)) return;
-    if (parked?.lane) {
-      this.#drop(parked, parked.lane);
-      this.#waiters.check();
+    if (parked?.list) {
+      this.#drop(parked);
+      this.#flow.wake();
     } else {
       this.#wire.writer.words(CANCEL, id);
       this.#wire.writer.commit();
@@ -224,29 +221,25 @@ export class OutgoingCalls implements Carrier<Target> {
   #abandon(lanes: readonly (Lane | undefined)[], reason: Error): Error | undefined {
     let lost = 0;
     for (const lane of lanes) {
-      for (let frame; (frame = lane?.first);) {
-        this.#drop(frame, lane);
+      for (let frame; (frame = lane?.queue.first);) {
+        this.#drop(frame);
         const call = this.takeCall(frame.callId);
         if (call) call.reject(deadObject(call.operation.name, reason));
         else lost++;
       }
     }
-    this.#waiters.check();
-    if (lost === 0) return undefined;
-    const loss = deadObject(`Delivering ${lost} one-way message${lost === 1 ? '' : 's'}`, reason);
-    this.warn(loss);
-    return loss;
+    this.#flow.wake();
+    return warnOfLoss(lost, reason, (loss) => this.warn(loss));
   }
 
-  #drop(frame: QueuedFrame, lane: Lane): void {
+  #drop(frame: QueuedFrame): void {
     this.#unpark(frame);
-    for (const entry of [...frame.binders, lane.target]) this.#wire.table.unsend(entry);
+    for (const entry of [...frame.binders, frame.lane.target]) this.#wire.table.unsend(entry);
   }
 
   #unpark(frame: QueuedFrame): void {
-    frame.lane?.remove(frame);
-    this.#parkedCount--;
-    this.#parkedBytes -= frame.cost;
+    frame.lane.remove(frame);
+    this.#flow.remove(frame.cost);
   }
 }
 
@@ -259,8 +252,9 @@ function isStalled({ state }: Target, flags: number | undefined): boolean {
   if (!state) return false;
   const { lanes } = state;
   return (
-    (flags === undefined ? (lanes[0]?.first ?? lanes[1]?.first) : lanes[laneIndex(flags)]?.first) !==
-    undefined
+    (flags === undefined
+      ? (lanes[0]?.queue.first ?? lanes[1]?.queue.first)
+      : lanes[laneIndex(flags)]?.queue.first) !== undefined
   );
 }
 
