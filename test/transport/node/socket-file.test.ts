@@ -1,4 +1,13 @@
-import { existsSync, mkdirSync, readdirSync, rmdirSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
+import {
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  rmdirSync,
+  rmSync,
+  statSync,
+  utimesSync,
+  writeFileSync,
+} from 'node:fs';
 import { connect as connectRaw, Socket } from 'node:net';
 import { once } from 'node:events';
 import { join } from 'node:path';
@@ -125,6 +134,38 @@ describe("the race for a dead server's path", () => {
     expect(existsSync(path)).toBe(false);
     rmdirSync(`${path}.binding`);
     await (await listening).close();
+  });
+});
+
+describe('on a file system without hard links', () => {
+  const listenWithoutLinks = (path) =>
+    script(`import fs from 'node:fs'; import { syncBuiltinESMExports } from 'node:module';
+      fs.linkSync = () => { throw Object.assign(new Error('no links'), { code: 'EPERM', syscall: 'link' }); };
+      syncBuiltinESMExports();
+      const server = await listen('${path}', new Binder()).catch((error) => console.log(error.code));
+      if (server) { console.log('listening'); for await (const _ of process.stdin); }
+      await server?.close();`);
+
+  it("one racer takes a dead server's path, and removes its file on close", async () => {
+    const folder = temporaryFolder();
+    const path = join(folder, 's');
+    await leaveDeadSocket(path);
+    const racers = [listenWithoutLinks(path), listenWithoutLinks(path)];
+    const outcomes = await Promise.all(racers.map(({ line }) => line()));
+    expect(new Set(outcomes)).toEqual(new Set(['listening', 'EADDRINUSE']));
+    expect(statSync(path).mode & 0o777).toBe(0o600);
+    await (await connect(path)).close();
+    const winner = racers[outcomes.indexOf('listening')];
+    winner.child.stdin.end();
+    await winner.exited;
+    expect(readdirSync(folder)).toEqual([]);
+  });
+
+  it('a free path is taken, and a file that is no socket is left alone', async () => {
+    const folder = temporaryFolder();
+    writeFileSync(join(folder, 'file'), 'notes');
+    const outcomes = ['free', 'file'].map((name) => listenWithoutLinks(join(folder, name)).line());
+    expect(await Promise.all(outcomes)).toEqual(['listening', 'EADDRINUSE']);
   });
 });
 

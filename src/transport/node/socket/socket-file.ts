@@ -8,6 +8,7 @@ import {
   mkdirSync,
   openSync,
   realpathSync,
+  renameSync,
   rmdirSync,
   rmSync,
   symlinkSync,
@@ -76,12 +77,26 @@ function versionOf(path: string): string | undefined {
 
 /** Gives the listening socket `own` the name `target`. False means that another process interfered: try again. */
 async function install(own: string, target: string): Promise<boolean> {
-  if (link(own, target)) return true;
+  let canLink = true;
+  try {
+    if (link(own, target)) return true;
+  } catch {
+    // Android and some mounts have no hard links, and their error codes differ. Any other fault fails the rename too.
+    canLink = false;
+  }
   const occupant = versionOf(target);
+  if (occupant !== undefined) {
+    if (lstatSync(target, { throwIfNoEntry: false })?.isSocket() === false)
+      throw taken('a file that is no socket is there');
+    if (await withShortPath(target, isLive)) throw taken('another server listens there');
+  }
+  if (versionOf(target) !== occupant) return false;
+  if (!canLink) {
+    // A rename replaces whatever is there, so only the lock keeps racers apart.
+    renameSync(own, target);
+    return true;
+  }
   if (occupant === undefined) return false;
-  if (lstatSync(target, { throwIfNoEntry: false })?.isSocket() === false)
-    throw taken('a file that is no socket is there');
-  if (await withShortPath(target, isLive)) throw taken('another server listens there');
 
   // Only one process may remove the dead socket: the one that links its own socket to a name derived from the dead
   // one. This claim lasts as long as its holder lives. That of a killed holder stays, and the next number is used.
