@@ -79,6 +79,17 @@ describe('a service in a worker', () => {
     ]);
   });
 
+  it('does so too after messages that Node cannot deserialize', async () => {
+    const { session, service } = await start();
+    const { messenger, received } = mailbox();
+    service.send(Object.assign(Message.obtain(null, 0, 'postUnreadableAndExit'), { replyTo: messenger }));
+    await new Promise(setImmediate);
+    // Block this thread, so that it sees the exit while the messages are still in the port.
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 500);
+    expect((await next(session, 'close')).message).toMatch(/exited with code 5/);
+    expect(received.map(({ what }) => what)).toEqual([1, 2]);
+  });
+
   it('ends with its session, though it has a timer', async () => {
     const { session, worker, ask } = await start();
     await ask('linger');

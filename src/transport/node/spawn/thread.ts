@@ -54,7 +54,7 @@ export function startThread(
       };
       const stop = addNodeListeners(port1, { message });
       void exited.then((code) => {
-        for (let last; (last = receiveMessageOnPort(port1));) message(last.message);
+        for (let last; (last = nextReadable(port1));) message(last.message);
         listener.died(threadDeath(`${name} exited with code ${code}${when}`, cause));
       });
       return async (reason) => {
@@ -66,6 +66,20 @@ export function startThread(
       };
     },
   };
+}
+
+/**
+ * Takes the next message that waits in `port`. One that Node cannot deserialize is skipped, as it is while the thread
+ * runs. The session reports the platform objects that it then misses.
+ */
+function nextReadable(port: MessagePort): { message: unknown } | undefined {
+  for (;;) {
+    try {
+      return receiveMessageOnPort(port);
+    } catch {
+      // Node has taken the message out of the port.
+    }
+  }
 }
 
 /** In a thread that `startThread` has started, what it was given, until `forget` is called. */
