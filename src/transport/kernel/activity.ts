@@ -1,39 +1,32 @@
 import { clearInterval, setInterval } from 'node:timers';
-import { Waiters } from '../../base/waiters.js';
+import { FlowControl } from '../../binder/flow-control.js';
 
 /**
- * Counts a device's unfinished work, which keeps Node alive. Its threads cannot do that: they outlast the calls
- * that they carry, and one of them always waits.
+ * Counts a device's unfinished work, and keeps Node alive while there is some. The driver threads cannot do that,
+ * because they outlive their calls and one of them is always listening.
  */
 export class Activity {
   readonly #timer = setInterval(() => {}, 2 ** 30);
-  readonly #waiters = new Waiters();
+  readonly #unsent = new FlowControl();
   #referenced = true;
-  #unsent = 0;
-  #unsentBytes = 0;
   #awaited = 0;
-  #ended = false;
 
   /** The calls and replies that the driver has not taken yet. */
-  get unsent(): number {
+  get unsent(): Readonly<Pick<FlowControl, 'messages' | 'bytes' | 'checkRoom'>> {
     return this.#unsent;
   }
 
-  get unsentBytes(): number {
-    return this.#unsentBytes;
-  }
-
-  /** The two-way calls whose promises are open. */
+  /** The two-way calls whose promises have not settled. */
   get awaited(): number {
     return this.#awaited;
   }
 
-  /** Counts a packet of `bytes` in (1) or out (-1). */
+  /** Adds (1) or removes (-1) a packet of `bytes`. */
   countUnsent(change: 1 | -1, bytes: number): void {
-    this.#unsent += change;
-    this.#unsentBytes += change * bytes;
+    if (change > 0) this.#unsent.add(bytes);
+    else this.#unsent.remove(bytes);
     this.#update();
-    this.#waiters.check();
+    this.#unsent.wake();
   }
 
   countAwaited(change: 1 | -1): void {
@@ -49,17 +42,16 @@ export class Activity {
 
   /** Resolves when the driver has taken everything, or the device has ended. */
   flushed(): Promise<void> {
-    return this.#waiters.until(() => this.#unsent === 0 || this.#ended, 'close()');
+    return this.#unsent.flush(() => this.#unsent.messages === 0);
   }
 
-  end(): void {
-    this.#ended = true;
+  end(reason: Error): void {
     clearInterval(this.#timer);
-    this.#waiters.check();
+    this.#unsent.abandon(reason);
   }
 
   #update(): void {
-    if (this.#referenced || this.#unsent > 0 || this.#awaited > 0) this.#timer.ref();
+    if (this.#referenced || this.#unsent.messages > 0 || this.#awaited > 0) this.#timer.ref();
     else this.#timer.unref();
   }
 }

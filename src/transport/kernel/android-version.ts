@@ -25,7 +25,7 @@ export function parseVersion(version: string | number): AndroidVersion {
   return { label, apiLevel: Number(level), revision: revision === undefined ? undefined : Number(revision) };
 }
 
-/** The API level of the Android system that this process runs on, if it does. No property holds the revision. */
+/** The API level of the Android system that this process runs on, if any. Android does not publish the revision. */
 export async function detectVersion(): Promise<AndroidVersion | undefined> {
   if (!existsSync(GETPROP)) return undefined;
   try {
@@ -34,9 +34,7 @@ export async function detectVersion(): Promise<AndroidVersion | undefined> {
   } catch (cause) {
     throw new IllegalArgumentError(
       `${GETPROP} did not give Android's API level. Pass it as the version option.`,
-      {
-        cause,
-      },
+      { cause },
     );
   }
 }

@@ -1,7 +1,7 @@
 import { EventEmitter } from 'eventemitter3';
 import { brand } from '../../base/brand.js';
 import { UnsupportedOperationError } from '../../base/errors.js';
-import { nextTurn, throwLater } from '../../base/timers.js';
+import { callSafely, nextTurn } from '../../base/timers.js';
 import { type WaitOptions, watch } from '../../base/wait.js';
 import { toError, warn } from '../../base/warning.js';
 import { requireBinder } from '../../binder/senders.js';
@@ -17,7 +17,7 @@ import { type DeviceOptions, type Settings, toSettings } from './settings.js';
 export interface DeviceEvents {
   /** The device has been closed, after the death notices. `reason` is undefined if `close()` delivered everything. */
   close: [reason: Error | undefined];
-  /** Something failed that has no caller to tell, such as a one-way call. With no listener, it goes to the console. */
+  /** A failure with no caller to report it to, such as a one-way call's. With no listener, it goes to the console. */
   warning: [warning: Error];
 }
 
@@ -37,7 +37,7 @@ export interface DeviceStats {
 
 const CLOSE_TIMEOUT = 5000;
 
-/** This process's connection to a device of the kernel's binder driver. All references that came by it die with it. */
+/** This process's connection to a kernel binder device. Closing it kills every reference received through it. */
 export class BinderDevice extends EventEmitter<DeviceEvents> {
   /** @internal */
   static readonly branded = /* @__PURE__ */ brand(this);
@@ -64,11 +64,7 @@ export class BinderDevice extends EventEmitter<DeviceEvents> {
       warn: (warning) => warn(this, warning),
       ended: (reason) => {
         finish(reason);
-        try {
-          this.emit('close', reason);
-        } catch (error) {
-          throwLater(error);
-        }
+        callSafely(() => this.emit('close', reason));
       },
     });
     this.services = new AndroidServiceManager(this.path, settings, (wait) =>
@@ -105,7 +101,7 @@ export class BinderDevice extends EventEmitter<DeviceEvents> {
     if (signal?.aborted) giveUp(signal.reason);
     const stop = signal?.aborted ? undefined : watch({ signal, timeout }, `Closing ${this.path}`, giveUp);
     state.closing = true;
-    // A handler that closes the device has yet to return its reply.
+    // Wait a turn, so that a handler that closes the device can still send its reply.
     await new Promise<void>(nextTurn);
     await state.activity.flushed();
     void state.end();
@@ -127,13 +123,13 @@ export class BinderDevice extends EventEmitter<DeviceEvents> {
 
   /** Counts what the device holds now. */
   stats(): DeviceStats {
-    const { activity, exchange, handles, locals } = this.#state;
+    const { activity, runner, handles, locals } = this.#state;
     return {
       exports: locals.size,
       imports: handles.size,
       outgoingCalls: activity.awaited,
-      incomingCalls: exchange.incomingCalls,
-      unsentBytes: activity.unsentBytes,
+      incomingCalls: runner.incomingCalls,
+      unsentBytes: activity.unsent.bytes,
     };
   }
 
@@ -150,7 +146,7 @@ export class BinderDevice extends EventEmitter<DeviceEvents> {
   /** @internal Resolves once the device listens. If it cannot, it is closed. */
   async start(options: WaitOptions): Promise<void> {
     const stop = watch(options, `Opening ${this.path}`, (reason) => this.#state.fail(toError(reason)));
-    const failure = await Promise.race([this.#state.exchange.start(), this.#finished]);
+    const failure = await Promise.race([this.#state.runner.start(), this.#finished]);
     stop();
     if (this.closed) throw failure ?? (await this.#finished);
   }
@@ -171,7 +167,7 @@ export async function openDevice(
     );
   }
   const libc = await loadLibc();
-  // Refuses an aborted signal or a bad timeout while there is nothing to close.
+  // Throw for an aborted signal or a bad timeout now, before there is a device to close.
   watch(options, `Opening ${path}`, () => {})();
   const device = new BinderDevice(new DeviceFile(libc, path), settings);
   await device.start(options);

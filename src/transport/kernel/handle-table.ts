@@ -2,12 +2,12 @@ import { Finalizer } from '../../base/finalizer.js';
 import type { AbstractBinder } from '../../binder/abstract-binder.js';
 import { Command, CONTEXT_MANAGER } from './driver/abi.js';
 import type { Driver } from './driver/driver.js';
-import { type Carrier, Handle, KernelBinder } from './kernel-binder.js';
+import { Handle, KernelBinder, type ProxyHost } from './kernel-binder.js';
 
 /** The handles that this process holds. Each has one count in the driver, and one request for a death notice. */
 export class HandleTable {
   readonly #driver: Driver;
-  readonly #carrier: Carrier;
+  readonly #host: ProxyHost;
   readonly #byNumber = new Map<number, Handle>();
   readonly #byCookie = new Map<number, Handle>();
   readonly #collected = new Finalizer<Handle>((handle) => {
@@ -16,9 +16,9 @@ export class HandleTable {
   });
   #lastCookie = 0;
 
-  constructor(driver: Driver, carrier: Carrier) {
+  constructor(driver: Driver, host: ProxyHost) {
     this.#driver = driver;
-    this.#carrier = carrier;
+    this.#host = host;
   }
 
   get size(): number {
@@ -30,12 +30,12 @@ export class HandleTable {
     return this.#byNumber.get(number)?.proxy?.deref();
   }
 
-  /** The proxy of a handle that has arrived. Call it before freeing the buffer, which holds the handle till then. */
+  /** The proxy for a received handle. Call it before freeing the buffer, whose reference keeps the handle valid. */
   proxyFor(number: number, stability: number): KernelBinder {
     const handle = this.#byNumber.get(number) ?? this.#add(number, stability);
     let proxy = handle.proxy?.deref();
     if (!proxy) {
-      proxy = new KernelBinder(this.#carrier, handle);
+      proxy = new KernelBinder(this.#host, handle);
       handle.proxy = new WeakRef(proxy);
       this.#collected.register(proxy, handle);
     }
@@ -49,30 +49,30 @@ export class HandleTable {
     return this.#holds(handle) && handle.proxy?.deref() === binder ? handle : undefined;
   }
 
-  pin(handle: Handle): void {
+  /** Keeps `handle` valid, even without a proxy, until the returned function is called. */
+  pin(handle: Handle): () => void {
     handle.pins++;
+    return () => {
+      if (--handle.pins === 0 && !handle.proxy) this.#remove(handle);
+    };
   }
 
-  unpin(handle: Handle): void {
-    if (--handle.pins === 0 && !handle.proxy) this.#remove(handle);
-  }
-
-  /** Gives the handle back to the driver, once the packets that name it have gone. */
+  /** Releases the handle in the driver, as soon as no packet pins it. */
   drop(handle: Handle): void {
-    handle.proxy = handle.kept = undefined;
+    handle.proxy = handle.watchedProxy = undefined;
     if (handle.pins === 0) this.#remove(handle);
   }
 
   /** Acknowledges a death notice, and returns the handle that it is about, if that is still held. */
-  hearDeath(cookie: number): Handle | undefined {
+  acknowledgeDeath(cookie: number): Handle | undefined {
     this.#driver.command(Command.DEAD_BINDER_DONE, BigInt(cookie));
     return this.#byCookie.get(cookie);
   }
 
-  /** Ends the proxy of `handle`. It keeps its handle, and so its identity, until it is released or collected. */
-  kill(handle: Handle, reason: Error): void {
+  /** Marks the proxy of `handle` dead. It keeps its handle, and so its identity, until it is released or collected. */
+  markDead(handle: Handle, reason: Error): void {
     const proxy = handle.proxy?.deref();
-    handle.kept = undefined;
+    handle.watchedProxy = undefined;
     // Handle 0 must be free for the next context manager.
     if (handle.number === CONTEXT_MANAGER) this.#remove(handle);
     proxy?.die(reason);

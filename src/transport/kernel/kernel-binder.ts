@@ -5,26 +5,26 @@ import { RemoteBinder } from '../../binder/remote-binder.js';
 import type { Transaction } from '../../binder/transaction.js';
 import type { Layout } from '../../parcel/layout/layout.js';
 import type { Parcel } from '../../parcel/parcel.js';
-import { relay } from './calls/relay.js';
+import { prepareRelay } from './calls/relay.js';
 
-/** This process's reference to an object of another, which the driver knows by `number`. */
+/** This process's reference to an object in another process. The driver knows it by `number`. */
 export class Handle {
   readonly number: number;
-  /** Names it in death notices. Unlike the number, it is never used twice. */
+  /** Identifies the handle in death notices. Unlike `number`, it is never reused. */
   readonly cookie: number;
-  /** The word that followed the object in its parcel, which must be passed on with it. */
+  /** The stability word that arrived with the object. It must be written again when the object is passed on. */
   readonly stability: number;
-  /** Undefined once the application is done with it. */
+  /** Undefined once the proxy has been released or collected. */
   proxy: WeakRef<KernelBinder> | undefined;
-  /** The proxy, while someone waits for its death. */
-  kept: KernelBinder | undefined;
-  /** The packets that name it, and so need it after its proxy has gone. */
+  /** A strong reference to the proxy, while it has death recipients. */
+  watchedProxy: KernelBinder | undefined;
+  /** How many unanswered packets refer to the handle. They need it even after its proxy has gone. */
   pins = 0;
-  /** The calls to it that have a thread, or wait for one. */
+  /** How many calls to the object have a thread, or are about to get one. */
   openCalls = 0;
-  /** The last process that passed it in a two-way call. That is most likely its owner, which the driver does not name. */
-  giver: number | undefined;
-  /** Whether one-way calls to it may still lie in the driver, where a two-way call would overtake them. */
+  /** The pid that last passed the handle in a two-way call. The driver names no owner, so this is the best guess. */
+  likelyOwnerPid: number | undefined;
+  /** Whether one-way calls to the object may still be in the driver, where a two-way call would overtake them. */
   unfenced = false;
 
   constructor(number: number, cookie: number, stability: number) {
@@ -34,8 +34,8 @@ export class Handle {
   }
 }
 
-/** What carries the calls of one device's proxies. */
-export interface Carrier {
+/** What a proxy needs of its device. */
+export interface ProxyHost {
   readonly layout: Layout;
   readonly platformVersion: string | undefined;
   /** Sends a two-way call and settles `call` later, or throws. */
@@ -44,9 +44,9 @@ export interface Carrier {
   send(target: Handle, code: number, data: Parcel, flags: number, subject: string): void;
   needsDrain(target: Handle): boolean;
   drain(target: Handle, options?: WaitOptions): Promise<void>;
-  /** Someone has begun to wait for the death of `target`. */
+  /** Called when `target` gets its first death recipient. */
   watch(target: Handle): void;
-  /** The application is done with `target`. */
+  /** Called when the proxy of `target` is released. */
   drop(target: Handle): void;
   warn(warning: Error): void;
 }
@@ -57,13 +57,13 @@ export class KernelBinder extends RemoteBinder {
   /** The Android release by which generated code picks its transaction codes. */
   readonly platformVersion: string | undefined;
   readonly handle: Handle;
-  readonly #carrier: Carrier;
+  readonly #host: ProxyHost;
 
-  constructor(carrier: Carrier, handle: Handle) {
+  constructor(host: ProxyHost, handle: Handle) {
     super();
-    this.#carrier = carrier;
-    this.layout = carrier.layout;
-    this.platformVersion = carrier.platformVersion;
+    this.#host = host;
+    this.layout = host.layout;
+    this.platformVersion = host.platformVersion;
     this.handle = handle;
   }
 
@@ -71,7 +71,7 @@ export class KernelBinder extends RemoteBinder {
     const call = new PendingCall(operation);
     try {
       this.checkAlive(operation.name);
-      this.#carrier.call(this.handle, code, data, call as PendingCall, options);
+      this.#host.call(this.handle, code, data, call as PendingCall, options);
     } catch (error) {
       call.reject(error);
     }
@@ -80,36 +80,36 @@ export class KernelBinder extends RemoteBinder {
 
   send(code: number, data: Parcel, flags: number, subject: string): void {
     this.checkAlive(subject);
-    this.#carrier.send(this.handle, code, data, flags, subject);
+    this.#host.send(this.handle, code, data, flags, subject);
   }
 
   override execute(transaction: Transaction): void {
-    relay(this, transaction, () => super.execute(transaction));
+    if (prepareRelay(this, transaction)) super.execute(transaction);
   }
 
   needsDrain(): boolean {
-    return this.#carrier.needsDrain(this.handle);
+    return this.#host.needsDrain(this.handle);
   }
 
   async drain(options?: WaitOptions): Promise<void> {
     this.checkAlive('drain()');
-    await this.#carrier.drain(this.handle, options);
+    await this.#host.drain(this.handle, options);
   }
 
   release(): void {
     this.markDead(new DeadObjectError('The reference was released.'));
     this.announceDeath(true);
-    if (this.handle.proxy?.deref() === this) this.#carrier.drop(this.handle);
+    if (this.handle.proxy?.deref() === this) this.#host.drop(this.handle);
   }
 
   override warn(warning: Error): void {
-    this.#carrier.warn(warning);
+    this.#host.warn(warning);
   }
 
   protected override onWatchersChanged(): void {
     if (this.death) return;
-    const wasWatched = this.handle.kept !== undefined;
-    this.handle.kept = this.watched ? this : undefined;
-    if (this.watched && !wasWatched) this.#carrier.watch(this.handle);
+    const wasWatched = this.handle.watchedProxy !== undefined;
+    this.handle.watchedProxy = this.watched ? this : undefined;
+    if (this.watched && !wasWatched) this.#host.watch(this.handle);
   }
 }

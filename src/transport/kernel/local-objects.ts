@@ -2,20 +2,20 @@ import type { AbstractBinder } from '../../binder/abstract-binder.js';
 import { Backlog } from '../../binder/backlog.js';
 import { RemoteBinder } from '../../binder/remote-binder.js';
 import type { Transaction } from '../../binder/transaction.js';
-import { relay } from './calls/relay.js';
+import { prepareRelay } from './calls/relay.js';
 import { Command, CONTEXT_MANAGER } from './driver/abi.js';
-import type { Driver, HoldChange } from './driver/driver.js';
+import type { Driver, RefChange } from './driver/driver.js';
 
 /** A binder that the driver knows by an address: one of this process, or a proxy of another transport. */
 export class LocalObject {
   readonly binder: AbstractBinder;
   readonly address: number;
-  /** The driver's counts, and one for each packet that names the object and has not been answered. */
-  holds = 0;
-  /** The one-way calls that it has been given and has not started. */
+  /** The driver's strong and weak references, plus one for each unanswered packet that contains the object. */
+  refCount = 0;
+  /** The one-way calls that the object has received and not yet started. */
   readonly backlog = new Backlog();
-  /** The processes that asked to hear of its death, and the function that stops watching for it. */
-  mourners: { readonly all: Set<AbstractBinder>; stop(): void } | undefined;
+  /** The `DeathListener`s of other processes, and the function that stops watching the object for them. */
+  deathListeners: { readonly all: Set<AbstractBinder>; stop(): void } | undefined;
 
   constructor(binder: AbstractBinder, address: number) {
     this.binder = binder;
@@ -24,8 +24,8 @@ export class LocalObject {
 
   execute(transaction: Transaction): void {
     const { binder } = this;
-    if (binder instanceof RemoteBinder) relay(binder, transaction, () => binder.execute(transaction));
-    else binder.execute(transaction);
+    if (binder instanceof RemoteBinder && !prepareRelay(binder, transaction)) return;
+    binder.execute(transaction);
   }
 }
 
@@ -34,7 +34,7 @@ export class LocalObjects {
   readonly #driver: Driver;
   readonly #byAddress = new Map<number, LocalObject>();
   readonly #byBinder = new Map<AbstractBinder, LocalObject>();
-  /** Addresses are never used twice, so a late notice cannot be taken for another object's. */
+  /** Addresses are never reused, so a late event cannot be mistaken for another object's. */
   #lastAddress = CONTEXT_MANAGER;
 
   constructor(driver: Driver) {
@@ -52,24 +52,26 @@ export class LocalObjects {
   /** Gives `binder` an address, which lasts at least until `unpin`. */
   pin(binder: AbstractBinder): LocalObject {
     const object = this.#byBinder.get(binder) ?? this.#add(binder, ++this.#lastAddress);
-    object.holds++;
+    object.refCount++;
     return object;
   }
 
   unpin(object: LocalObject): void {
-    if (--object.holds === 0) this.#remove(object);
+    if (--object.refCount === 0) this.#remove(object);
   }
 
-  /** The driver holds the context manager for good, and says nothing of it. */
+  /** The driver sends no reference events for the context manager, so it gets one permanent reference here. */
   addContextManager(binder: AbstractBinder): void {
-    this.#add(binder, CONTEXT_MANAGER).holds++;
+    this.#add(binder, CONTEXT_MANAGER).refCount++;
   }
 
-  /** Notices come by several threads, so a drop may be heard after the next hold. Counting makes that harmless. */
-  hear({ kind, address, strong }: HoldChange): void {
+  /**
+   * Events arrive on several threads, so a release may be seen after the next acquire. Counting makes that harmless.
+   */
+  onRefChange({ kind, address, strong }: RefChange): void {
     const object = this.find(address);
-    if (kind === 'held') {
-      if (object) object.holds++;
+    if (kind === 'acquired') {
+      if (object) object.refCount++;
       this.#driver.command(strong ? Command.ACQUIRE_DONE : Command.INCREFS_DONE, BigInt(address), 0n);
     } else if (object) {
       this.unpin(object);
@@ -91,7 +93,7 @@ export class LocalObjects {
   #remove(object: LocalObject): void {
     if (!this.#byAddress.delete(object.address)) return;
     if (this.#byBinder.get(object.binder) === object) this.#byBinder.delete(object.binder);
-    object.mourners?.stop();
+    object.deathListeners?.stop();
     object.binder.onUnexported();
   }
 }

@@ -5,29 +5,29 @@ import type { Layout } from '../../parcel/layout/layout.js';
 import type { Parcel } from '../../parcel/parcel.js';
 import { flushAtExit } from '../exit-flush.js';
 import { Activity } from './activity.js';
-import { Exchange, type ExchangeHost } from './calls/exchange.js';
+import { CallRunner, type CallRunnerHost } from './calls/call-runner.js';
 import { errnoOf, processDeath } from './calls/failures.js';
 import { Marshaller } from './calls/marshaller.js';
 import { Outgoing, type Request } from './calls/outgoing.js';
 import { Sender, type SenderHost } from './calls/sender.js';
 import { Command, CONTEXT_MANAGER } from './driver/abi.js';
 import type { DeviceFile } from './driver/device-file.js';
-import type { Answer, Driver, Notice } from './driver/driver.js';
+import type { Driver, DriverEvent, ThreadEvent } from './driver/driver.js';
 import { Errno } from './driver/libc.js';
 import { HandleTable } from './handle-table.js';
 import { Handle, KernelBinder } from './kernel-binder.js';
 import { LocalObjects } from './local-objects.js';
 import type { Settings } from './settings.js';
 
-/** Who hears what a device has no caller to tell. */
-export interface Observer {
+/** Receives the events that `BinderDevice` emits. */
+export interface DeviceListener {
   warn(warning: Error): void;
   /** The device has been closed, and all deaths announced. `reason` is undefined if nothing went wrong. */
   ended(reason: Error | undefined): void;
 }
 
-/** All that one process holds in one binder device: joins the parts, and ends them. */
-export class ProcessState implements ExchangeHost, SenderHost {
+/** The state of one open device. It creates the parts, passes events between them, and shuts them down. */
+export class ProcessState implements CallRunnerHost, SenderHost {
   readonly fd: number;
   readonly stopFd: number;
   readonly driver: Driver;
@@ -36,18 +36,18 @@ export class ProcessState implements ExchangeHost, SenderHost {
   readonly locals: LocalObjects;
   readonly handles: HandleTable;
   readonly marshaller: Marshaller;
-  readonly exchange: Exchange;
+  readonly runner: CallRunner;
   /** Set when the device takes no new calls. */
   closing = false;
   readonly #file: DeviceFile;
-  readonly #observer: Observer;
+  readonly #listener: DeviceListener;
   readonly #sender: Sender;
   readonly #forgetExit: () => void;
   #ended = false;
 
-  constructor(file: DeviceFile, settings: Settings, observer: Observer) {
+  constructor(file: DeviceFile, settings: Settings, listener: DeviceListener) {
     this.#file = file;
-    this.#observer = observer;
+    this.#listener = listener;
     this.fd = file.fd;
     this.stopFd = file.stopFd;
     this.driver = file.driver;
@@ -56,7 +56,7 @@ export class ProcessState implements ExchangeHost, SenderHost {
     this.locals = new LocalObjects(file.driver);
     this.handles = new HandleTable(file.driver, this.#sender);
     this.marshaller = new Marshaller(file, this.layout, this.locals, this.handles);
-    this.exchange = new Exchange(this, settings.maxThreads);
+    this.runner = new CallRunner(this, settings.maxThreads);
     this.#forgetExit = flushAtExit({ flush: () => this.#onExit() });
   }
 
@@ -65,7 +65,7 @@ export class ProcessState implements ExchangeHost, SenderHost {
     this.checkOpen('getContextObject()');
     const known = this.locals.find(CONTEXT_MANAGER)?.binder ?? this.handles.find(CONTEXT_MANAGER);
     if (known) return known;
-    // Handle 0 can be called at any time, but held only while there is a manager. So ask first, and hold nothing.
+    // Handle 0 can always be called, but acquired only while there is a manager. So ping it before acquiring it.
     const probe = new KernelBinder(this.#sender, new Handle(CONTEXT_MANAGER, 0, 0));
     const found = await probe.pingBinder(options).catch((cause: unknown) => {
       if (this.locals.find(CONTEXT_MANAGER)) return true;
@@ -88,37 +88,37 @@ export class ProcessState implements ExchangeHost, SenderHost {
     this.locals.addContextManager(binder);
   }
 
-  sift(notices: Notice[]): Answer[] {
-    const answers: Answer[] = [];
-    for (const notice of notices) {
+  handleEvents(events: DriverEvent[]): ThreadEvent[] {
+    const threadEvents: ThreadEvent[] = [];
+    for (const event of events) {
       if (this.#ended) {
-        if ('data' in notice) this.marshaller.discard(notice);
-      } else if (notice.kind === 'death') {
-        const handle = this.handles.hearDeath(notice.cookie);
-        if (handle) this.bury(handle, processDeath());
-      } else if ('address' in notice) {
-        this.locals.hear(notice);
+        if ('data' in event) this.marshaller.discard(event);
+      } else if (event.kind === 'death') {
+        const handle = this.handles.acknowledgeDeath(event.cookie);
+        if (handle) this.markProcessDead(handle, processDeath());
+      } else if ('address' in event) {
+        this.locals.onRefChange(event);
       } else {
-        answers.push(notice);
+        threadEvents.push(event);
       }
     }
-    return answers;
+    return threadEvents;
   }
 
-  kill(handle: Handle, reason: Error): void {
+  markDead(handle: Handle, reason: Error): void {
     handle.proxy?.deref()?.markDead(reason);
     this.#sender.abandon(handle, reason);
-    this.handles.kill(handle, reason);
+    this.handles.markDead(handle, reason);
   }
 
-  bury(handle: Handle, reason: Error): void {
-    this.kill(handle, reason);
-    this.exchange.abandon(handle, reason);
+  markProcessDead(handle: Handle, reason: Error): void {
+    this.markDead(handle, reason);
+    this.runner.abandon(handle, reason);
   }
 
   packReply(reply: Parcel, flags: number): Outgoing {
-    const cargo = this.marshaller.pack({ command: Command.REPLY, code: 0, flags }, reply, 'The reply');
-    const outgoing = new Outgoing(cargo, this.activity);
+    const pinned = this.marshaller.pack({ command: Command.REPLY, code: 0, flags }, reply, 'The reply');
+    const outgoing = new Outgoing(pinned, this.activity);
     if (this.#ended) outgoing.finish();
     return outgoing;
   }
@@ -128,16 +128,16 @@ export class ProcessState implements ExchangeHost, SenderHost {
     else this.#sender.post(request);
   }
 
-  onDeaf(): void {
+  onSaturated(): void {
     this.#sender.checkFences();
   }
 
   checkOpen(subject: string): void {
-    if (this.closing) throw deadObject(subject, this.#closed());
+    if (this.closing) throw deadObject(subject, this.#closedError());
   }
 
   warn(warning: Error): void {
-    this.#observer.warn(warning);
+    this.#listener.warn(warning);
   }
 
   fail(reason: Error): void {
@@ -150,30 +150,30 @@ export class ProcessState implements ExchangeHost, SenderHost {
     this.#ended = this.closing = true;
     this.#forgetExit();
     this.#file.interrupt();
-    const death = this.#closed(reason);
+    const death = this.#closedError(reason);
     const proxies = this.handles.clear();
     for (const proxy of proxies) proxy.markDead(death);
     this.#sender.clear(death);
-    await this.exchange.stop(death);
+    await this.runner.stop(death);
     this.marshaller.clear();
     this.#file.close();
     this.locals.clear();
-    this.activity.end();
+    this.activity.end(death);
     for (const proxy of proxies) proxy.announceDeath();
-    this.#observer.ended(reason);
+    this.#listener.ended(reason);
   }
 
-  #closed(cause?: Error): DeadObjectError {
+  #closedError(cause?: Error): DeadObjectError {
     const message = `${this.#file.path} was closed`;
     return cause
       ? new DeadObjectError(`${message}: ${cause.message}`, { cause })
       : new DeadObjectError(`${message}.`);
   }
 
-  /** Node waits for its threads before it exits. */
+  /** Wakes the threads, since Node waits for them before it exits, and warns of what was not sent. */
   #onExit(): void {
     this.#file.interrupt();
-    const { unsent } = this.activity;
+    const unsent = this.activity.unsent.messages;
     if (unsent === 0) return;
     this.warn(
       new DeadObjectError(

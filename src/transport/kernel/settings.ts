@@ -1,5 +1,5 @@
 import { basename } from 'node:path';
-import { IllegalArgumentError } from '../../base/errors.js';
+import { mismatch } from '../../base/checks.js';
 import { QUEUE_LIMITS, type QueueLimits } from '../../binder/limits.js';
 import { type Layout, LOOPWIRE_LAYOUT } from '../../parcel/layout/layout.js';
 import { type AndroidVersion, detectVersion, parseVersion } from './android-version.js';
@@ -33,10 +33,10 @@ export interface DeviceOptions {
   stallTimeout?: number | undefined;
 }
 
-/** @internal `DeviceOptions`, checked and with their defaults. */
+/** `DeviceOptions`, checked and with their defaults. */
 export interface Settings extends QueueLimits {
   readonly version: AndroidVersion | undefined;
-  /** The level whose parcels are written, also where `version` is unknown. */
+  /** The API level whose parcel format is used. Unlike `version`, it has a default. */
   readonly apiLevel: number;
   readonly layout: Layout;
   readonly maxThreads: number;
@@ -44,7 +44,7 @@ export interface Settings extends QueueLimits {
 }
 
 const DEFAULT_API_LEVEL = 34;
-/** The words of a token: a strict mode policy that only gathers, no work source, and the partition's four letters. */
+/** The header of an interface token: the strict mode policy (gather), no work source, and `SYST` or `VNDR`. */
 const TOKEN = { system: [-0x80000000, -1, 0x53595354], vendor: [-0x80000000, -1, 0x564e4452] };
 const STABILITY = { system: 12, vendor: 3 };
 
@@ -65,13 +65,9 @@ function layoutOf(apiLevel: number, partition: 'system' | 'vendor', extended: bo
   };
 }
 
-function refuse(name: string, expected: string, value: unknown): never {
-  throw new IllegalArgumentError(`${name} must be ${expected}, not ${String(value)}.`);
-}
-
-/** @internal */
+/** Checks the arguments of `openDevice`, and fills in the defaults. */
 export async function toSettings(path: string, options: DeviceOptions): Promise<Settings> {
-  if (typeof path !== 'string' || !path || path.includes('\0')) refuse('The device', 'a path', path);
+  if (typeof path !== 'string' || !path || path.includes('\0')) throw mismatch('The device', 'a path', path);
   const {
     extended = false,
     partition = basename(path).endsWith('vndbinder') ? 'vendor' : 'system',
@@ -80,12 +76,12 @@ export async function toSettings(path: string, options: DeviceOptions): Promise<
     maxUnsentMessages = QUEUE_LIMITS.maxUnsentMessages,
     stallTimeout = 60_000,
   } = options;
-  if (typeof extended !== 'boolean') refuse('extended', 'true or false', extended);
-  if (!Object.hasOwn(TOKEN, partition)) refuse('partition', "'system' or 'vendor'", partition);
-  if (!Number.isInteger(maxThreads)) refuse('maxThreads', 'a whole number', maxThreads);
+  if (typeof extended !== 'boolean') throw mismatch('extended', 'true or false', extended);
+  if (!Object.hasOwn(TOKEN, partition)) throw mismatch('partition', "'system' or 'vendor'", partition);
+  if (!Number.isInteger(maxThreads)) throw mismatch('maxThreads', 'a whole number', maxThreads);
   const limits = { maxThreads, maxUnsentBytes, maxUnsentMessages, stallTimeout };
   for (const [name, value] of Object.entries(limits)) {
-    if (typeof value !== 'number' || !(value >= 1)) refuse(name, 'a number of 1 or more', value);
+    if (typeof value !== 'number' || !(value >= 1)) throw mismatch(name, 'a number of 1 or more', value);
   }
   const version = options.version === undefined ? await detectVersion() : parseVersion(options.version);
   const apiLevel = version?.apiLevel ?? DEFAULT_API_LEVEL;

@@ -1,6 +1,6 @@
 /**
- * What loopwire peers add to the driver, with the `extended` option: order between one-way and two-way calls, and
- * the death of one object. Each is a one-way call with a code outside the range of interfaces, which others ignore.
+ * The two features that the `extended` option adds to the driver: order between one-way and two-way calls, and death
+ * events for single objects. Each uses a one-way call with a code that no interface has, so other peers ignore it.
  */
 import { toError } from '../../../base/warning.js';
 import type { AbstractBinder } from '../../../binder/abstract-binder.js';
@@ -10,14 +10,14 @@ import type { LocalObject } from '../local-objects.js';
 
 /** Carries a `Fence`. The receiver frees it unread. Spells `_LWF`. */
 export const FENCE_TRANSACTION = 0x5f4c5746;
-/** Carries a `Mourner`, which is to be told when the target dies. Spells `_LWD`. */
+/** Carries a `DeathListener`, which is notified when the target dies. Spells `_LWD`. */
 export const WATCH_TRANSACTION = 0x5f4c5744;
-/** A `Mourner`'s only call: a binder, and why it died. */
+/** The only call that a `DeathListener` takes. It carries a binder, and the reason for its death. */
 const DIED = 1;
 
 /**
- * Sent behind one-way calls, to learn when they have arrived. The driver passes an object's one-way calls on one
- * by one, and says that no one holds the fence as soon as the call that carries it is freed.
+ * A binder that is sent after one-way calls, to learn when they have arrived. The driver delivers an object's one-way
+ * calls one at a time, and releases the fence as soon as the receiver frees the call that carries it.
  */
 export class Fence extends Binder {
   passed = false;
@@ -34,8 +34,8 @@ export class Fence extends Binder {
   }
 }
 
-/** Hears of objects that die in a process that lives on, such as a Messenger whose looper has quit. */
-export class Mourner extends Binder {
+/** Is notified when an object dies but its process does not, such as a Messenger whose looper has quit. */
+export class DeathListener extends Binder {
   readonly #died: (binder: AbstractBinder, reason: Error) => void;
 
   constructor(died: (binder: AbstractBinder, reason: Error) => void) {
@@ -55,25 +55,28 @@ export class Mourner extends Binder {
   }
 }
 
-function tell(mourner: AbstractBinder, binder: AbstractBinder): void {
-  if (mourner.death) return;
-  const data = Parcel.withLayout(mourner.layout);
+function notify(listener: AbstractBinder, binder: AbstractBinder): void {
+  if (listener.death) return;
+  const data = Parcel.withLayout(listener.layout);
   try {
     data.writeStrongBinder(binder);
     data.writeException(binder.death);
-    mourner.send(DIED, data, 0, 'A death notice');
+    listener.send(DIED, data, 0, 'A death notice');
   } catch (error) {
-    if (!mourner.death) mourner.warn(toError(error));
+    if (!listener.death) listener.warn(toError(error));
   }
   data.recycle();
 }
 
-/** Tells `mourner` when `object` dies. Each process has one mourner, so asking again adds nothing. */
-export function addMourner(object: LocalObject, mourner: AbstractBinder): void {
+/** Notifies `listener` when `object` dies. Each process has one listener, so asking again adds nothing. */
+export function addDeathListener(object: LocalObject, listener: AbstractBinder): void {
   const { binder } = object;
-  if (binder.death) return tell(mourner, binder);
-  const all = object.mourners?.all ?? new Set();
+  if (binder.death) return notify(listener, binder);
+  const all = object.deathListeners?.all ?? new Set();
   for (const other of all) if (other.death) all.delete(other);
-  all.add(mourner);
-  object.mourners ??= { all, stop: binder.watchDeath(() => all.forEach((each) => tell(each, binder))) };
+  all.add(listener);
+  object.deathListeners ??= {
+    all,
+    stop: binder.watchDeath(() => all.forEach((each) => notify(each, binder))),
+  };
 }

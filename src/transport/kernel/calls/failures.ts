@@ -8,19 +8,17 @@ import { formatSize } from '../../../base/format-size.js';
 import type { Refusal } from '../driver/driver.js';
 import { Errno, systemError } from '../driver/libc.js';
 
-/** Why a handle is dead. The driver says no more than this. */
+/** The reason for a death that the driver reports. The driver gives no details. */
 export function processDeath(): DeadObjectError {
   return new DeadObjectError('Its process has ended or closed the binder device.');
 }
 
-/** The error for a call of `size` bytes that the driver refused, or whose reply it refused, though its target lives. */
+/** The error for a call of `size` bytes to a living target, when the driver refused the call or its reply. */
 export function refusalError({ kind, errno }: Refusal, subject: string, size: number): Error {
   if (kind === 'frozen') {
     return new RemoteError(
       `${subject} failed, as its target's process is frozen. Only one-way calls reach it.`,
-      {
-        code: 'FROZEN_OBJECT',
-      },
+      { code: 'FROZEN_OBJECT' },
     );
   }
   const options = errno === 0 ? {} : { cause: systemError('BINDER_WRITE_READ', errno) };

@@ -1,5 +1,6 @@
 import type { Caller } from '../../../base/caller.js';
 import { BadParcelableError, TransactionTooLargeError } from '../../../base/errors.js';
+import { LinkedList } from '../../../base/linked-list.js';
 import { nextTurn } from '../../../base/timers.js';
 import { statusOfReply } from '../../../binder/status.js';
 import { Transaction } from '../../../binder/transaction.js';
@@ -7,7 +8,7 @@ import type { Layout } from '../../../parcel/layout/layout.js';
 import type { ParcelFileDescriptor } from '../../../parcel/parcel-file-descriptor.js';
 import { Parcel } from '../../../parcel/parcel.js';
 import type { LocalObject } from '../local-objects.js';
-import { type Outgoing, type Request, RequestQueue } from './outgoing.js';
+import type { Outgoing, Request } from './outgoing.js';
 import { writeFailure } from './reply-status.js';
 
 /** What an incoming call needs of its device. */
@@ -15,7 +16,7 @@ export interface TransactionHost {
   readonly layout: Layout;
   /** Throws if `reply` can never be sent. */
   packReply(reply: Parcel, flags: number): Outgoing;
-  /** Sends a call by a thread of its own. */
+  /** Queues a call, to be sent on a thread of its own. */
   post(request: Request): void;
   warn(warning: Error): void;
 }
@@ -52,7 +53,7 @@ abstract class KernelTransaction extends Transaction {
 
   override fail(error: unknown): void {
     super.fail(error);
-    // No method runs on arguments that cannot all be read, so no one else would close those that were.
+    // If the arguments are malformed, the method never ran, so close the descriptors that were read too.
     const malformed = error instanceof BadParcelableError;
     for (const descriptor of this.#descriptors) if (descriptor.unread || malformed) descriptor.close();
   }
@@ -74,22 +75,22 @@ export class OnewayTransaction extends KernelTransaction {
 }
 
 /**
- * A two-way call. Its thread waits for it, and meanwhile carries its handler's callbacks, one at a time: the
- * driver gives those to the caller's waiting thread, which may be the only one that the caller has.
+ * A two-way call. The thread that received it waits for the reply, and meanwhile sends the handler's callbacks, one at
+ * a time. The driver delivers those to the caller's waiting thread, which may be its only one.
  */
 export class TwoWayTransaction extends KernelTransaction {
-  /** Whether it is itself a callback, which came by a thread that waits for a reply. */
+  /** Whether this call is itself a callback, received by a thread that waits for a reply. */
   nested = false;
-  readonly #callbacks = new RequestQueue();
+  readonly #callbacks = new LinkedList<Request>();
   #reply: Outgoing | undefined;
   #wake: (() => void) | undefined;
 
   /**
-   * Takes `request`, made by this call's handler, if it most likely goes back to the caller. Any other call is
-   * better off on a thread of its own, where a slow target cannot hold this call's reply up.
+   * Takes `request`, which this call's handler made, if it probably goes back to the caller. Any other call should get
+   * its own thread, so that a slow target cannot delay this call's reply.
    */
   nest(request: Request): boolean {
-    if (this.#reply || !(this.nested || request.target.giver === this.caller.pid)) return false;
+    if (this.#reply || !(this.nested || request.target.likelyOwnerPid === this.caller.pid)) return false;
     this.#callbacks.push(request);
     this.#wake?.();
     return true;
@@ -98,16 +99,19 @@ export class TwoWayTransaction extends KernelTransaction {
   /** What the thread is to send next: a callback, or at last the reply. */
   async next(): Promise<Outgoing> {
     if (!this.#reply && !this.#callbacks.first) await new Promise<void>((resolve) => (this.#wake = resolve));
-    // The reply cannot pass a callback that has begun. A handler that does not await one returns within this turn.
+    // A callback that has been sent delays the reply. Wait a turn, in case the handler returns without awaiting it.
     if (!this.#reply) await new Promise<void>(nextTurn);
-    return this.#reply ?? (this.#callbacks.shift() as Request);
+    if (this.#reply) return this.#reply;
+    const callback = this.#callbacks.first!;
+    this.#callbacks.remove(callback);
+    return callback;
   }
 
   protected onReply(reply: Parcel): void {
     try {
-      // A stub answers a throw with an exception, but Android expects a status for some.
+      // A stub writes every error as an exception, but Android expects a status for some errors.
       const status = this.layout.extended ? 0 : statusOfReply(reply);
-      if (status === 0) this.#answer(reply, 0);
+      if (status === 0) this.#setReply(reply, 0);
       else this.onFailure(reply.notes.at(0).detail);
     } finally {
       for (const descriptor of reply.fileDescriptors()) descriptor.close();
@@ -116,22 +120,25 @@ export class TwoWayTransaction extends KernelTransaction {
   }
 
   protected onFailure(error: unknown): void {
-    // Android gets a bare status for this, so the reason is told here.
+    // Android receives only a status for this error, so report the details here.
     if (error instanceof TransactionTooLargeError && !this.layout.extended) this.warn(error);
     const reply = Parcel.withLayout(this.layout);
     try {
-      this.#answer(reply, writeFailure(reply, error, this.target.binder));
+      this.#setReply(reply, writeFailure(reply, error, this.target.binder));
     } catch (unsendable) {
-      // The error names a descriptor that is closed, or only just fits a parcel. The new one does neither.
+      // The error holds a closed descriptor, or is slightly too large. Send the error about that instead.
       reply.setDataSize(0);
-      this.#answer(reply, writeFailure(reply, unsendable, this.target.binder));
+      this.#setReply(reply, writeFailure(reply, unsendable, this.target.binder));
     }
     reply.recycle();
   }
 
-  #answer(reply: Parcel, flags: number): void {
+  #setReply(reply: Parcel, flags: number): void {
     this.#reply = this.host.packReply(reply, flags);
-    for (let request; (request = this.#callbacks.shift());) this.host.post(request);
+    for (let callback; (callback = this.#callbacks.first);) {
+      this.#callbacks.remove(callback);
+      this.host.post(callback);
+    }
     this.#wake?.();
   }
 }

@@ -19,23 +19,23 @@ import type { Delivery, Packet } from '../driver/driver.js';
 import type { HandleTable } from '../handle-table.js';
 import type { Handle } from '../kernel-binder.js';
 import type { LocalObjects } from '../local-objects.js';
-import { findManagerLater } from '../manager/unlisted-manager.js';
+import { resolveUnlistedManager } from '../manager/unlisted-manager.js';
 import { FLAG_TRAILER, readTrailer, trailerSize, writeTrailer } from './trailer.js';
 
 /** Half of the buffer, less the record that older kernels count with each transaction. */
 const LARGEST_ONEWAY = BUFFER_SIZE / 2 - 256;
-/** Where an object has its address, handle or descriptor. */
-const VALUE = 8;
+/** The offset, within an object, of its address, handle or descriptor. */
+const VALUE_OFFSET = 8;
 
-/** What a packet has besides its parcel and its target. */
+/** The fields of a packet that do not come from its parcel or its target. */
 export type Header = Pick<Packet, 'command' | 'code' | 'flags'>;
 
-/** A packet, and its holds on what it names. Both functions may be called more than once. */
-export interface Cargo {
+/** A packet that keeps its binders and descriptors valid. Both functions may be called more than once. */
+export interface PinnedPacket {
   readonly packet: Packet;
   /** Closes the packet's copies of descriptors, which is safe once the driver has taken it. */
   closeDescriptors(): void;
-  /** Also lets go of its binders, which is safe once the driver has answered it. */
+  /** Also unpins the packet's binders, which is safe once the driver has answered it. */
   release(): void;
 }
 
@@ -45,7 +45,7 @@ export class Marshaller {
   readonly #file: DeviceFile;
   readonly #locals: LocalObjects;
   readonly #handles: HandleTable;
-  /** The descriptors of packets that wait, by packet. */
+  /** For each unsent packet, its copies of descriptors. */
   readonly #copies = new Set<number[]>();
   readonly #manager = (): AbstractBinder =>
     this.#locals.find(CONTEXT_MANAGER)?.binder ?? this.#handles.proxyFor(CONTEXT_MANAGER, 0);
@@ -58,7 +58,7 @@ export class Marshaller {
   }
 
   /** A packet that no longer depends on `data`, nor on the descriptors in it. Throws if it can never be sent. */
-  pack(header: Header, data: Parcel, subject: string, target?: Handle): Cargo {
+  pack(header: Header, data: Parcel, subject: string, target?: Handle): PinnedPacket {
     const parcel = data.inLayout(this.layout);
     const copies: number[] = [];
     const unpins: (() => void)[] = [];
@@ -71,8 +71,8 @@ export class Marshaller {
       const { objects } = parcel;
       // The driver's layout takes no platform objects.
       const buffers = parcel.buffers as ArrayBuffer[];
-      const trailed = buffers.length > 0;
-      if (trailed && !this.layout.extended) {
+      const hasTrailer = buffers.length > 0;
+      if (hasTrailer && !this.layout.extended) {
         throw new BadParcelableError(
           `${subject} holds transferred buffers, which only loopwire reads. Write them as byte arrays, or open both devices with extended: true.`,
         );
@@ -83,18 +83,18 @@ export class Marshaller {
       checkFits(subject, total, header.flags);
       const memory = new ArrayBuffer(total);
       new Uint8Array(memory).set(parcel.bytes.subarray(0, parcel.size));
-      if (trailed) writeTrailer(memory, parcel.size, buffers);
+      if (hasTrailer) writeTrailer(memory, parcel.size, buffers);
       const view = new DataView(memory);
       for (const [index, { offset, binder }] of objects.entries()) {
         view.setUint32(offsets + 8 * index, offset, true);
         if (binder instanceof ParcelFileDescriptor) {
-          writeObject(view, offset, ObjectType.FD, this.#copy(binder, copies, subject));
+          writeObject(view, offset, ObjectType.FD, this.#copyDescriptor(binder, copies, subject));
         } else {
           unpins.push(this.#writeBinder(view, offset, binder as AbstractBinder));
         }
       }
-      if (target) unpins.push(this.#pin(target));
-      const flags = trailed ? header.flags | FLAG_TRAILER : header.flags;
+      if (target) unpins.push(this.#handles.pin(target));
+      const flags = hasTrailer ? header.flags | FLAG_TRAILER : header.flags;
       const handle = target?.number ?? 0;
       const packet = { ...header, flags, handle, memory, size, objectCount: objects.length };
       return { packet, closeDescriptors, release };
@@ -111,14 +111,16 @@ export class Marshaller {
     const view = this.#file.view(delivery.data, delivery.size);
     const data = new Uint8Array(view.buffer, view.byteOffset, view.byteLength);
     const offsets = this.#offsetsOf(delivery);
-    const trailed = this.layout.extended && delivery.flags & FLAG_TRAILER;
-    const trailer = trailed ? readTrailer(data, (offsets.at(-1) ?? -OBJECT_SIZE) + OBJECT_SIZE) : undefined;
+    const hasTrailer = this.layout.extended && delivery.flags & FLAG_TRAILER;
+    const trailer = hasTrailer
+      ? readTrailer(data, (offsets.at(-1) ?? -OBJECT_SIZE) + OBJECT_SIZE)
+      : undefined;
     const parcel = Parcel.withLayout(this.layout);
     parcel.load(viewOf(data), 0, trailer?.parcelSize ?? data.length);
     if (trailer) parcel.buffers = trailer.buffers;
     for (const offset of offsets) {
       const type = view.getUint32(offset, true);
-      const value = view.getUint32(offset + VALUE, true);
+      const value = view.getUint32(offset + VALUE_OFFSET, true);
       if (type === ObjectType.FD) {
         const descriptor = new ParcelFileDescriptor(value, this.#file.libc.close);
         descriptor.unread = true;
@@ -127,15 +129,15 @@ export class Marshaller {
         const end = offset + OBJECT_SIZE;
         const proxy = this.#handles.proxyFor(value, end + 4 <= delivery.size ? view.getInt32(end, true) : 0);
         if (delivery.kind === 'transaction' && !(delivery.flags & FLAG_ONEWAY))
-          proxy.handle.giver = delivery.pid;
+          proxy.handle.likelyOwnerPid = delivery.pid;
         parcel.addObject(offset, proxy);
       } else if (type === ObjectType.BINDER) {
-        const object = this.#locals.find(Number(view.getBigUint64(offset + VALUE, true)));
+        const object = this.#locals.find(Number(view.getBigUint64(offset + VALUE_OFFSET, true)));
         if (object) parcel.addObject(offset, object.binder);
       }
-      // Weak references and HIDL's buffers are left out, so reading one fails, and they go with the buffer.
+      // Weak references and HIDL buffers are skipped. Reading one fails, and the driver frees them with the buffer.
     }
-    if (!this.layout.extended) findManagerLater(parcel, this.#manager);
+    if (!this.layout.extended) resolveUnlistedManager(parcel, this.#manager);
     return parcel;
   }
 
@@ -149,7 +151,7 @@ export class Marshaller {
     const view = this.#file.view(delivery.data, delivery.size);
     for (const offset of this.#offsetsOf(delivery)) {
       if (view.getUint32(offset, true) === ObjectType.FD)
-        this.#file.libc.close(view.getUint32(offset + VALUE, true));
+        this.#file.libc.close(view.getUint32(offset + VALUE_OFFSET, true));
     }
     this.free(delivery);
   }
@@ -165,7 +167,7 @@ export class Marshaller {
     return Array.from({ length: objectCount }, (_, index) => view.getUint32(8 * index, true));
   }
 
-  /** Returns the function that lets go of `binder`. */
+  /** Writes and pins `binder`. Returns the function that unpins it. */
   #writeBinder(view: DataView, offset: number, binder: AbstractBinder): () => void {
     const handle = this.#handles.handleOf(binder);
     if (!handle) {
@@ -177,15 +179,10 @@ export class Marshaller {
     if (this.layout.driver?.stability && handle.stability !== 0) {
       view.setInt32(offset + OBJECT_SIZE, handle.stability, true);
     }
-    return this.#pin(handle);
+    return this.#handles.pin(handle);
   }
 
-  #pin(handle: Handle): () => void {
-    this.#handles.pin(handle);
-    return () => this.#handles.unpin(handle);
-  }
-
-  #copy(descriptor: ParcelFileDescriptor, copies: number[], subject: string): number {
+  #copyDescriptor(descriptor: ParcelFileDescriptor, copies: number[], subject: string): number {
     const fd = descriptor.getFd();
     try {
       const copy = this.#file.libc.duplicate(fd);
@@ -208,8 +205,8 @@ export class Marshaller {
 function writeObject(view: DataView, offset: number, type: number, value: number): void {
   view.setUint32(offset, type, true);
   view.setUint32(offset + 4, type === ObjectType.FD ? 0 : OBJECT_FLAGS, true);
-  view.setBigUint64(offset + VALUE, BigInt(value), true);
-  view.setBigUint64(offset + VALUE + 8, 0n, true);
+  view.setBigUint64(offset + VALUE_OFFSET, BigInt(value), true);
+  view.setBigUint64(offset + VALUE_OFFSET + 8, 0n, true);
 }
 
 function checkFits(subject: string, size: number, flags: number): void {

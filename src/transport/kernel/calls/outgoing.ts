@@ -1,36 +1,38 @@
+import { ListItem } from '../../../base/linked-list.js';
 import type { PendingCall } from '../../../binder/pending-call.js';
 import type { Activity } from '../activity.js';
 import type { Packet } from '../driver/driver.js';
 import type { Handle } from '../kernel-binder.js';
-import type { Cargo } from './marshaller.js';
+import type { PinnedPacket } from './marshaller.js';
 
-/** One packet, from when it is made until the driver has answered it. */
-export class Outgoing {
+/** A call or a reply, from when it is packed until the driver has answered it. Only calls are put in lists. */
+export class Outgoing extends ListItem<Request> {
   readonly packet: Packet;
   readonly size: number;
-  readonly #cargo: Cargo;
+  readonly #pinned: PinnedPacket;
   readonly #activity: Activity;
   #unsent = true;
 
-  constructor(cargo: Cargo, activity: Activity) {
-    this.packet = cargo.packet;
-    this.size = cargo.packet.memory.byteLength;
-    this.#cargo = cargo;
+  constructor(pinned: PinnedPacket, activity: Activity) {
+    super();
+    this.packet = pinned.packet;
+    this.size = pinned.packet.memory.byteLength;
+    this.#pinned = pinned;
     this.#activity = activity;
     activity.countUnsent(1, this.size);
   }
 
-  /** Says that the driver has copied the packet. */
+  /** Called when the driver has copied the packet. */
   submitted(): void {
     if (!this.#unsent) return;
     this.#unsent = false;
-    this.#cargo.closeDescriptors();
+    this.#pinned.closeDescriptors();
     this.#activity.countUnsent(-1, this.size);
   }
 
-  /** Says that the driver has answered, or that the packet will not be sent. */
+  /** Called when the driver has answered, or when the packet will not be sent. */
   finish(): void {
-    this.#cargo.release();
+    this.#pinned.release();
     this.submitted();
   }
 }
@@ -45,38 +47,11 @@ export class Request extends Outgoing {
   hasThread = false;
   /** Set once the driver has accepted a one-way call, which is a moment before it leaves its queue. */
   delivered = false;
-  /** The next in the queue that holds it. */
-  next: Request | undefined;
 
-  constructor(cargo: Cargo, activity: Activity, target: Handle, subject: string, call?: PendingCall) {
-    super(cargo, activity);
+  constructor(pinned: PinnedPacket, activity: Activity, target: Handle, subject: string, call?: PendingCall) {
+    super(pinned, activity);
     this.target = target;
     this.subject = subject;
     this.call = call;
-  }
-}
-
-/** Requests in the order that they were made. */
-export class RequestQueue {
-  #first: Request | undefined;
-  #last: Request | undefined;
-
-  get first(): Request | undefined {
-    return this.#first;
-  }
-
-  push(request: Request): void {
-    if (this.#last) this.#last.next = request;
-    else this.#first = request;
-    this.#last = request;
-  }
-
-  shift(): Request | undefined {
-    const request = this.#first;
-    if (!request) return undefined;
-    this.#first = request.next;
-    if (!this.#first) this.#last = undefined;
-    request.next = undefined;
-    return request;
   }
 }

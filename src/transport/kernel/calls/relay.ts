@@ -5,13 +5,15 @@ import { sameObjects } from '../../../parcel/layout/layout.js';
 import { rewriteMessage } from '../../../pipe/relayed-message.js';
 
 /**
- * Relays a call between the driver and a session, whose parcels lay out binders and tokens differently. Only who
- * knows a parcel's fields can convert it, so this does that for Messengers and for Binder's own calls. Any other
- * parcel goes on to `execute` as it is, and is refused there unless it is empty.
+ * Prepares a call to be relayed between the driver and a session, whose parcels lay out binders and tokens
+ * differently. Converting a parcel requires knowing its fields, so only Messages are converted. `target` refuses any
+ * other parcel unless it is empty.
+ *
+ * Returns false if the call is answered here, as a request for the interface descriptor is.
  */
-export function relay(target: AbstractBinder, transaction: Transaction, execute: () => void): void {
+export function prepareRelay(target: AbstractBinder, transaction: Transaction): boolean {
   const { code, data } = transaction;
-  if (sameObjects(data.layout, target.layout)) return execute();
+  if (sameObjects(data.layout, target.layout)) return true;
   if (code === INTERFACE_TRANSACTION) {
     const answer = (descriptor: string): void => {
       const reply = transaction.obtainReply();
@@ -22,8 +24,8 @@ export function relay(target: AbstractBinder, transaction: Transaction, execute:
       .getInterfaceDescriptor()
       .then(answer)
       .catch((error) => transaction.fail(error));
-    return;
+    return false;
   }
   rewriteMessage(transaction, target.layout);
-  execute();
+  return true;
 }

@@ -1,6 +1,6 @@
 /**
- * A failed call's reply. For Android it is a status, or an exception where no status fits. Between `extended`
- * peers it is always a status, so that the call rejects, and the error itself follows.
+ * The reply to a failed call. Android gets a status, or an exception if no status fits. An `extended` peer always gets
+ * a status, which makes the call reject, followed by the error itself.
  */
 import { TransactionTooLargeError } from '../../../base/errors.js';
 import type { AbstractBinder } from '../../../binder/abstract-binder.js';
@@ -29,7 +29,7 @@ export function readFailure(reply: Parcel, subject: string): { error: unknown; d
     return { error, died };
   }
   const error = errorOfStatus(status, subject);
-  // The driver has answers of its own for its other failures, so a peer that says this could not send its reply.
+  // The driver reports its own failures separately, so this status means that the peer could not send its reply.
   return {
     error: status === STATUS.FAILED_TRANSACTION ? new TransactionTooLargeError(error.message) : error,
     died,

@@ -8,19 +8,18 @@ import {
   INTERFACE_TRANSACTION,
   PING_TRANSACTION,
 } from '../../../binder/codes.js';
-import { checkRoom } from '../../../binder/limits.js';
 import type { PendingCall } from '../../../binder/pending-call.js';
 import type { Layout } from '../../../parcel/layout/layout.js';
 import { Parcel } from '../../../parcel/parcel.js';
 import type { Activity } from '../activity.js';
 import { Command, TF_ACCEPT_FDS } from '../driver/abi.js';
-import type { Answer, Driver, Notice } from '../driver/driver.js';
+import type { Driver, DriverEvent, ThreadEvent } from '../driver/driver.js';
 import { Errno } from '../driver/libc.js';
 import type { HandleTable } from '../handle-table.js';
-import type { Carrier, Handle } from '../kernel-binder.js';
+import type { Handle, ProxyHost } from '../kernel-binder.js';
 import type { Settings } from '../settings.js';
-import type { Exchange } from './exchange.js';
-import { Fence, FENCE_TRANSACTION, Mourner, WATCH_TRANSACTION } from './extension.js';
+import type { CallRunner } from './call-runner.js';
+import { DeathListener, Fence, FENCE_TRANSACTION, WATCH_TRANSACTION } from './extension.js';
 import { processDeath, refusalError } from './failures.js';
 import type { Marshaller } from './marshaller.js';
 import { Request } from './outgoing.js';
@@ -32,28 +31,28 @@ export interface SenderHost {
   readonly activity: Activity;
   readonly handles: HandleTable;
   readonly marshaller: Marshaller;
-  readonly exchange: Exchange;
-  sift(notices: Notice[]): Answer[];
-  kill(handle: Handle, reason: Error): void;
-  bury(handle: Handle, reason: Error): void;
+  readonly runner: CallRunner;
+  handleEvents(events: DriverEvent[]): ThreadEvent[];
+  markDead(handle: Handle, reason: Error): void;
+  markProcessDead(handle: Handle, reason: Error): void;
   /** Throws if the device is closing. */
   checkOpen(subject: string): void;
   warn(warning: Error): void;
 }
 
 /** Sends the calls of a device's proxies, each object's in the order that they were made. */
-export class Sender implements Carrier, TargetQueueHost {
+export class Sender implements ProxyHost, TargetQueueHost {
   readonly layout: Layout;
   readonly platformVersion: string | undefined;
   readonly stallTimeout: number;
   readonly #host: SenderHost;
   readonly #settings: Settings;
-  readonly #outboxes = new Map<Handle, TargetQueue>();
+  readonly #queues = new Map<Handle, TargetQueue>();
   readonly #awaited = new Map<PendingCall, string>();
   readonly #fences = new Waiters();
-  readonly #mourner = new Mourner((binder, reason) => {
+  readonly #deathListener = new DeathListener((binder, reason) => {
     const handle = this.#host.handles.handleOf(binder);
-    if (handle) this.#host.kill(handle, reason);
+    if (handle) this.#host.markDead(handle, reason);
   });
 
   constructor(host: SenderHost, settings: Settings) {
@@ -65,10 +64,10 @@ export class Sender implements Carrier, TargetQueueHost {
   }
 
   call(target: Handle, code: number, data: Parcel, call: PendingCall, options?: WaitOptions): void {
-    const { activity, exchange } = this.#host;
+    const { activity, runner } = this.#host;
     const { name, flags } = call.operation;
     this.#checkRoom(name, data);
-    // The driver cannot take a call back. One that has not left is skipped when its turn comes.
+    // The driver cannot cancel a call. If the wait ends while the call is still queued, the call is skipped.
     if (options) call.watch(options, () => {});
     const request = this.#request(target, code, data, flags | TF_ACCEPT_FDS, name, call);
     this.#awaited.set(call, name);
@@ -76,12 +75,12 @@ export class Sender implements Carrier, TargetQueueHost {
     call.onSettled = () => {
       this.#awaited.delete(call);
       activity.countAwaited(-1);
-      exchange.checkWaiting();
+      runner.checkWaiting();
       this.checkFences();
     };
-    if (exchange.nest(request)) return;
-    // Binder's own questions need no order, and a backlog must not hold them up.
-    if (code === PING_TRANSACTION || code === INTERFACE_TRANSACTION) void exchange.submit(request);
+    if (runner.nest(request)) return;
+    // Pings and descriptor requests skip the queue: they need no order, and a backlog must not delay them.
+    if (code === PING_TRANSACTION || code === INTERFACE_TRANSACTION) void runner.submit(request);
     else this.post(request);
   }
 
@@ -89,7 +88,7 @@ export class Sender implements Carrier, TargetQueueHost {
     this.#checkRoom(subject, data);
     const request = this.#request(target, code, data, flags | FLAG_ONEWAY, subject);
     try {
-      if (!this.#outboxes.has(target) && this.submitOneway(request)) return;
+      if (!this.#queues.has(target) && this.submitOneway(request)) return;
     } catch (error) {
       request.finish();
       throw error;
@@ -97,30 +96,30 @@ export class Sender implements Carrier, TargetQueueHost {
     this.post(request);
   }
 
-  /** Puts `request` behind those that wait for its target. */
+  /** Adds `request` to its target's queue. */
   post(request: Request): void {
     const { target } = request;
-    const outbox = this.#outboxes.get(target) ?? new TargetQueue(this, () => this.#outboxes.delete(target));
-    this.#outboxes.set(target, outbox);
-    outbox.push(request);
+    const queue = this.#queues.get(target) ?? new TargetQueue(this, () => this.#queues.delete(target));
+    this.#queues.set(target, queue);
+    queue.push(request);
   }
 
   needsDrain(target: Handle): boolean {
-    return this.#outboxes.get(target)?.needsDrain() ?? false;
+    return this.#queues.get(target)?.needsDrain() ?? false;
   }
 
   async drain(target: Handle, options?: WaitOptions): Promise<void> {
-    await this.#outboxes.get(target)?.drain(options);
+    await this.#queues.get(target)?.drain(options);
   }
 
   watch(target: Handle): void {
     if (!this.layout.extended) return;
     try {
-      this.#withBinder(this.#mourner, (data) =>
+      this.#withBinder(this.#deathListener, (data) =>
         this.send(target, WATCH_TRANSACTION, data, 0, 'linkToDeath()'),
       );
     } catch (error) {
-      if (target.kept) this.warn(toError(error));
+      if (target.watchedProxy) this.warn(toError(error));
     }
   }
 
@@ -138,51 +137,51 @@ export class Sender implements Carrier, TargetQueueHost {
     const { subject, target } = request;
     host.driver.submit(request.packet);
     let answer;
-    while (!answer) [answer] = host.sift(host.driver.read());
+    while (!answer) [answer] = host.handleEvents(host.driver.read());
     if (!('errno' in answer)) {
       target.unfenced = request.delivered = true;
       request.finish();
       return true;
     }
-    // Where the driver gives no cause, lack of room is by far the likeliest.
+    // If the driver gives no errno, the cause is most likely a full buffer.
     if (answer.kind === 'failed' && (answer.errno === Errno.ENOSPC || answer.errno === 0)) return false;
     if (answer.kind !== 'dead') throw refusalError(answer, subject, request.size);
     const reason = processDeath();
-    host.bury(target, reason);
+    host.markProcessDead(target, reason);
     throw deadObject(subject, reason);
   }
 
   async submitCall(request: Request): Promise<void> {
     const ordered = this.layout.extended && !(request.packet.flags & FLAG_ASYNCHRONOUS);
     if (ordered && request.target.unfenced) await this.#fence(request);
-    await this.#host.exchange.submit(request);
+    await this.#host.runner.submit(request);
   }
 
-  /** Looks again at the calls that wait behind a fence. */
+  /** Rechecks the calls that wait behind a fence. */
   checkFences(): void {
     this.#fences.check();
   }
 
   /** Fails what waits for `target`, which is dead. */
   abandon(target: Handle, reason: Error): void {
-    this.#outboxes.get(target)?.abandon(reason);
+    this.#queues.get(target)?.abandon(reason);
   }
 
   /** Fails all that waits, as the device has ended. */
   clear(reason: Error): void {
-    for (const outbox of this.#outboxes.values()) outbox.abandon(reason);
+    for (const queue of this.#queues.values()) queue.abandon(reason);
     for (const [call, subject] of this.#awaited) call.reject(deadObject(subject, reason));
   }
 
   /** Resolves when the one-way calls before `request` have reached its target. */
   async #fence({ target, subject, call }: Request): Promise<void> {
     const fence = new Fence(() => this.checkFences());
-    const carrier = this.#withBinder(fence, (data) =>
+    const request = this.#withBinder(fence, (data) =>
       this.#request(target, FENCE_TRANSACTION, data, FLAG_ONEWAY, subject),
     );
-    await this.#outboxes.get(target)?.sendNow(carrier);
-    // Better out of order than never: a deaf process would not hear that the fence has passed.
-    await this.#fences.until(() => fence.passed || this.#host.exchange.deaf || !!call?.settled, subject);
+    await this.#queues.get(target)?.sendNow(request);
+    // A saturated process would never learn that the fence has passed, so it gives up the order rather than hang.
+    await this.#fences.until(() => fence.passed || this.#host.runner.saturated || !!call?.settled, subject);
     if (fence.passed) target.unfenced = false;
   }
 
@@ -197,9 +196,8 @@ export class Sender implements Carrier, TargetQueueHost {
   }
 
   #checkRoom(subject: string, data: Parcel): void {
-    const { activity } = this.#host;
     this.#host.checkOpen(subject);
-    checkRoom(subject, activity.unsent + 1, activity.unsentBytes + data.size, this.#settings);
+    this.#host.activity.unsent.checkRoom(subject, data.size, this.#settings);
   }
 
   #request(
@@ -212,7 +210,7 @@ export class Sender implements Carrier, TargetQueueHost {
   ): Request {
     if (!this.layout.extended) flags &= ~FLAG_ASYNCHRONOUS;
     const header = { command: Command.TRANSACTION, code, flags };
-    const cargo = this.#host.marshaller.pack(header, data, subject, target);
-    return new Request(cargo, this.#host.activity, target, subject, call);
+    const pinned = this.#host.marshaller.pack(header, data, subject, target);
+    return new Request(pinned, this.#host.activity, target, subject, call);
   }
 }

@@ -1,6 +1,6 @@
 /**
- * The driver carries only bytes, so between `extended` peers the buffers that travel beside a parcel, such as those
- * that `transfer()` marked, are copied behind it: each as its length and its bytes, and last the parcel's own size.
+ * The driver carries only bytes. So between `extended` peers, a parcel's separate buffers, such as those marked by
+ * `transfer()`, are copied into a trailer after it: the length and bytes of each, and then the size of the parcel.
  */
 
 /** In the flags of a call or a reply: its data ends in a trailer. The driver passes unknown flags on. */

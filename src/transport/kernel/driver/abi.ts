@@ -1,16 +1,16 @@
-/** The driver's numbers for protocol version 8, where pointers and sizes take 64 bits on every processor. */
+/** The version of the driver's protocol. In it, pointers and sizes take 64 bits on every processor. */
 export const PROTOCOL_VERSION = 8;
 
 const NONE = 0;
 const WRITE = 1;
 const READ = 2;
 
-/** Linux's encoding of a request, on every processor that Android runs on. */
+/** Encodes a request as Linux's `_IOC` macro does on every processor that Android runs on. */
 function request(direction: number, group: string, index: number, size: number): number {
   return ((direction << 30) | (size << 16) | (group.charCodeAt(0) << 8) | index) >>> 0;
 }
 
-/** How many bytes follow a command or a notice. */
+/** How many bytes of arguments follow a `Command` or a `Return` code. */
 export function argumentSize(code: number): number {
   return (code >>> 16) & 0x3fff;
 }
@@ -63,7 +63,7 @@ export const Return = {
 /** The first word of an object in a parcel. */
 export const ObjectType = { BINDER: 0x73622a85, HANDLE: 0x73682a85, FD: 0x66642a85 } as const;
 
-/** The flags of our objects: they take descriptors, and run at their caller's priority, down to the lowest. */
+/** The flags of local objects: they accept descriptors, and run at their caller's priority, down to the lowest. */
 export const OBJECT_FLAGS = 0x100 | 19;
 
 /** The reply holds a status in place of a parcel. */
@@ -71,8 +71,8 @@ export const TF_STATUS_CODE = 0x08;
 /** The reply may hold descriptors. */
 export const TF_ACCEPT_FDS = 0x10;
 
-/** The handle by which every process reaches the context manager, and the address that it has at home. */
+/** The context manager's handle in every other process, and its address in its own process. */
 export const CONTEXT_MANAGER = 0;
 
-/** What a process maps to receive into, as on Android. One-way calls may fill half of it. */
+/** The size of the mapped receive buffer, as on Android. One-way calls may fill half of it. */
 export const BUFFER_SIZE = 1024 * 1024 - 2 * 4096;

@@ -4,7 +4,7 @@ import { BUFFER_SIZE, Ioctl, OBJECT_FLAGS, OBJECT_SIZE, ObjectType, PROTOCOL_VER
 import { Driver } from './driver.js';
 import { Errno, type Libc, systemError } from './libc.js';
 
-/** Says what is missing, for the `cause` with which `path` did not open. */
+/** Turns the system's error for opening `path` into one that says what to do. */
 function explainOpenFailure(path: string, cause: NodeJS.ErrnoException): Error {
   switch (cause.code) {
     case 'EACCES':
@@ -48,14 +48,14 @@ function checkProtocol(libc: Libc, fd: number, path: string): void {
   );
 }
 
-/** An open binder device and its mapped buffer. To the driver, each is a process of its own. */
+/** An open binder device and its mapped buffer. The driver treats each opening as a separate process. */
 export class DeviceFile {
   readonly libc: Libc;
   readonly path: string;
   readonly fd: number;
-  /** Readable after `interrupt`. */
+  /** Becomes readable at `interrupt()`, which wakes the driver threads. */
   readonly stopFd: number;
-  /** For the thread that opened the device. */
+  /** The main thread's access to the driver. */
   readonly driver: Driver;
   readonly #address: bigint;
   readonly #buffer: ArrayBuffer;
@@ -96,17 +96,17 @@ export class DeviceFile {
     }
     if (errno !== Errno.EPERM && errno !== Errno.EACCES) throw cause;
     throw new SecurityError(
-      `This process may not be the context manager of ${this.path}. The driver keeps that for the user who was the first, and SELinux may forbid it.`,
+      `This process may not be the context manager of ${this.path}. The driver allows only the user who ran its first context manager, and SELinux may forbid it too.`,
       { cause },
     );
   }
 
-  /** Ends the wait of every driver thread, for good. */
+  /** Wakes every driver thread, and keeps them from waiting again. */
   interrupt(): void {
     writeSync(this.stopFd, BigUint64Array.of(1n));
   }
 
-  /** To other processes, this is a death. No thread may be using the device. */
+  /** Closes the device, which other processes see as this one's death. No thread may still be using it. */
   close(): void {
     this.driver.detach();
     this.libc.unmap(this.#address, BUFFER_SIZE);

@@ -14,7 +14,7 @@ export interface Packet {
   readonly objectCount: number;
 }
 
-/** A transaction or a reply that lies in the mapped buffer until it is freed. */
+/** A received transaction or reply. Its data stays in the mapped buffer until it is freed. */
 export interface Delivery {
   readonly kind: 'transaction' | 'reply';
   /** The address of the local object that is called. */
@@ -36,27 +36,27 @@ export interface Refusal {
   readonly errno: number;
 }
 
-/** What concerns the one thread that hears it. `complete` says that the driver has taken its last packet. */
-export type Answer = Delivery | Refusal | { readonly kind: 'complete' };
+/** An event for the one thread that reads it. `complete` means that the driver took that thread's last packet. */
+export type ThreadEvent = Delivery | Refusal | { readonly kind: 'complete' };
 
-/** Other processes have begun or ceased to hold a local object. */
-export interface HoldChange {
-  readonly kind: 'held' | 'dropped';
+/** Other processes have acquired their first reference to a local object, or released their last. */
+export interface RefChange {
+  readonly kind: 'acquired' | 'released';
   readonly address: number;
   readonly strong: boolean;
 }
 
-/** One thing that the driver says. */
-export type Notice = Answer | HoldChange | { readonly kind: 'death'; readonly cookie: number };
+/** One event that is read from the driver. */
+export type DriverEvent = ThreadEvent | RefChange | { readonly kind: 'death'; readonly cookie: number };
 
 const READ_SIZE = 4096;
 
-/** One thread's conversation with the driver. No method blocks. */
+/** Writes commands to the driver and reads its events, for one thread. No method blocks. */
 export class Driver {
   readonly #libc: Libc;
   readonly #fd: number;
-  /** `struct binder_write_read`: the size, the bytes consumed and the address, of the commands and of the notices. */
-  readonly #exchange = new BigUint64Array(new ArrayBuffer(48));
+  /** `struct binder_write_read`: the size, bytes consumed and address of the output, and then of the input. */
+  readonly #writeReadRequest = new BigUint64Array(new ArrayBuffer(48));
   readonly #output = new DataView(new ArrayBuffer(4 + TRANSACTION_SIZE));
   readonly #input = new DataView(new ArrayBuffer(READ_SIZE));
   #detached = false;
@@ -64,8 +64,8 @@ export class Driver {
   constructor(libc: Libc, fd: number) {
     this.#libc = libc;
     this.#fd = fd;
-    this.#exchange[2] = libc.addressOf(this.#output.buffer);
-    this.#exchange[5] = libc.addressOf(this.#input.buffer);
+    this.#writeReadRequest[2] = libc.addressOf(this.#output.buffer);
+    this.#writeReadRequest[5] = libc.addressOf(this.#input.buffer);
   }
 
   /** Makes `command` do nothing from now on, as the descriptor is about to be closed. */
@@ -73,7 +73,7 @@ export class Driver {
     this.#detached = true;
   }
 
-  /** Gives a command whose arguments are handles, which are numbers, and addresses or cookies, which are bigints. */
+  /** Writes one command. A number is written as 32 bits (a handle), and a bigint as 64 (an address or a cookie). */
   command(command: number, ...values: (number | bigint)[]): void {
     if (this.#detached) return;
     const output = this.#output;
@@ -87,7 +87,7 @@ export class Driver {
     this.#writeRead(size, 0);
   }
 
-  /** Hands `packet` over. The driver copies it at once, and its verdict is among the next notices. */
+  /** Sends `packet`. The driver copies it at once, and one of the next events says whether it was accepted. */
   submit({ command, handle, code, flags, memory, size, objectCount }: Packet): void {
     const address = this.#libc.addressOf(memory);
     const offsetsSize = 8 * objectCount;
@@ -97,33 +97,33 @@ export class Driver {
     this.command(command, ...header, BigInt(size), BigInt(offsetsSize), address, offsets);
   }
 
-  /** What waits for this thread. The kernel logs each read that finds nothing, so know that something does. */
-  read(): Notice[] {
-    const notices: Notice[] = [];
+  /** Reads this thread's events. Call it only when there are some, because the kernel logs each empty read. */
+  read(): DriverEvent[] {
+    const events: DriverEvent[] = [];
     const end = this.#writeRead(0, READ_SIZE);
     for (let at = 0; at < end;) {
       const code = this.#input.getUint32(at, true);
-      const notice = this.#parse(code, at + 4);
-      if (notice) notices.push(notice);
+      const event = this.#parse(code, at + 4);
+      if (event) events.push(event);
       at += 4 + argumentSize(code);
     }
-    return notices;
+    return events;
   }
 
   /** Returns how many bytes were read. */
   #writeRead(writeSize: number, readSize: number): number {
-    const exchange = this.#exchange;
-    exchange[0] = BigInt(writeSize);
-    exchange[3] = BigInt(readSize);
-    exchange[1] = exchange[4] = 0n;
+    const request = this.#writeReadRequest;
+    request[0] = BigInt(writeSize);
+    request[3] = BigInt(readSize);
+    request[1] = request[4] = 0n;
     let errno;
-    do errno = this.#libc.ioctl(this.#fd, Ioctl.WRITE_READ, exchange.buffer);
+    do errno = this.#libc.ioctl(this.#fd, Ioctl.WRITE_READ, request.buffer);
     while (errno === Errno.EINTR);
     if (errno !== 0 && errno !== Errno.EAGAIN) throw systemError('BINDER_WRITE_READ', errno);
-    return Number(exchange[4]);
+    return Number(request[4]);
   }
 
-  #parse(code: number, at: number): Notice | undefined {
+  #parse(code: number, at: number): DriverEvent | undefined {
     const input = this.#input;
     const long = (offset: number): number => Number(input.getBigUint64(at + offset, true));
     switch (code) {
@@ -152,16 +152,16 @@ export class Driver {
         return { kind: 'failed', errno: this.#lastErrno() };
       case Return.INCREFS:
       case Return.ACQUIRE:
-        return { kind: 'held', address: long(0), strong: code === Return.ACQUIRE };
+        return { kind: 'acquired', address: long(0), strong: code === Return.ACQUIRE };
       case Return.DECREFS:
       case Return.RELEASE:
-        return { kind: 'dropped', address: long(0), strong: code === Return.RELEASE };
+        return { kind: 'released', address: long(0), strong: code === Return.RELEASE };
       case Return.DEAD_BINDER:
         return { kind: 'death', cookie: long(0) };
       case Return.ERROR:
         throw new Error('The binder driver is out of memory.');
       default:
-        // The rest ask for nothing: no-ops, and receipts for death notices that were withdrawn.
+        // The other codes need no action: no-ops, and confirmations of CLEAR_DEATH_NOTIFICATION.
         return undefined;
     }
   }

@@ -13,7 +13,7 @@ export interface Libc {
   /** Maps `fd` for reading. */
   map(fd: number, size: number): bigint;
   unmap(address: bigint, size: number): void;
-  /** A copy of `fd`, which child processes do not inherit. Likewise `open` and `eventfd`. */
+  /** A copy of `fd`. Child processes do not inherit it, nor the descriptors from `open` and `eventfd`. */
   duplicate(fd: number): number;
   /** Opens a device for reading and writing without blocking. */
   open(path: string): number;
@@ -55,7 +55,7 @@ async function bind(): Promise<Libc> {
       { cause },
     );
   });
-  // The process's own symbols, so that it does not matter which C library it has.
+  // Look among the process's own symbols, so that any C library works.
   const library = koffi.load(null);
   const checked = (prototype: string): ((...values: unknown[]) => number) => {
     const call = library.func(prototype);

@@ -1,6 +1,6 @@
 import { Worker } from 'node:worker_threads';
 import { runInContext } from '../../../base/async-context.js';
-import type { Answer, Notice, Packet } from './driver.js';
+import type { DriverEvent, Packet, ThreadEvent } from './driver.js';
 
 /** What a driver thread starts with. `stopFd` becomes readable when the device closes. */
 export interface ThreadData {
@@ -8,31 +8,31 @@ export interface ThreadData {
   readonly stopFd: number;
 }
 
-/** What a driver thread is told. After a packet it waits, too. */
-export type Order = Packet | 'wait' | 'stop';
+/** A message to a driver thread. After it submits a packet, the thread also waits for events. */
+export type ThreadCommand = Packet | 'wait' | 'stop';
 
-/** What a driver thread says. */
-export type Report = 'ready' | 'submitted' | Notice[];
+/** A message from a driver thread. */
+export type ThreadReport = 'ready' | 'submitted' | DriverEvent[];
 
-/** The device, as its threads see it. */
+/** What driver threads need of their device. */
 export interface ThreadHost extends ThreadData {
-  /** Deals with the notices that concern the whole process, and returns those that concern the thread. */
-  sift(notices: Notice[]): Answer[];
+  /** Handles the events that concern the whole process, and returns those that concern the thread. */
+  handleEvents(events: DriverEvent[]): ThreadEvent[];
   warn(warning: Error): void;
-  /** Ends the device, which cannot go on. */
+  /** Closes the device after an error that it cannot recover from. */
   fail(reason: Error): void;
 }
 
-/** A worker that holds one thread's place in the driver, as the main thread steers it. One user at a time. */
+/** The main thread's end of a worker that runs `thread-main.ts`. It has one user at a time. */
 export class DriverThread {
   /** Rejects if the thread cannot start. */
   readonly ready: Promise<void>;
   readonly #worker: Worker;
   readonly #exited: Promise<unknown>;
-  readonly #answers: Answer[] = [];
+  readonly #events: ThreadEvent[] = [];
   #waiting = false;
   #onSubmitted: (() => void) | undefined;
-  #onNotices: (() => void) | undefined;
+  #onEvents: (() => void) | undefined;
 
   constructor(host: ThreadHost) {
     const workerData: ThreadData = { fd: host.fd, stopFd: host.stopFd };
@@ -48,7 +48,7 @@ export class DriverThread {
     this.ready = new Promise((resolve, reject) => {
       let started = false;
       worker.on('error', (error) => (started ? host.fail(error) : reject(error)));
-      worker.on('message', (report: Report) => {
+      worker.on('message', (report: ThreadReport) => {
         if (report === 'ready') {
           started = true;
           worker.unref();
@@ -59,9 +59,9 @@ export class DriverThread {
           this.#onSubmitted = undefined;
         } else {
           this.#waiting = false;
-          this.#answers.push(...host.sift(report));
-          this.#onNotices?.();
-          this.#onNotices = undefined;
+          this.#events.push(...host.handleEvents(report));
+          this.#onEvents?.();
+          this.#onEvents = undefined;
         }
       });
     });
@@ -79,14 +79,14 @@ export class DriverThread {
     this.#worker.postMessage(packet, [packet.memory]);
   }
 
-  /** The next thing that the driver has for this thread. With no call open, that is new work for the process. */
-  async next(): Promise<Answer> {
+  /** The next event for this thread. If the thread has no open call, that is a new incoming call. */
+  async next(): Promise<ThreadEvent> {
     for (;;) {
-      const answer = this.#answers.shift();
-      if (answer) return answer;
-      if (!this.#waiting) this.#worker.postMessage('wait' satisfies Order);
+      const event = this.#events.shift();
+      if (event) return event;
+      if (!this.#waiting) this.#worker.postMessage('wait' satisfies ThreadCommand);
       this.#waiting = true;
-      await new Promise<void>((resolve) => (this.#onNotices = resolve));
+      await new Promise<void>((resolve) => (this.#onEvents = resolve));
     }
   }
 
@@ -94,18 +94,18 @@ export class DriverThread {
   async stop(): Promise<void> {
     await this.ready.catch(() => {});
     this.#worker.ref();
-    this.#worker.postMessage('stop' satisfies Order);
+    this.#worker.postMessage('stop' satisfies ThreadCommand);
     await this.#exited;
   }
 }
 
-/** Driver threads, started as they are needed, up to a limit. Those who wait are served in order. */
+/** Driver threads, which start on demand up to a limit. Callers of `acquire` get them in order. */
 export class ThreadPool {
   readonly #host: ThreadHost;
   readonly #limit: number;
   readonly #all = new Set<DriverThread>();
   readonly #idle: DriverThread[] = [];
-  readonly #takers: ((thread: DriverThread) => void)[] = [];
+  readonly #acquirers: ((thread: DriverThread) => void)[] = [];
   #starting = 0;
   #stopped = false;
 
@@ -114,9 +114,9 @@ export class ThreadPool {
     this.#limit = limit;
   }
 
-  /** Whether someone waits for a thread that only the end of a call can free. */
+  /** Whether an `acquire` is waiting that can only be satisfied when a call ends. */
   get exhausted(): boolean {
-    return this.#takers.length > this.#starting;
+    return this.#acquirers.length > this.#starting;
   }
 
   /** Resolves to a thread, which is to be given back with `release`. Never settles once the pool has stopped. */
@@ -125,16 +125,16 @@ export class ThreadPool {
       if (this.#stopped) return;
       const thread = this.#idle.pop();
       if (thread) return resolve(thread);
-      this.#takers.push(resolve);
-      // A worker would keep the call whose handler started it, with its binders and descriptors, for good.
+      this.#acquirers.push(resolve);
+      // Start it outside the current call's context, or it would keep that call's binders and descriptors forever.
       if (this.exhausted && this.#all.size < this.#limit) void runInContext(undefined, () => this.#grow());
     });
   }
 
   release(thread: DriverThread): void {
     if (this.#stopped) return;
-    const taker = this.#takers.shift();
-    if (taker) taker(thread);
+    const acquirer = this.#acquirers.shift();
+    if (acquirer) acquirer(thread);
     else this.#idle.push(thread);
   }
 

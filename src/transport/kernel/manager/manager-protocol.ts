@@ -1,4 +1,5 @@
-import { UnsupportedOperationError } from '../../../base/errors.js';
+import { describe } from '../../../base/describe.js';
+import { IllegalArgumentError, UnsupportedOperationError } from '../../../base/errors.js';
 import type { AndroidVersion } from '../android-version.js';
 
 export const MANAGER_DESCRIPTOR = 'android.os.IServiceManager';
@@ -12,6 +13,9 @@ export const ALL_PRIORITIES = 15;
 
 /** The one code that is the same in every release. It may start a service that Android runs on demand. */
 export const GET_SERVICE = 1;
+
+/** The only error status of the C manager, which Android had before version 11. It also ends the list of names. */
+export const LEGACY_REFUSAL = 'PERMISSION_DENIED';
 
 /** How one release's service manager is called. */
 export interface ManagerProtocol {
@@ -27,7 +31,7 @@ const NEWEST_LEVEL = 36;
 /** The revision of Android 15 that put `getService2` in second place. */
 const SHIFTED_REVISION = 6;
 
-/** The protocol of `version`. Throws rather than guess. */
+/** The protocol of `version`. Throws if it is not known for certain. */
 export function protocolOf({ apiLevel, revision, label }: AndroidVersion): ManagerProtocol {
   if (apiLevel > NEWEST_LEVEL) {
     throw new UnsupportedOperationError(
@@ -46,9 +50,10 @@ export function protocolOf({ apiLevel, revision, label }: AndroidVersion): Manag
   return { aidl: apiLevel >= 30, check: 2, add: 3, list: 4 };
 }
 
-/** Whether Android's service manager takes `name`. */
-export function isServiceName(name: unknown): name is string {
-  return typeof name === 'string' && /^[\w./-]{1,127}$/.test(name);
+/** Throws unless Android's service manager accepts `name`. */
+export function checkServiceName(name: unknown): asserts name is string {
+  if (typeof name === 'string' && /^[\w./-]{1,127}$/.test(name)) return;
+  throw new IllegalArgumentError(
+    `A service's name has 1 to 127 letters, digits and the signs _ - . /, but got ${describe(name)}.`,
+  );
 }
-
-export const NAME_RULE = "A service's name has 1 to 127 letters, digits and the signs _ - . /";

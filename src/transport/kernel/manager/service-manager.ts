@@ -1,13 +1,8 @@
 import { brand } from '../../../base/brand.js';
 import { describe } from '../../../base/describe.js';
-import {
-  DeadObjectError,
-  IllegalArgumentError,
-  RemoteError,
-  UnsupportedOperationError,
-} from '../../../base/errors.js';
+import { DeadObjectError, RemoteError, UnsupportedOperationError } from '../../../base/errors.js';
 import { startTimer } from '../../../base/timers.js';
-import { waitFor, type WaitOptions } from '../../../base/wait.js';
+import { waitFor, type WaitOptions, withDeadline } from '../../../base/wait.js';
 import type { AbstractBinder } from '../../../binder/abstract-binder.js';
 import { requireBinder } from '../../../binder/senders.js';
 import { type IBinder, Parcel } from '../../../parcel/parcel.js';
@@ -15,11 +10,11 @@ import { type AndroidVersion, parseVersion } from '../android-version.js';
 import type { Settings } from '../settings.js';
 import {
   ALL_PRIORITIES,
+  checkServiceName,
   DEFAULT_PRIORITY,
   GET_SERVICE,
-  isServiceName,
+  LEGACY_REFUSAL,
   MANAGER_DESCRIPTOR,
-  NAME_RULE,
   protocolOf,
   VERSION_TRANSACTION,
 } from './manager-protocol.js';
@@ -27,11 +22,9 @@ import {
 const DEFAULT_TIMEOUT = 30_000;
 /** How often `getService` asks again, in ms. Android's own client does the same. */
 const RETRY_INTERVAL = 100;
-/** The C manager's status for every refusal, the end of its list among them. */
-const REFUSED = 'PERMISSION_DENIED';
 
-/** The manager, for the length of one request. */
-interface Contact {
+/** The service manager that one request talks to, and the signal that ends the request. */
+interface Manager {
   readonly binder: AbstractBinder;
   readonly version: AndroidVersion;
   readonly signal: AbortSignal;
@@ -47,27 +40,27 @@ export class AndroidServiceManager {
 
   readonly #path: string;
   readonly #settings: Settings;
-  readonly #find: (options: WaitOptions) => Promise<AbstractBinder | null>;
+  readonly #getContextObject: (options: WaitOptions) => Promise<AbstractBinder | null>;
   readonly #versions = new WeakMap<AbstractBinder, AndroidVersion>();
 
   /** @internal */
   constructor(
     path: string,
     settings: Settings,
-    find: (options: WaitOptions) => Promise<AbstractBinder | null>,
+    getContextObject: (options: WaitOptions) => Promise<AbstractBinder | null>,
   ) {
     this.#path = path;
     this.#settings = settings;
-    this.#find = find;
+    this.#getContextObject = getContextObject;
   }
 
   /** Waits until the service is there, and if need be for the manager itself. Android may start it on demand. */
   async getService(name: string, options?: WaitOptions): Promise<IBinder> {
-    checkName(name);
-    return within(options, `Waiting for the service ${name} on ${this.#path}`, async (signal) => {
+    checkServiceName(name);
+    return withDefaultTimeout(options, `Waiting for the service ${name} on ${this.#path}`, async (signal) => {
       for (;;) {
-        const contact = await this.#contact(signal);
-        const service = contact && (await lookUp(contact, 'getService', GET_SERVICE, name).catch(unlessDead));
+        const manager = await this.#findManager(signal);
+        const service = manager && (await lookUp(manager, 'getService', GET_SERVICE, name).catch(nullIfDead));
         if (service) return service;
         await waitFor<void>({ signal }, 'getService()', (resolve) => startTimer(resolve, RETRY_INTERVAL));
       }
@@ -76,9 +69,9 @@ export class AndroidServiceManager {
 
   /** The service, or null if it is not there now. */
   async checkService(name: string, options?: WaitOptions): Promise<IBinder | null> {
-    checkName(name);
-    return this.#ask('checkService()', options, (contact) =>
-      lookUp(contact, 'checkService', protocolOf(contact.version).check ?? GET_SERVICE, name),
+    checkServiceName(name);
+    return this.#withManager('checkService()', options, (manager) =>
+      lookUp(manager, 'checkService', protocolOf(manager.version).check ?? GET_SERVICE, name),
     );
   }
 
@@ -88,9 +81,9 @@ export class AndroidServiceManager {
     service: IBinder | { getBinder(): IBinder },
     options?: WaitOptions,
   ): Promise<void> {
-    checkName(name);
+    checkServiceName(name);
     const binder = requireBinder(service, 'addService()');
-    await this.#ask('addService()', options, (contact) => {
+    await this.#withManager('addService()', options, (manager) => {
       const write = (data: Parcel): void => {
         data.writeString(name);
         data.writeStrongBinder(binder);
@@ -98,54 +91,50 @@ export class AndroidServiceManager {
         data.writeBoolean(false);
         data.writeInt(DEFAULT_PRIORITY);
       };
-      return call(contact, protocolOf(contact.version).add, `addService(${describe(name)})`, write, () => {});
+      return call(manager, protocolOf(manager.version).add, `addService(${describe(name)})`, write, () => {});
     });
   }
 
   /** The names of all services, sorted. */
   listServices(options?: WaitOptions): Promise<string[]> {
-    return this.#ask('listServices()', options, async (contact) => {
-      const names = await (protocolOf(contact.version).aidl ? listAll(contact) : listOneByOne(contact));
+    return this.#withManager('listServices()', options, async (manager) => {
+      const names = await (protocolOf(manager.version).aidl ? listAll(manager) : listOneByOne(manager));
       return names.filter((name) => name !== null).sort();
     });
   }
 
-  #ask<Result>(
+  #withManager<Result>(
     subject: string,
     options: WaitOptions | undefined,
-    work: (contact: Contact) => Promise<Result>,
+    work: (manager: Manager) => Promise<Result>,
   ): Promise<Result> {
-    return within(options, `${subject} on ${this.#path}`, async (signal) => {
-      const contact = await this.#contact(signal);
-      if (contact) return work(contact);
+    return withDefaultTimeout(options, `${subject} on ${this.#path}`, async (signal) => {
+      const manager = await this.#findManager(signal);
+      if (manager) return work(manager);
       throw new DeadObjectError(
         `${subject} failed, as ${this.#path} has no service manager. Start Android's, or call becomeContextManager() in one process.`,
       );
     });
   }
 
-  async #contact(signal: AbortSignal): Promise<Contact | null> {
-    const binder = await this.#find({ signal });
+  async #findManager(signal: AbortSignal): Promise<Manager | null> {
+    const binder = await this.#getContextObject({ signal });
     if (!binder) return null;
     const version =
-      this.#settings.version ?? this.#versions.get(binder) ?? (await this.#identify(binder, signal));
+      this.#settings.version ?? this.#versions.get(binder) ?? (await this.#queryVersion(binder, signal));
     if (!version) return null;
     this.#versions.set(binder, version);
     return { binder, version, signal };
   }
 
-  /** With no version to go by, only loopwire's own manager can be called, which says what it speaks. */
-  async #identify(binder: AbstractBinder, signal: AbortSignal): Promise<AndroidVersion | null> {
+  /** Asks the manager for its version, which only loopwire's own manager answers. Null if the manager has died. */
+  async #queryVersion(binder: AbstractBinder, signal: AbortSignal): Promise<AndroidVersion | null> {
     const data = Parcel.obtain(binder);
     const read = (reply: Parcel): AndroidVersion => parseVersion(reply.readString() ?? '');
+    const operation = { name: 'A version query', flags: 0, read };
     let version;
     try {
-      version = await binder.call(
-        VERSION_TRANSACTION,
-        data,
-        { name: 'A version query', flags: 0, read },
-        { signal },
-      );
+      version = await binder.call(VERSION_TRANSACTION, data, operation, { signal });
     } catch (cause) {
       if (cause instanceof DeadObjectError) return null;
       signal.throwIfAborted();
@@ -163,30 +152,22 @@ export class AndroidServiceManager {
   }
 }
 
-function checkName(name: string): void {
-  if (!isServiceName(name)) throw new IllegalArgumentError(`${NAME_RULE}, which ${describe(name)} has not.`);
-}
-
-function unlessDead(error: unknown): null {
+function nullIfDead(error: unknown): null {
   if (error instanceof DeadObjectError) return null;
   throw error;
 }
 
 /** Runs `work`, which may take many calls, under one deadline. */
-function within<Result>(
+function withDefaultTimeout<Result>(
   { signal, timeout = DEFAULT_TIMEOUT }: WaitOptions = {},
   subject: string,
   work: (signal: AbortSignal) => Promise<Result>,
 ): Promise<Result> {
-  return waitFor<Result>({ signal, timeout }, subject, (resolve, reject) => {
-    const controller = new AbortController();
-    work(controller.signal).then(resolve, reject);
-    return (reason) => controller.abort(reason);
-  });
+  return withDeadline({ signal, timeout }, subject, work);
 }
 
 function call<Result>(
-  { binder, version, signal }: Contact,
+  { binder, version, signal }: Manager,
   code: number,
   method: string,
   write: (data: Parcel) => void,
@@ -203,30 +184,26 @@ function call<Result>(
   const data = Parcel.obtain(binder);
   data.writeInterfaceToken(MANAGER_DESCRIPTOR);
   write(data);
-  const result = binder.call(
-    code,
-    data,
-    { name: `${MANAGER_DESCRIPTOR}.${method}`, flags: 0, read },
-    { signal },
-  );
+  const operation = { name: `${MANAGER_DESCRIPTOR}.${method}`, flags: 0, read };
+  const result = binder.call(code, data, operation, { signal });
   data.recycle();
   return result;
 }
 
-function lookUp(contact: Contact, method: string, code: number, name: string): Promise<IBinder | null> {
+function lookUp(manager: Manager, method: string, code: number, name: string): Promise<IBinder | null> {
   // For a name that it does not know, the C manager writes a 0 in place of a binder.
   const read = (reply: Parcel): IBinder | null => (reply.dataAvail() === 4 ? null : reply.readStrongBinder());
-  return call(contact, code, `${method}(${describe(name)})`, (data) => data.writeString(name), read);
+  return call(manager, code, `${method}(${describe(name)})`, (data) => data.writeString(name), read);
 }
 
-async function listAll(contact: Contact): Promise<(string | null)[]> {
+async function listAll(manager: Manager): Promise<(string | null)[]> {
   const write = (data: Parcel): void => data.writeInt(ALL_PRIORITIES);
-  const { list } = protocolOf(contact.version);
-  return (await call(contact, list, 'listServices()', write, (reply) => reply.createStringArray())) ?? [];
+  const { list } = protocolOf(manager.version);
+  return (await call(manager, list, 'listServices()', write, (reply) => reply.createStringArray())) ?? [];
 }
 
-async function listOneByOne(contact: Contact): Promise<(string | null)[]> {
-  const { list } = protocolOf(contact.version);
+async function listOneByOne(manager: Manager): Promise<(string | null)[]> {
+  const { list } = protocolOf(manager.version);
   const names: (string | null)[] = [];
   const write = (data: Parcel): void => {
     data.writeInt(names.length);
@@ -234,9 +211,9 @@ async function listOneByOne(contact: Contact): Promise<(string | null)[]> {
   };
   for (;;) {
     try {
-      names.push(await call(contact, list, 'listServices()', write, (reply) => reply.readString()));
+      names.push(await call(manager, list, 'listServices()', write, (reply) => reply.readString()));
     } catch (error) {
-      if (error instanceof RemoteError && error.code === REFUSED) return names;
+      if (error instanceof RemoteError && error.code === LEGACY_REFUSAL) return names;
       throw error;
     }
   }

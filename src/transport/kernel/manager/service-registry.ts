@@ -1,33 +1,28 @@
 import { localCaller } from '../../../base/caller.js';
-import { describe } from '../../../base/describe.js';
 import { IllegalArgumentError, IllegalStateError, RemoteError, SecurityError } from '../../../base/errors.js';
+import { toError } from '../../../base/warning.js';
 import type { AbstractBinder } from '../../../binder/abstract-binder.js';
 import { Binder } from '../../../binder/binder.js';
 import type { Parcel } from '../../../parcel/parcel.js';
 import { type AndroidVersion, parseVersion } from '../android-version.js';
 import type { Settings } from '../settings.js';
 import {
+  checkServiceName,
   GET_SERVICE,
-  isServiceName,
+  LEGACY_REFUSAL,
   MANAGER_DESCRIPTOR,
   type ManagerProtocol,
-  NAME_RULE,
   protocolOf,
   VERSION_TRANSACTION,
 } from './manager-protocol.js';
 
-/** As many of the longest names as one reply can list. */
-const MOST_SERVICES = 3900;
+/** The most services whose names are sure to fit in one reply. */
+const MAX_SERVICES = 3900;
 
 interface Entry {
   readonly binder: AbstractBinder;
   readonly uid: number;
   readonly stopWatching: () => void;
-}
-
-/** The C manager has one status for all that it does not do. */
-function refusal(message: string): RemoteError {
-  return new RemoteError(message, { code: 'PERMISSION_DENIED' });
 }
 
 /** A service manager for a system without Android's: get, check, add and list, in the protocol of one release. */
@@ -51,7 +46,13 @@ export class ServiceRegistry extends Binder {
     if (![GET_SERVICE, check, add, list].includes(code)) return false;
     data.enforceInterface(MANAGER_DESCRIPTOR);
     if (code === add) {
-      this.#add(data.readString(), data.readStrongBinder() as AbstractBinder | null);
+      const name = data.readString();
+      const binder = data.readStrongBinder() as AbstractBinder | null;
+      try {
+        this.#add(name, binder);
+      } catch (error) {
+        throw aidl ? error : new RemoteError(toError(error).message, { code: LEGACY_REFUSAL });
+      }
       reply.writeNoException();
     } else if (code === list) {
       this.#list(data, reply);
@@ -71,27 +72,20 @@ export class ServiceRegistry extends Binder {
       return;
     }
     const name = names[data.readInt()];
-    if (name === undefined) throw refusal('There are no more services.');
+    if (name === undefined) throw new RemoteError('There are no more services.', { code: LEGACY_REFUSAL });
     reply.writeString(name);
   }
 
   #add(name: string | null, binder: AbstractBinder | null): void {
-    const refuse = (error: Error): Error => (this.#protocol.aidl ? error : refusal(error.message));
-    if (!isServiceName(name))
-      throw refuse(new IllegalArgumentError(`${NAME_RULE}, which ${describe(name)} has not.`));
-    if (!binder?.isBinderAlive())
-      throw refuse(new IllegalArgumentError(`The service ${name} is null or dead.`));
+    checkServiceName(name);
+    if (!binder?.isBinderAlive()) throw new IllegalArgumentError(`The service ${name} is null or dead.`);
     const { uid } = Binder.getCaller();
     const previous = this.#entries.get(name);
     if (previous && ![previous.uid, localCaller().uid, 0].includes(uid)) {
-      throw refuse(
-        new SecurityError(`The service ${name} belongs to user ${previous.uid}, not to user ${uid}.`),
-      );
+      throw new SecurityError(`The service ${name} belongs to user ${previous.uid}, not to user ${uid}.`);
     }
-    if (!previous && this.#entries.size >= MOST_SERVICES) {
-      throw refuse(
-        new IllegalStateError(`There is no room for ${name}: the limit is ${MOST_SERVICES} services.`),
-      );
+    if (!previous && this.#entries.size >= MAX_SERVICES) {
+      throw new IllegalStateError(`There is no room for ${name}: the limit is ${MAX_SERVICES} services.`);
     }
     previous?.stopWatching();
     this.#entries.set(name, {

@@ -14,8 +14,8 @@ function isManager({ view }: Parcel, offset: number): boolean {
   );
 }
 
-/** Lets `parcel` give `manager()` for such bytes, if it has any. Only its reader knows whether they are a binder. */
-export function findManagerLater(parcel: Parcel, manager: () => IBinder): void {
+/** Makes `parcel` read such bytes as `manager()`. Only the code that reads them knows whether they are a binder. */
+export function resolveUnlistedManager(parcel: Parcel, manager: () => IBinder): void {
   const last = parcel.size - OBJECT_SIZE;
   let at = 0;
   while (at <= last && !isManager(parcel, at)) at += 4;

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { extended, plain, start } from '../world.js';
 
-const loopwire = (...args) => start('../../../dist/cli/main.js', ...args).output;
+const loopwire = (...args) => start('../../../../dist/cli/main.js', ...args).output;
 
 export const scenarios = {
   async 'list and describe take --device'() {

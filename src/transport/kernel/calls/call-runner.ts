@@ -12,73 +12,76 @@ import type { Delivery, Refusal } from '../driver/driver.js';
 import { type DriverThread, type ThreadHost, ThreadPool } from '../driver/thread-pool.js';
 import type { Handle } from '../kernel-binder.js';
 import type { LocalObject, LocalObjects } from '../local-objects.js';
-import { addMourner, FENCE_TRANSACTION, WATCH_TRANSACTION } from './extension.js';
+import { addDeathListener, FENCE_TRANSACTION, WATCH_TRANSACTION } from './extension.js';
 import { processDeath, refusalError } from './failures.js';
 import { OnewayTransaction, type TransactionHost, TwoWayTransaction } from './kernel-transaction.js';
 import type { Marshaller } from './marshaller.js';
 import { Request } from './outgoing.js';
 import { readFailure } from './reply-status.js';
 
-/** A call keeps its thread until it is answered. One object gets only a share, so that one that hangs stalls no other. */
+/**
+ * Outgoing calls may use this many times `maxThreads`, and those to one object only `maxThreads`. So an object that
+ * hangs cannot take every thread.
+ */
 const CALLING_SHARES = 4;
-/** A process's last reply and its death come by different threads. The reply may be this many ms behind. */
+/** A process's last reply and its death notice arrive on different threads. The reply may be this many ms late. */
 const REPLY_GRACE = 1000;
 
-/** What an exchange needs of its device. */
-export interface ExchangeHost extends ThreadHost, TransactionHost {
+/** What a `CallRunner` needs of its device. */
+export interface CallRunnerHost extends ThreadHost, TransactionHost {
   readonly marshaller: Marshaller;
   readonly locals: LocalObjects;
-  /** Ends the proxy of `handle`, and fails what waits for it. */
-  kill(handle: Handle, reason: Error): void;
-  /** The same where its whole process has died, so that no open call will be answered. */
-  bury(handle: Handle, reason: Error): void;
-  /** Says that `deaf` has become true. */
-  onDeaf(): void;
+  /** Marks the proxy of `handle` dead, and fails the calls that are queued for it. */
+  markDead(handle: Handle, reason: Error): void;
+  /** As `markDead`, when the object's whole process has died. It also fails the calls that await a reply. */
+  markProcessDead(handle: Handle, reason: Error): void;
+  /** Called when `saturated` becomes true. */
+  onSaturated(): void;
 }
 
 /**
  * Runs calls on driver threads. The driver keeps a stack for each thread, of the calls that it has made and
  * received, and a reply always answers the top one. `#call` and `#serve` call each other, and so mirror that stack.
  */
-export class Exchange {
-  readonly #host: ExchangeHost;
+export class CallRunner {
+  readonly #host: CallRunnerHost;
   readonly #maxThreads: number;
   readonly #admissions = new Waiters();
-  readonly #calling: ThreadPool;
-  readonly #serving: ThreadPool;
-  readonly #open = new Set<TwoWayTransaction>();
+  readonly #callingPool: ThreadPool;
+  readonly #servingPool: ThreadPool;
+  readonly #incoming = new Set<TwoWayTransaction>();
   /** The calls that the driver has, and the thread of each. */
-  readonly #underway = new Map<Request, DriverThread>();
+  readonly #outgoing = new Map<Request, DriverThread>();
   /** The sum of every handle's `openCalls`. */
   #openCalls = 0;
   #stopped = false;
 
-  constructor(host: ExchangeHost, maxThreads: number) {
+  constructor(host: CallRunnerHost, maxThreads: number) {
     this.#host = host;
     this.#maxThreads = maxThreads;
-    // Apart, so that a process that has used up its calls can still be called.
-    this.#calling = new ThreadPool(host, CALLING_SHARES * maxThreads);
-    this.#serving = new ThreadPool(host, maxThreads);
+    // Two pools, so that a process can still be called when its outgoing calls have taken all their threads.
+    this.#callingPool = new ThreadPool(host, CALLING_SHARES * maxThreads);
+    this.#servingPool = new ThreadPool(host, maxThreads);
   }
 
   get incomingCalls(): number {
-    return this.#open.size;
+    return this.#incoming.size;
   }
 
-  /** Whether every serving thread holds a call, so that nothing more is heard until one is answered. */
-  get deaf(): boolean {
-    return this.#serving.exhausted;
+  /** Whether every serving thread is busy with a call, so that no thread is listening to the driver. */
+  get saturated(): boolean {
+    return this.#servingPool.exhausted;
   }
 
   /** Begins to listen. Resolves once a thread does. */
   async start(): Promise<void> {
-    this.#run(this.#listen(await this.#serving.acquire()));
+    this.#run(this.#listen(await this.#servingPool.acquire()));
   }
 
-  /** Gives a two-way call to the incoming call that it is made for, if that takes it. */
+  /** Offers a two-way call to the thread of the incoming call whose handler made it. Returns whether it was taken. */
   nest(request: Request): boolean {
-    const cause = currentCall() as TwoWayTransaction;
-    return this.#open.has(cause) && cause.nest(request);
+    const incoming = currentCall() as TwoWayTransaction;
+    return this.#incoming.has(incoming) && incoming.nest(request);
   }
 
   /** Makes a two-way call on a thread of its own. Resolves as soon as the driver has it. */
@@ -94,26 +97,26 @@ export class Exchange {
     };
     if (!ready()) await this.#admissions.until(ready, subject);
     if (!admitted) return request.finish();
-    const thread = await this.#calling.acquire();
+    const thread = await this.#callingPool.acquire();
     const ended = (): void => {
       this.#countCall(target, -1);
-      this.#calling.release(thread);
+      this.#callingPool.release(thread);
       this.checkWaiting();
     };
     return new Promise((submitted) => this.#run(this.#call(thread, request, submitted).then(ended)));
   }
 
-  /** Looks again at the calls that wait because their target, or the process, has its fill. */
+  /** Rechecks the calls that wait because their target, or the process, has too many open calls. */
   checkWaiting(): void {
     this.#admissions.check();
   }
 
   /**
-   * Fails the open calls to `target`, whose process has died. The driver does not while a call that it made for
-   * one of them is open, be that a callback or a call to a third process.
+   * Fails the open calls to `target`, whose process has died. The driver would not fail a call yet if that process had
+   * made a nested call for it, either a callback or a call to a third process.
    */
   abandon(target: Handle, reason: Error): void {
-    for (const [request, thread] of this.#underway) {
+    for (const [request, thread] of this.#outgoing) {
       if (request.target !== target) continue;
       const fail = (): void => request.call?.reject(deadObject(request.subject, reason));
       // A thread that is busy with a callback has no reply to report.
@@ -125,12 +128,12 @@ export class Exchange {
   /** Resolves when all threads have ended. They must have been interrupted. */
   async stop(reason: Error): Promise<void> {
     this.#stopped = true;
-    this.#underway.clear();
-    for (const transaction of this.#open) {
-      this.#forget(transaction);
+    this.#outgoing.clear();
+    for (const transaction of this.#incoming) {
+      this.#endIncoming(transaction);
       transaction.cancel(reason);
     }
-    await Promise.all([this.#calling.stop(), this.#serving.stop()]);
+    await Promise.all([this.#callingPool.stop(), this.#servingPool.stop()]);
   }
 
   #countCall(target: Handle, change: 1 | -1): void {
@@ -147,15 +150,15 @@ export class Exchange {
     for (;;) {
       const delivery = await thread.next();
       if (delivery.kind !== 'transaction')
-        throw new Error(`The driver sent an idle thread '${delivery.kind}'.`);
+        throw new Error(`The binder driver sent an unexpected '${delivery.kind}' to an idle thread.`);
       if (delivery.flags & FLAG_ONEWAY) {
         this.#receiveOneway(delivery);
         continue;
       }
       const taken = thread;
-      this.#run(this.#serve(taken, delivery, false).then(() => this.#serving.release(taken)));
-      const successor = this.#serving.acquire();
-      if (this.deaf) this.#host.onDeaf();
+      this.#run(this.#serve(taken, delivery, false).then(() => this.#servingPool.release(taken)));
+      const successor = this.#servingPool.acquire();
+      if (this.saturated) this.#host.onSaturated();
       thread = await successor;
     }
   }
@@ -166,10 +169,10 @@ export class Exchange {
     const [target, transaction] = this.#receive(delivery, OnewayTransaction);
     const binder =
       layout.extended && delivery.code === WATCH_TRANSACTION
-        ? { execute: () => addMourner(target, transaction.data.readStrongBinder() as AbstractBinder) }
+        ? { execute: () => addDeathListener(target, transaction.data.readStrongBinder() as AbstractBinder) }
         : target;
     deliver(binder, transaction);
-    // While this buffer is kept, the driver holds back the object's next calls, and in the end their senders.
+    // Back pressure: until this buffer is freed, the driver holds back the object's next one-way calls.
     if (target.backlog.needsDrain()) this.#run(target.backlog.drain().then(() => marshaller.free(delivery)));
     else marshaller.free(delivery);
   }
@@ -179,21 +182,21 @@ export class Exchange {
     const [target, transaction] = this.#receive(delivery, TwoWayTransaction);
     this.#host.marshaller.free(delivery);
     transaction.nested = nested;
-    this.#open.add(transaction);
+    this.#incoming.add(transaction);
     nesting.enter();
     deliver(target, transaction, contextOfCall(transaction));
     let outgoing;
     while ((outgoing = await transaction.next()) instanceof Request) await this.#call(thread, outgoing);
-    this.#forget(transaction);
+    this.#endIncoming(transaction);
     if (this.#stopped) return;
     thread.submit(outgoing.packet);
-    // The driver says 'complete' even where it fails the reply. It tells the caller instead.
+    // The driver answers 'complete' even if the reply fails. It reports the failure to the caller instead.
     await thread.next();
     outgoing.finish();
   }
 
-  #forget(transaction: TwoWayTransaction): void {
-    if (this.#open.delete(transaction)) nesting.leave();
+  #endIncoming(transaction: TwoWayTransaction): void {
+    if (this.#incoming.delete(transaction)) nesting.leave();
   }
 
   #receive<Kind>(
@@ -203,7 +206,7 @@ export class Exchange {
     const host = this.#host;
     const { code, uid, pid } = delivery;
     const target = host.locals.find(delivery.target);
-    if (!target) throw new Error(`The driver called object ${delivery.target}, which it had given up.`);
+    if (!target) throw new Error(`The binder driver called object ${delivery.target} after releasing it.`);
     const flags = delivery.flags & (host.layout.extended ? FLAG_ONEWAY | FLAG_ASYNCHRONOUS : FLAG_ONEWAY);
     const caller = Object.freeze({ uid, pid, principal: undefined });
     return [target, new Class(host, target, code, host.marshaller.unpack(delivery), flags, caller)];
@@ -215,7 +218,7 @@ export class Exchange {
       return submitted?.();
     }
     request.hasThread = true;
-    this.#underway.set(request, thread);
+    this.#outgoing.set(request, thread);
     thread.submit(request.packet, () => {
       request.submitted();
       submitted?.();
@@ -225,15 +228,15 @@ export class Exchange {
       if (answer.kind === 'transaction') {
         await this.#serve(thread, answer, true);
       } else if (answer.kind !== 'complete') {
-        this.#underway.delete(request);
-        if ('errno' in answer) this.#refuse(request, answer);
-        else this.#answer(request, answer);
+        this.#outgoing.delete(request);
+        if ('errno' in answer) this.#onRefusal(request, answer);
+        else this.#onReply(request, answer);
         return request.finish();
       }
     }
   }
 
-  #answer({ call, subject, target }: Request, delivery: Delivery): void {
+  #onReply({ call, subject, target }: Request, delivery: Delivery): void {
     const { marshaller } = this.#host;
     if (!call || call.settled) return marshaller.discard(delivery);
     const reply = marshaller.unpack(delivery);
@@ -242,13 +245,13 @@ export class Exchange {
     const { error, died } = readFailure(reply, subject);
     call.rejectAsThrown(error);
     reply.recycle();
-    if (died) this.#host.kill(target, new DeadObjectError('The object has died.'));
+    if (died) this.#host.markDead(target, new DeadObjectError('The object has died.'));
   }
 
-  #refuse({ call, subject, target, size }: Request, refusal: Refusal): void {
+  #onRefusal({ call, subject, target, size }: Request, refusal: Refusal): void {
     if (refusal.kind !== 'dead') return call?.reject(refusalError(refusal, subject, size));
     const reason = processDeath();
     call?.reject(deadObject(subject, reason));
-    this.#host.bury(target, reason);
+    this.#host.markProcessDead(target, reason);
   }
 }
