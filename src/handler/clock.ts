@@ -8,67 +8,69 @@ export interface Clock {
   schedule(wake: () => void, at: number): () => void;
 }
 
-/** The default clock, `performance.now()`. A coarse timer may read 0 at first, which a clock must not. */
+/** The default clock, `performance.now()`. A coarse timer may read 0 at first, but due time 0 means the front of the queue. */
 export const systemClock: Clock = {
   now: () => monotonicNow() || 0.001,
   schedule: (wake, at) => startTimer(wake, Math.ceil(at - monotonicNow())),
 };
 
-/** Whether the program deals in absolute times, and so could tell a reading that is used again from a new one. */
-let timesMatter = false;
+/** Set once the program has read the system clock. It could then notice a stale due time, so sends read the clock anew. */
+let programReadsClock = false;
 
 /** The time of loopers that were given no clock. */
 export const SystemClock = {
   /** The time to count from for `sendMessageAtTime` and `postAtTime`: milliseconds, with a fraction, since start. */
   uptimeMillis(): number {
-    timesMatter = true;
+    programReadsClock = true;
     return systemClock.now();
   },
 };
 
-/** Readings this close together, in ms, belong to a burst. */
+/** Readings that are at most this many ms apart count towards a burst. */
 const BURST_GAP = 0.05;
-/** How many such readings make one. */
+/** The number of such readings in a row after which a burst begins. */
 const BURST_LENGTH = 32;
 /** How many more sends, and how many more dispatches, one reading serves during a burst. */
 const REUSES = 15;
 
 /**
- * Reading the system clock costs more than all else that happens to a message (`npm run bench -- chain`), so in a
- * tight burst one reading serves several times. Any other clock is read every time.
+ * Reads a looper's clock. Reading the system clock costs more than all else that happens to a message
+ * (`npm run bench -- chain`), so in a burst one reading serves several messages. Any other clock is read every time.
  */
 export class ClockReader {
   /** The latest reading. */
   last: number;
-  /** How many more messages may go by `last`: 0 except in a burst. */
-  reuses = 0;
+  /** How many more dispatches may use `last`: 0 except in a burst. */
+  allowedReuses = 0;
   readonly #clock: Clock;
-  #streak = 0;
-  #stamps = 0;
-  #exact = false;
+  #closeReadings = 0;
+  #sendsLeft = 0;
+  #hasAbsoluteTimes = false;
 
   constructor(clock: Clock) {
     this.#clock = clock;
-    // Set here for the reason given in Message's constructor: messages then share one boxed number.
+    // Set here and not in the declaration, so that V8 lets messages share one boxed number. See Message's constructor.
     this.last = -Infinity;
   }
 
   /** The exact time. */
   read(): number {
     const now = this.#clock.now();
-    if (now - this.last > BURST_GAP) this.#streak = 0;
-    else if (this.#streak < BURST_LENGTH) this.#streak++;
-    this.reuses = this.#stamps = this.#streak === BURST_LENGTH && this.#clock === systemClock ? REUSES : 0;
+    if (now - this.last > BURST_GAP) this.#closeReadings = 0;
+    else if (this.#closeReadings < BURST_LENGTH) this.#closeReadings++;
+    const inBurst = this.#closeReadings === BURST_LENGTH && this.#clock === systemClock;
+    this.allowedReuses = this.#sendsLeft = inBurst ? REUSES : 0;
     return (this.last = now);
   }
 
-  /** Brings `last` close enough to give a message sent now its true place among others, due by `latest`. */
-  stamp(latest: number): void {
-    if (latest > this.last || this.#exact || timesMatter || this.#stamps-- <= 0) this.read();
+  /** Reads the clock, unless `last` is sure to give a message that is sent now its right place in the queue. */
+  refreshForSend(latestDueTime: number): void {
+    const mustBeExact = latestDueTime > this.last || this.#hasAbsoluteTimes || programReadsClock;
+    if (mustBeExact || this.#sendsLeft-- <= 0) this.read();
   }
 
-  /** Makes every later `stamp` exact. */
+  /** Makes every later send read the clock, because it has to be ordered against times that the program gives. */
   expectAbsoluteTimes(): void {
-    this.#exact = true;
+    this.#hasAbsoluteTimes = true;
   }
 }

@@ -1,7 +1,7 @@
 import { Message, type MessageTarget, type Runnable } from '../message/message.js';
-import { precedes } from './timeline.js';
+import { precedes } from './message-heap.js';
 
-/** A dump of a flooded queue is still short enough to read. */
+/** The most messages that a dump lists. */
 const DUMP_LINES = 1000;
 
 function formatTime(milliseconds: number): string {
@@ -26,18 +26,19 @@ function describeMessage(message: Message, now: number): string {
 export function describeEntries(entries: Message[], now: number): string {
   const lines = entries
     .sort((a, b) => (precedes(a, b) ? -1 : 1))
-    // Barriers are always shown, since they are what a dump is read for.
+    // Barriers are always shown, since a forgotten barrier is the usual reason to read a dump.
     .filter((entry, index) => index < DUMP_LINES || !entry.target)
     .map((entry) => (entry.target ? describeMessage : describeBarrier)(entry, now));
   return [...lines, `(${lines.length} of ${entries.length} pending)`].join('\n');
 }
 
+/** The text of the warning for a dispatch that took too long. `kind` is the message's callback, or else its `what`. */
 export function describeSlowDispatch(
   target: MessageTarget | null,
   kind: Runnable | number,
   took: number,
 ): string {
-  // The message itself is recycled by now. `what` and `callback` are both accepted in this place.
+  // The slow message is recycled by now, so a new one is described. `obtain` takes either a `what` or a callback.
   const sample = Message.obtain(target, kind as number);
   return `Slow dispatch: ${sample.toString()} took ${formatTime(took)}. Split the work, or move it to a worker.`;
 }

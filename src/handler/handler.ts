@@ -3,17 +3,13 @@ import { brand } from '../base/brand.js';
 import { isThenable } from '../base/builtins.js';
 import { checkFunction, checkTime, mismatch, toInt } from '../base/checks.js';
 import { waitFor, type WaitOptions } from '../base/wait.js';
-import { Message, type MessageTarget, type Runnable } from '../message/message.js';
+import { checkMessage, Message, type MessageTarget, type Runnable } from '../message/message.js';
 import { Looper } from './looper.js';
-import type { Pattern } from './message-index.js';
-import { discard, type MessageQueue, QUIT } from './message-queue.js';
+import { discard, type DropReason, type MessageQueue } from './message-queue.js';
 import type { AnyProtocol, EmptyWhatOf, MessageOf, WhatOf } from './protocol.js';
 
 /** Handles a message. Unless it returns true or a promise, the handler's `handleMessage` is called next. */
 export type HandlerCallback<Protocol = AnyProtocol> = (message: MessageOf<Protocol>) => unknown;
-
-const REMOVED = 'it was removed';
-const DISPOSED = 'its handler was disposed of';
 
 /**
  * Sends messages and functions to a looper, and handles them when their turn comes, never inside the send.
@@ -26,13 +22,12 @@ export class Handler<Protocol = AnyProtocol> implements MessageTarget, Disposabl
   /** @internal */
   static readonly branded = /* @__PURE__ */ brand(this);
 
-  /** @internal */
-  disposed = false;
   readonly #looper: Looper;
   readonly #queue: MessageQueue;
   readonly #callback: HandlerCallback | null;
   #asynchronous = false;
-  #endWatchers: Set<() => void> | undefined;
+  #disposed = false;
+  #disposeListeners: Set<() => void> | undefined;
 
   /** A handler on the main looper. With no callback, override `handleMessage`. */
   constructor(callback?: HandlerCallback<Protocol> | null);
@@ -97,7 +92,7 @@ export class Handler<Protocol = AnyProtocol> implements MessageTarget, Disposabl
     obj: Protocol[What],
   ): MessageOf<Protocol>;
   obtainMessage(what = 0, third?: unknown, arg2?: number, obj?: unknown): unknown {
-    return Message.blank().fill(this, what, third, arg2, obj);
+    return Message.obtainBlank().fill(this, what, third, arg2, obj);
   }
 
   /** Queues `message` behind all that is due. It is the looper's from then on, and is recycled once handled. */
@@ -107,17 +102,17 @@ export class Handler<Protocol = AnyProtocol> implements MessageTarget, Disposabl
 
   /** Queues `message` to be due after `delay`. A negative delay counts as 0. */
   sendMessageDelayed(message: MessageOf<Protocol>, delay: number): boolean {
-    return this.#schedule(message, delay, false);
+    return this.#sendTimed(message, delay, false);
   }
 
   /** Queues `message` to be due at `time`, which may have passed. */
   sendMessageAtTime(message: MessageOf<Protocol>, time: number): boolean {
-    return this.#schedule(message, time, true);
+    return this.#sendTimed(message, time, true);
   }
 
   /** Queues `message` ahead of everything, barriers included. */
   sendMessageAtFrontOfQueue(message: MessageOf<Protocol>): boolean {
-    return this.#schedule(message, 0, true);
+    return this.#sendTimed(message, 0, true);
   }
 
   /** Sends a message that has only a `what`. */
@@ -127,12 +122,12 @@ export class Handler<Protocol = AnyProtocol> implements MessageTarget, Disposabl
 
   /** Sends a message that has only a `what`, to be due after `delay`. */
   sendEmptyMessageDelayed(what: EmptyWhatOf<Protocol>, delay: number): boolean {
-    return this.#schedule(emptyMessage(what), delay, false);
+    return this.#sendTimed(emptyMessage(what), delay, false);
   }
 
   /** Sends a message that has only a `what`, to be due at `time`. */
   sendEmptyMessageAtTime(what: EmptyWhatOf<Protocol>, time: number): boolean {
-    return this.#schedule(emptyMessage(what), time, true);
+    return this.#sendTimed(emptyMessage(what), time, true);
   }
 
   /** Queues `task` behind all that is due. */
@@ -145,8 +140,8 @@ export class Handler<Protocol = AnyProtocol> implements MessageTarget, Disposabl
   /** Queues `task` to be due after `delay`, with a `token` to remove it by. */
   postDelayed(task: Runnable, token: unknown, delay: number): boolean;
   postDelayed(task: Runnable, token: unknown, delay?: number): boolean {
-    if (arguments.length < 3) return this.#schedule(taskMessage(task), token, false);
-    return this.#schedule(taskMessage(task, token), delay, false);
+    if (arguments.length < 3) return this.#sendTimed(taskMessage(task), token, false);
+    return this.#sendTimed(taskMessage(task, token), delay, false);
   }
 
   /** Queues `task` to be due at `time`. */
@@ -154,13 +149,13 @@ export class Handler<Protocol = AnyProtocol> implements MessageTarget, Disposabl
   /** Queues `task` to be due at `time`, with a `token` to remove it by. */
   postAtTime(task: Runnable, token: unknown, time: number): boolean;
   postAtTime(task: Runnable, token: unknown, time?: number): boolean {
-    if (arguments.length < 3) return this.#schedule(taskMessage(task), token, true);
-    return this.#schedule(taskMessage(task, token), time, true);
+    if (arguments.length < 3) return this.#sendTimed(taskMessage(task), token, true);
+    return this.#sendTimed(taskMessage(task, token), time, true);
   }
 
   /** Queues `task` ahead of everything, barriers included. */
   postAtFrontOfQueue(task: Runnable): boolean {
-    return this.#schedule(taskMessage(task), 0, true);
+    return this.#sendTimed(taskMessage(task), 0, true);
   }
 
   /**
@@ -179,47 +174,49 @@ export class Handler<Protocol = AnyProtocol> implements MessageTarget, Disposabl
         handled: resolve,
         failed(error) {
           reject(error);
+          // After a timeout or an abort, nobody sees the rejection, so the looper has to report the error.
           return awaited;
         },
       };
       this.#send(message);
       return () => {
         awaited = false;
-        if (queued) this.#queue.drop([message], REMOVED);
+        if (queued) this.#queue.drop([message], 'it was removed');
       };
     });
   }
 
   /** Whether a message with this `what`, and this `obj` if one is given, is pending. A post has `what` 0. */
   hasMessages(what: WhatOf<Protocol>, obj?: unknown): boolean {
-    return this.#queue.has(this.#byWhat(what, obj));
+    return this.#find(toInt(what, 'what'), undefined, obj, 1).length > 0;
   }
 
   /** Whether a post of `task` is pending. */
   hasCallbacks(task: Runnable): boolean {
-    return task != null && this.#queue.has(this.#pattern(undefined, task, undefined));
+    return task != null && this.#find(undefined, task, undefined, 1).length > 0;
   }
 
   /** Removes the pending messages with this `what`, and this `obj` if one is given. A post has `what` 0. */
   removeMessages(what: WhatOf<Protocol>, obj?: unknown): void {
-    this.#remove(this.#byWhat(what, obj), REMOVED);
+    // The check keeps a misspelt constant, which is undefined, from matching every message.
+    this.#drop(this.#find(toInt(what, 'what'), undefined, obj));
   }
 
   /** Removes the pending posts of `task`: those with this `token` if one is given. */
   removeCallbacks(task: Runnable, token?: unknown): void {
-    if (task != null) this.#remove(this.#pattern(undefined, task, token), REMOVED);
+    if (task != null) this.#drop(this.#find(undefined, task, token));
   }
 
   /** Removes the pending messages and posts whose `obj` is `token`, or with no token, all of this handler's. */
   removeCallbacksAndMessages(token?: unknown): void {
-    this.#remove(this.#pattern(undefined, undefined, token), REMOVED);
+    this.#drop(this.#find(undefined, undefined, token));
   }
 
   /** Drops all of this handler's messages, and makes later sends return false. The looper goes on. */
   dispose(): void {
-    this.disposed = true;
-    this.#remove(this.#pattern(undefined, undefined, undefined), DISPOSED);
-    for (const watcher of this.#endWatchers ?? []) watcher();
+    this.#disposed = true;
+    this.#drop(this.#find(), 'its handler was disposed of');
+    for (const listener of this.#disposeListeners ?? []) listener();
   }
 
   /** The same as `dispose()`, for `using`. */
@@ -227,16 +224,26 @@ export class Handler<Protocol = AnyProtocol> implements MessageTarget, Disposabl
     this.dispose();
   }
 
-  /** @internal Calls `listener` once, when this is disposed of or its loop ends, unless that is past. Returns the undo. */
+  /** @internal */
+  get wasDisposed(): boolean {
+    return this.#disposed;
+  }
+
+  /**
+   * @internal Calls `listener` once, when this handler is disposed of or its loop ends, and never if that has
+   * happened already. Returns the function that cancels.
+   */
   watchEnd(listener: () => void): () => void {
-    const { endWatchers } = this.#looper;
-    const sets = this.disposed || !endWatchers ? [] : [endWatchers, (this.#endWatchers ??= new Set())];
-    const stop = (): void => sets.forEach((set) => set.delete(ended));
-    const ended = (): void => {
+    const stop = (): void => {
+      stopWatchingLooper?.();
+      this.#disposeListeners?.delete(onEnd);
+    };
+    const onEnd = (): void => {
       stop();
       listener();
     };
-    for (const set of sets) set.add(ended);
+    const stopWatchingLooper = this.#disposed ? null : this.#looper.watchEnd(onEnd);
+    if (stopWatchingLooper) (this.#disposeListeners ??= new Set()).add(onEnd);
     return stop;
   }
 
@@ -246,54 +253,48 @@ export class Handler<Protocol = AnyProtocol> implements MessageTarget, Disposabl
     return true;
   }
 
-  #schedule(message: unknown, time: unknown, absolute: boolean): boolean {
+  /** `time` is the due time if `absolute`, or else the delay. */
+  #sendTimed(message: unknown, time: unknown, absolute: boolean): boolean {
     checkTime(time, absolute ? 'The time' : 'The delay');
     if (!absolute && time <= 0) return this.#send(message);
     if (!this.#accept(message)) return false;
-    this.#queue.schedule(message, time, absolute);
+    this.#queue.enqueueTimed(message, time, absolute);
     return true;
   }
 
-  /** Takes `message` over, and recycles it at once if it cannot be queued. */
+  /** Takes ownership of `message`. If it cannot be queued, recycles it and returns false. */
   #accept(message: unknown): message is Message {
-    if (!(message instanceof Message)) throw mismatch('What is sent', 'a Message', message);
-    message.check();
-    message.claim();
-    if (this.disposed || this.#queue.quitting) return this.#refuse(message);
+    checkMessage(message);
+    message.checkFields();
+    message.markInUse();
+    if (this.#disposed || this.#queue.quitting) {
+      discard([message], this.#disposed ? 'its handler was disposed of' : 'its looper quit');
+      return false;
+    }
     message.target = this;
     if (this.#asynchronous) message.setAsynchronous(true);
     return true;
   }
 
-  #refuse(message: Message): false {
-    discard([message], this.disposed ? DISPOSED : QUIT);
-    return false;
+  /** This handler's pending messages that have the fields which are given. */
+  #find(what?: number, callback?: Runnable, obj?: unknown, limit = Infinity): Message[] {
+    return this.#queue.find({ target: this, what, callback, obj: obj ?? undefined }, limit);
   }
 
-  /** A misspelt constant must not become a pattern that matches everything. */
-  #byWhat(what: number, obj: unknown): Pattern {
-    return this.#pattern(toInt(what, 'what'), undefined, obj);
-  }
-
-  #pattern(what: number | undefined, callback: Runnable | undefined, obj: unknown): Pattern {
-    return { target: this, what, callback, obj: obj ?? undefined };
-  }
-
-  #remove(pattern: Pattern, cause: string): void {
-    const found = this.#queue.pending.index.find(pattern, Infinity);
-    if (found.length > 0) this.#queue.drop(found, cause);
+  #drop(messages: Message[], reason: DropReason = 'it was removed'): void {
+    if (messages.length > 0) this.#queue.drop(messages, reason);
   }
 }
 
 function emptyMessage(what: number): Message {
-  const message = Message.blank();
+  const message = Message.obtainBlank();
   message.what = what;
   return message;
 }
 
 function taskMessage(task: Runnable, token: unknown = null): Message {
   checkFunction(task, 'A task');
-  const message = Message.blank();
+  const message = Message.obtainBlank();
   message.callback = task;
   message.obj = token;
   return message;

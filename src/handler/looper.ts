@@ -4,14 +4,14 @@ import { brand } from '../base/brand.js';
 import { isThenable } from '../base/builtins.js';
 import { checkDuration, checkFunction } from '../base/checks.js';
 import { DeadObjectError, IllegalStateError, QueueFullError } from '../base/errors.js';
-import { throwLater } from '../base/timers.js';
+import { callSafely, throwLater } from '../base/timers.js';
 import { warn } from '../base/warning.js';
 import type { Message } from '../message/message.js';
-import { Alarm } from './alarm.js';
 import { type Clock, ClockReader, systemClock } from './clock.js';
-import { describeBarrier, describeEntries, describeSlowDispatch } from './diagnostics.js';
+import { describeBarrier, describeSlowDispatch } from './diagnostics.js';
 import { MessageQueue } from './message-queue.js';
 import { runInNextSlice, runInSlice, SLICE } from './time-slice.js';
+import { WakeTimer } from './wake-timer.js';
 
 /** How a looper runs. */
 export interface LooperOptions {
@@ -35,7 +35,7 @@ export interface LooperEvents {
   quit: () => void;
 }
 
-/** A clock of the user's may stand still, so its slices also end after this many messages. */
+/** A user's clock may stand still, so a time slice on such a clock also ends after this many messages. */
 const SLICE_MESSAGES = 4096;
 
 let main: Looper | undefined;
@@ -50,17 +50,21 @@ export class Looper extends EventEmitter<LooperEvents> implements Disposable {
   slowDispatchThreshold: number;
   /** Milliseconds that a barrier may hold a due message before a `'warning'`. `Infinity` turns it off. */
   barrierThreshold: number;
-  /** @internal Called when the loop ends, and null from then on. */
-  endWatchers: Set<() => void> | null = new Set();
-  readonly #onSystemClock: boolean;
-  readonly #alarm: Alarm;
-  readonly #time: ClockReader;
   readonly #queue: MessageQueue;
+  readonly #time: ClockReader;
+  readonly #timer: WakeTimer;
+  /** On the system clock, the loop runs in microtasks and shared time slices. On any other, only the clock runs it. */
+  readonly #onSystemClock: boolean;
   readonly #awaitHandlers: boolean;
-  #log: ((line: string) => void) | null = null;
-  #awaiting = false;
-  #idlePassOwed = true;
+  /** Whether the loop is running, is about to run, or has ended. A change to the queue then needs no wake. */
+  #awake = false;
+  /** Whether the next message has to wait for a handler's promise. */
+  #awaitingHandler = false;
+  /** The token of the last barrier that a warning named. */
   #reportedBarrier = -1;
+  /** Null once the loop has ended. */
+  #endListeners: Set<() => void> | null = new Set();
+  #log: ((line: string) => void) | null = null;
 
   constructor({
     clock = systemClock,
@@ -70,16 +74,14 @@ export class Looper extends EventEmitter<LooperEvents> implements Disposable {
   }: LooperOptions = {}) {
     super();
     for (const method of ['now', 'schedule'] as const) checkFunction(clock?.[method], `clock.${method}`);
-    checkDuration(slowDispatchThreshold, 'slowDispatchThreshold');
-    this.slowDispatchThreshold = slowDispatchThreshold;
-    checkDuration(barrierThreshold, 'barrierThreshold');
-    this.barrierThreshold = barrierThreshold;
-    this.#onSystemClock = clock === systemClock;
-    this.#alarm = new Alarm(clock, () => this.#ring());
+    this.slowDispatchThreshold = checkDuration(slowDispatchThreshold, 'slowDispatchThreshold');
+    this.barrierThreshold = checkDuration(barrierThreshold, 'barrierThreshold');
     this.#awaitHandlers = awaitHandlers;
+    this.#onSystemClock = clock === systemClock;
     this.#time = new ClockReader(clock);
-    this.#queue = new MessageQueue(this.#time, () => this.#plan());
-    this.#plan();
+    this.#timer = new WakeTimer(clock, this.#onTimer);
+    this.#queue = new MessageQueue(this.#time, this.#reschedule);
+    this.#reschedule();
   }
 
   /** The looper of handlers that were given none. It cannot quit. */
@@ -95,11 +97,6 @@ export class Looper extends EventEmitter<LooperEvents> implements Disposable {
   /** The queue of `myLooper()`. */
   static myQueue(): MessageQueue {
     return Looper.myLooper().#queue;
-  }
-
-  /** @internal Whether new messages are refused. */
-  get quitting(): boolean {
-    return this.#queue.quitting;
   }
 
   /** The queue, for barriers and idle handlers. */
@@ -140,7 +137,13 @@ export class Looper extends EventEmitter<LooperEvents> implements Disposable {
 
   /** The pending messages and barriers, in order, with their ages. At most 1,000 messages are listed. */
   dump(): string {
-    return describeEntries(this.#queue.pending.all(), this.#time.read());
+    return this.#queue.dump();
+  }
+
+  /** @internal Calls `listener` when the loop ends. Returns the function that cancels, or null if it has ended. */
+  watchEnd(listener: () => void): (() => void) | null {
+    const listeners = this.#endListeners?.add(listener);
+    return listeners ? () => listeners.delete(listener) : null;
   }
 
   #quit(safely: boolean): void {
@@ -148,100 +151,115 @@ export class Looper extends EventEmitter<LooperEvents> implements Disposable {
     this.#queue.quit(safely);
   }
 
-  /** Arranges the next wake. */
-  #plan(): void {
-    const { pending, quitting } = this.#queue;
-    let at = this.#barrierDeadline();
-    if (!this.#awaiting) {
-      const ownWork = quitting || (this.#idlePassOwed && pending.barrier() === null);
-      at = ownWork ? -Infinity : Math.min(at, pending.next()?.when ?? Infinity);
-    }
+  // Sleeping and waking
+
+  /** Decides when a sleeping loop runs next. The queue calls this after every change. */
+  readonly #reschedule = (): void => {
+    if (this.#awake) return;
+    const at = this.#nextWakeTime();
     if (this.#onSystemClock && at <= this.#time.last) {
       // A microtask, so that a lone message does not wait for a turn of the event loop.
-      this.#queue.awake = true;
-      void Promise.resolve().then(this.#wake);
-    } else if (at < Infinity || (this.#onSystemClock && pending.size > 0)) {
-      // Messages that are held back are pending too: a timer that never fires keeps the process alive for them.
-      this.#alarm.ringBy(at === -Infinity ? this.#time.read() : at);
+      this.#awake = true;
+      void Promise.resolve().then(this.#runInSlice);
+    } else if (at < Infinity || (this.#onSystemClock && this.#queue.size > 0)) {
+      // If all messages are held back, `at` is Infinity. That timer never fires, but it keeps the process alive.
+      this.#timer.wakeBy(at === -Infinity ? this.#time.read() : at);
     } else {
-      this.#alarm.cancel();
-    }
-  }
-
-  #ring(): void {
-    if (this.#queue.awake) return;
-    this.#queue.awake = true;
-    if (this.#onSystemClock) this.#wake();
-    else this.#loop(this.#time.read() + SLICE);
-  }
-
-  readonly #wake = (): void => runInSlice(this.#loop);
-
-  readonly #loop = (deadline: number): void => {
-    const outer = current;
-    // oxlint-disable-next-line typescript/no-this-alias -- what myLooper() answers
-    current = this;
-    const finished = this.#drain(deadline);
-    current = outer;
-    if (finished && this.quitting && !this.#awaiting) {
-      this.#alarm.cancel();
-      this.#queue.abandon();
-      const watchers = this.endWatchers!;
-      this.endWatchers = null;
-      for (const watcher of watchers) this.#tell(watcher);
-      this.#tell(() => this.emit('quit'));
-      return;
-    }
-    this.#watchBarrier();
-    if (!finished && this.#onSystemClock) {
-      runInNextSlice(this.#loop);
-    } else {
-      this.#queue.awake = false;
-      this.#plan();
+      this.#timer.cancel();
     }
   };
 
-  /** Dispatches what is due, and runs the idle passes. Returns false if it had to stop at `deadline`. */
+  /** When the loop next has work: -Infinity for at once, and Infinity for never. */
+  #nextWakeTime(): number {
+    const queue = this.#queue;
+    if (this.#awaitingHandler) return this.#barrierWarningTime();
+    if (queue.quitting || queue.needsIdlePass) return -Infinity;
+    return Math.min(this.#barrierWarningTime(), queue.peek()?.when ?? Infinity);
+  }
+
+  readonly #onTimer = (): void => {
+    if (this.#awake) return;
+    this.#awake = true;
+    if (this.#onSystemClock) this.#runInSlice();
+    else this.#run(this.#time.read() + SLICE);
+  };
+
+  readonly #runInSlice = (): void => runInSlice(this.#run);
+
+  /** Runs the loop until nothing is due or `deadline` has passed. Then it ends, yields the thread, or sleeps. */
+  readonly #run = (deadline: number): void => {
+    const outer = current;
+    // oxlint-disable-next-line typescript/no-this-alias -- what myLooper() answers
+    current = this;
+    const drained = this.#drain(deadline);
+    current = outer;
+    if (drained && this.#queue.quitting && !this.#awaitingHandler) return this.#end();
+    this.#warnOfBarrier();
+    if (!drained && this.#onSystemClock) return runInNextSlice(this.#run);
+    this.#awake = false;
+    this.#reschedule();
+  };
+
+  #end(): void {
+    this.#timer.cancel();
+    this.#queue.cancelHeldMessages();
+    const listeners = this.#endListeners!;
+    this.#endListeners = null;
+    for (const listener of listeners) notify(listener);
+    notify(() => this.emit('quit'));
+  }
+
+  // Dispatching
+
+  /** Dispatches what is due, and runs the idle handlers. Returns false if it had to stop at `deadline`. */
   #drain(deadline: number): boolean {
     const queue = this.#queue;
-    const { pending } = queue;
     const time = this.#time;
-    let budget = this.#onSystemClock ? -1 : SLICE_MESSAGES;
+    let batches = 0;
     let started = time.read();
-    while (!this.#awaiting) {
-      const message = pending.next();
+    while (!this.#awaitingHandler) {
+      const message = queue.peek();
       if (message === null || (message.when > time.last && message.when > time.read())) {
-        if (queue.quitting || !this.#idlePassOwed || pending.barrier() !== null) break;
-        this.#idlePassOwed = false;
-        if (queue.runIdleHandlers(this.#report)) started = time.read();
+        if (!queue.needsIdlePass) break;
+        if (queue.runIdleHandlers(this.#reportError)) started = time.read();
         continue;
       }
+      // Read first, because dispatching recycles the message.
       const { target, callback, what } = message;
-      this.#idlePassOwed = true;
-      // In a burst, messages share a reading of the clock, but only those of one kind, so a slow one is named rightly.
-      let alike: Message | null = message;
-      let shared = 0;
-      do {
-        pending.delete(alike);
-        runInContext(alike.receipt?.context, this.#dispatch, alike);
-        alike = pending.next();
-      } while (
-        alike !== null &&
-        alike.what === what &&
-        alike.target === target &&
-        alike.callback === callback &&
-        alike.when <= time.last &&
-        !this.#awaiting &&
-        shared++ < time.reuses
-      );
+      this.#dispatchBatch(message);
       const now = time.read();
       if (now - started > this.slowDispatchThreshold) {
         this.#warn(new Error(describeSlowDispatch(target, callback ?? what, now - started)));
       }
       started = now;
-      if (now >= deadline || (budget > 0 && --budget === 0)) return false;
+      if (now >= deadline || (!this.#onSystemClock && ++batches === SLICE_MESSAGES)) return false;
     }
     return true;
+  }
+
+  /**
+   * Dispatches `first`. In a burst, the next few messages follow without a new reading of the clock. They have to be
+   * of the same kind as `first`, so that a warning of a slow dispatch names the right message.
+   */
+  #dispatchBatch(first: Message): void {
+    const queue = this.#queue;
+    const time = this.#time;
+    const { target, callback, what } = first;
+    let message: Message | null = first;
+    let reuses = 0;
+    do {
+      queue.take(message);
+      runInContext(message.receipt?.context, this.#dispatch, message);
+      message = queue.peek();
+    } while (
+      message !== null &&
+      message.what === what &&
+      message.target === target &&
+      message.callback === callback &&
+      message.when <= time.last &&
+      !this.#awaitingHandler &&
+      reuses++ < time.allowedReuses
+    );
   }
 
   readonly #dispatch = (message: Message): void => {
@@ -251,20 +269,16 @@ export class Looper extends EventEmitter<LooperEvents> implements Disposable {
     let result: unknown;
     try {
       result = message.target!.dispatchMessage(message);
-      if (isThenable(result)) {
-        void this.#await(message, result);
-        return;
-      }
+      if (isThenable(result)) return void this.#awaitHandler(message, result);
     } catch (error) {
-      this.#fail(message, error);
-      return;
+      return this.#fail(message, error);
     }
     receipt?.handled?.(result);
     this.#finish(message);
   };
 
-  async #await(message: Message, promise: unknown): Promise<void> {
-    this.#awaiting = this.#awaitHandlers;
+  async #awaitHandler(message: Message, promise: PromiseLike<unknown>): Promise<void> {
+    this.#awaitingHandler = this.#awaitHandlers;
     message.receipt?.suspended?.();
     try {
       const result = await promise;
@@ -273,58 +287,56 @@ export class Looper extends EventEmitter<LooperEvents> implements Disposable {
     } catch (error) {
       this.#fail(message, error);
     }
-    if (!this.#awaiting) return;
-    this.#awaiting = false;
-    this.#queue.changed();
+    if (!this.#awaitingHandler) return;
+    this.#awaitingHandler = false;
+    this.#reschedule();
   }
 
   #fail(message: Message, error: unknown): void {
-    if (!message.receipt?.failed(error)) this.#report(error);
+    if (!message.receipt?.failed(error)) this.#reportError(error);
     this.#finish(message);
   }
 
   #finish(message: Message): void {
     if (this.#log !== null) this.#trace('<<<<< Finished', message);
-    message.release();
+    message.recycleUnchecked();
   }
+
+  // Reporting
 
   #trace(event: string, message: Message): void {
-    this.#tell(() => this.#log?.(`${event} ${message.toString()}`));
+    notify(() => this.#log?.(`${event} ${message.toString()}`));
   }
 
-  /** When the first barrier will have held a due message for too long, unless that has been said. */
-  #barrierDeadline(): number {
-    const { pending } = this.#queue;
-    const held = pending.held();
-    const reported = held === null || pending.barrier()!.arg1 === this.#reportedBarrier;
-    return reported ? Infinity : held.when + this.barrierThreshold;
+  /** When a barrier will have held a due message for too long. Infinity if none holds one, or if it was reported. */
+  #barrierWarningTime(): number {
+    const stall = this.#queue.stall();
+    return stall && stall.barrier.arg1 !== this.#reportedBarrier
+      ? stall.since + this.barrierThreshold
+      : Infinity;
   }
 
-  #watchBarrier(): void {
+  #warnOfBarrier(): void {
     const now = this.#time.last;
-    if (this.#barrierDeadline() > now) return;
-    const barrier = this.#queue.pending.barrier()!;
+    if (this.#barrierWarningTime() > now) return;
+    const { barrier } = this.#queue.stall()!;
     this.#reportedBarrier = barrier.arg1;
     this.#warn(new Error(`Messages are held until removeSyncBarrier(). ${describeBarrier(barrier, now)}`));
   }
 
-  readonly #report = (error: unknown): void => {
+  readonly #reportError = (error: unknown): void => {
     // A client that leaves, or that stops reading, must not end the service that answers it.
-    const stalled = error instanceof QueueFullError && this.listenerCount('error') === 0;
-    if (error instanceof DeadObjectError || stalled) this.#warn(error);
-    else this.#tell(() => this.emit('error', error) || throwLater(error));
+    const clientStalled = error instanceof QueueFullError && this.listenerCount('error') === 0;
+    if (error instanceof DeadObjectError || clientStalled) this.#warn(error);
+    else notify(() => this.emit('error', error) || throwLater(error));
   };
 
   #warn(warning: Error): void {
-    this.#tell(() => warn(this, warning));
+    notify(() => warn(this, warning));
   }
+}
 
-  /** Runs the user's listeners, whose own throw must neither stop the loop nor vanish. */
-  #tell(emit: () => unknown): void {
-    try {
-      runInContext(undefined, emit);
-    } catch (error) {
-      throwLater(error);
-    }
-  }
+/** Runs a user's listener outside any async context. If it throws, the loop goes on. */
+function notify(listener: () => unknown): void {
+  runInContext(undefined, callSafely, listener);
 }

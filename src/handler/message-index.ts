@@ -1,6 +1,6 @@
 import type { Message, MessageTarget, Runnable } from '../message/message.js';
 
-/** What a removal or a query asks for. An undefined field matches any value. It never gives `what` and `callback`. */
+/** What a removal or a query asks for. An undefined field matches any value. At most one of `what` and `callback` is given. */
 export interface Pattern {
   target: MessageTarget | null;
   what: number | undefined;
@@ -8,7 +8,7 @@ export interface Pattern {
   obj: unknown;
 }
 
-// The fields, as bits of a shape.
+// A pattern's shape is the set of fields that it gives, as these bits.
 const TARGET = 1;
 const WHAT = 2;
 const CALLBACK = 4;
@@ -23,7 +23,6 @@ function matches(message: Message, { target, what, callback, obj }: Pattern): bo
   );
 }
 
-/** The fields that a pattern gives. */
 function shapeOf({ what, callback, obj }: Pattern): number {
   return (
     TARGET |
@@ -32,17 +31,17 @@ function shapeOf({ what, callback, obj }: Pattern): number {
   );
 }
 
-/** The value of the first of `fields`. With none left, messages are told apart by identity. */
-function keyOf(of: Pattern, fields: number): unknown {
-  if (fields & TARGET) return of.target;
-  if (fields & WHAT) return of.what;
-  if (fields & CALLBACK) return of.callback;
-  return fields & OBJ ? of.obj : of;
+/** The key for one level of a tree: the value of the first of `fields`, or with no field left, the message itself. */
+function keyOf(entry: Pattern, fields: number): unknown {
+  if (fields & TARGET) return entry.target;
+  if (fields & WHAT) return entry.what;
+  if (fields & CALLBACK) return entry.callback;
+  return fields & OBJ ? entry.obj : entry;
 }
 
 const withoutFirst = (fields: number): number => fields & (fields - 1);
 
-/** A node for each value of one field. A lone message stands for a whole branch, which saves its maps. */
+/** Maps each value of one field to the next level. A subtree with one message is stored as that message. */
 type Branch = Map<unknown, Branch | Message>;
 
 function insert(message: Message, branch: Branch, fields: number): void {
@@ -73,7 +72,7 @@ const SCAN_LIMIT = 16;
 /** The messages to search. */
 interface Source {
   readonly size: number;
-  forEachMessage(visit: (message: Message) => void): void;
+  forEachMessage(action: (message: Message) => void): void;
 }
 
 /**
@@ -95,7 +94,7 @@ export class MessageIndex {
   }
 
   delete(message: Message): void {
-    // A message that was changed after it was sent is not found, and would stay behind.
+    // A message that was changed after it was sent is not found in the trees. They are then dropped, or it would leak.
     let intact = this.#source.size > 0;
     for (const { root, shape } of this.#trees) intact &&= remove(message, root, shape);
     if (intact) return;
@@ -103,8 +102,8 @@ export class MessageIndex {
     this.active = false;
   }
 
-  /** The messages that match, in no order. The search may stop at `enough`. */
-  find(pattern: Pattern, enough: number): Message[] {
+  /** The messages that match, in no order. The search may stop at `limit`. */
+  find(pattern: Pattern, limit: number): Message[] {
     if (this.#source.size <= SCAN_LIMIT) return this.#scan(pattern);
     const shape = shapeOf(pattern);
     let node: Branch | Message | undefined = this.#rootOf(shape);
@@ -114,7 +113,7 @@ export class MessageIndex {
     if (!(node instanceof Map)) return node !== undefined && matches(node, pattern) ? [node] : [];
     const found: Message[] = [];
     for (const message of node.values() as Iterable<Message>) {
-      if (matches(message, pattern) && found.push(message) === enough) break;
+      if (matches(message, pattern) && found.push(message) === limit) break;
     }
     return found;
   }
@@ -127,10 +126,6 @@ export class MessageIndex {
 
   #rootOf(shape: number): Branch {
     for (const tree of this.#trees) if (tree.shape === shape) return tree.root;
-    return this.#build(shape);
-  }
-
-  #build(shape: number): Branch {
     const root: Branch = new Map();
     this.#source.forEachMessage((message) => insert(message, root, shape));
     this.#trees.push({ root, shape });

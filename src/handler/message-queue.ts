@@ -5,55 +5,55 @@ import { checkFunction } from '../base/checks.js';
 import { IllegalStateError, OperationCanceledError } from '../base/errors.js';
 import { Message } from '../message/message.js';
 import type { ClockReader } from './clock.js';
+import { describeEntries } from './diagnostics.js';
 import type { Pattern } from './message-index.js';
 import { PendingMessages } from './pending-messages.js';
 
 /** Runs when a looper has run out of due messages. It stays registered for as long as it returns true. */
 export type IdleHandler = () => boolean | void;
 
-/** @internal Recycles messages that are in no queue, and tells those who wait for them. */
-export function discard(messages: Message[], cause: string): void {
-  let reason: Error | undefined;
+/** @internal Why a message will never be handled, as the end of a sentence. */
+export type DropReason = 'it was removed' | 'its handler was disposed of' | 'its looper quit';
+
+/** @internal Recycles messages that are in no queue, and tells their receipts. */
+export function discard(messages: Message[], reason: DropReason): void {
+  let error: Error | undefined;
   for (const message of messages) {
     const { receipt } = message;
-    message.release();
-    receipt?.dropped((reason ??= canceled(cause)));
+    message.recycleUnchecked();
+    receipt?.dropped((error ??= notHandled(reason)));
   }
 }
 
-function canceled(cause: string): Error {
-  return new OperationCanceledError(`The message was not handled: ${cause}.`);
+function notHandled(reason: DropReason): Error {
+  return new OperationCanceledError(`The message was not handled: ${reason}.`);
 }
-
-/** @internal */
-export const QUIT = 'its looper quit';
 
 /** The messages that wait for one looper. Messages are added through a `Handler`. */
 export class MessageQueue {
   /** @internal */
   static readonly branded = /* @__PURE__ */ brand(this);
 
-  /** @internal */
-  readonly pending = new PendingMessages();
-  /** @internal */
-  quitting = false;
-  /** @internal The loop is running, is about to, or has ended: a change to the queue needs no wake. */
-  awake = false;
+  readonly #pending = new PendingMessages();
   readonly #time: ClockReader;
-  readonly #plan: () => void;
+  readonly #onChange: () => void;
+  /** By token. As on Android, a barrier is a Message that has no target, with its token in `arg1`. */
   readonly #barriers = new Map<number, Message>();
+  #nextBarrierToken = 0;
   readonly #idleHandlers: IdleHandler[] = [];
-  #nextBarrier = 0;
+  /** Whether the idle handlers have run since the last message was taken. */
+  #idlePassDone = false;
+  #quitting = false;
 
-  /** @internal `plan` arranges the looper's next wake. */
-  constructor(time: ClockReader, plan: () => void) {
+  /** @internal `onChange` is called whenever the looper may have to wake at another time. */
+  constructor(time: ClockReader, onChange: () => void) {
     this.#time = time;
-    this.#plan = plan;
+    this.#onChange = onChange;
   }
 
   /** Whether nothing is due. A queue that a barrier stalls is not idle. */
   isIdle(): boolean {
-    const next = this.pending.next();
+    const next = this.peek();
     return this.#barriers.size === 0 && (next === null || next.when > this.#time.read());
   }
 
@@ -74,13 +74,13 @@ export class MessageQueue {
    * Returns the token for `removeSyncBarrier`.
    */
   postSyncBarrier(): number {
-    const token = this.#nextBarrier++;
+    const token = this.#nextBarrierToken++;
     const barrier = Message.obtain(null, 0, token, 0, new Error('The barrier was raised'));
-    barrier.claim();
+    barrier.markInUse();
     barrier.when = this.#time.read();
     this.#barriers.set(token, barrier);
-    this.pending.add(barrier, false);
-    this.changed();
+    this.#pending.add(barrier, false);
+    this.#onChange();
     return token;
   }
 
@@ -89,7 +89,7 @@ export class MessageQueue {
     const barrier = this.#barriers.get(token);
     if (!barrier) throw new IllegalStateError(`Barrier ${token} was never posted, or is removed already.`);
     this.#barriers.delete(token);
-    this.drop([barrier], '');
+    this.drop([barrier], 'it was removed');
   }
 
   /** Raises a barrier now, calls `work`, and lifts the barrier when `work` has settled, also if it fails. */
@@ -98,83 +98,117 @@ export class MessageQueue {
     try {
       return await work();
     } finally {
-      // A quit may have taken it.
+      // A quit may have removed the barrier already.
       if (this.#barriers.has(token)) this.removeSyncBarrier(token);
     }
   }
 
-  /** @internal Queues a claimed message behind all that is due. */
+  // For Handler
+
+  /** @internal Whether new messages are refused. */
+  get quitting(): boolean {
+    return this.#quitting;
+  }
+
+  /** @internal Queues a message, which is marked as in use, behind all that is due. */
   enqueue(message: Message): void {
-    const { pending } = this;
+    const pending = this.#pending;
     const time = this.#time;
-    time.stamp(pending.latest);
+    time.refreshForSend(pending.latestDueTime);
     const now = (message.when = time.last);
     pending.add(message, now > 0);
-    this.changed();
+    this.#onChange();
   }
 
-  /** @internal Queues a claimed message. `time` is its due time if `absolute`, or else its delay. */
-  schedule(message: Message, time: number, absolute: boolean): void {
+  /** @internal As `enqueue`, for another time. `time` is the due time if `absolute`, or else the delay. */
+  enqueueTimed(message: Message, time: number, absolute: boolean): void {
     const now = this.#time.read();
     if (absolute && time !== 0) this.#time.expectAbsoluteTimes();
-    message.schedule(absolute ? time : now + time, now);
-    this.pending.add(message, false);
-    this.changed();
+    message.setDueTime(absolute ? time : now + time, now);
+    this.#pending.add(message, false);
+    this.#onChange();
   }
 
-  /** @internal Has a sleeping looper think again about when to wake. */
-  changed(): void {
-    if (!this.awake) this.#plan();
+  /** @internal The messages that match, in no order. The search may stop at `limit`. */
+  find(pattern: Pattern, limit: number): Message[] {
+    return this.#pending.find(pattern, limit);
   }
 
-  /** @internal */
-  has(pattern: Pattern): boolean {
-    return this.pending.index.find(pattern, 1).length > 0;
+  /** @internal Removes and recycles `entries`. All are out before a receipt is told, as it may use the queue. */
+  drop(entries: Message[], reason: DropReason): void {
+    for (const entry of entries) this.#pending.delete(entry);
+    discard(entries, reason);
+    this.#onChange();
   }
 
-  /** @internal Takes `entries` out for good. All are out before anyone is told, who may use the queue again. */
-  drop(entries: Message[], cause: string): void {
-    for (const entry of entries) this.pending.delete(entry);
-    discard(entries, cause);
-    this.changed();
+  // For Looper
+
+  /** @internal The number of messages, without barriers. */
+  get size(): number {
+    return this.#pending.size;
   }
 
-  /** @internal Refuses new messages, and drops all, or if `safely` those that are not due. */
-  quit(safely: boolean): void {
-    if (this.quitting) return;
-    this.quitting = true;
-    const limit = this.#time.read();
-    if (!safely) this.#barriers.clear();
-    this.drop(
-      this.pending.all().filter((entry) => !safely || entry.when > limit),
-      QUIT,
-    );
+  /** @internal The earliest message that no barrier holds. It may not be due yet. */
+  peek(): Message | null {
+    return this.#pending.next();
   }
 
-  /** @internal After the loop, what a barrier holds stays visible, as on Android, but no one may wait for it. */
-  abandon(): void {
-    const receipts = this.pending.all().map((message) => {
-      const { receipt } = message;
-      if (receipt) message.receipt = null;
-      return receipt;
-    });
-    let reason: Error | undefined;
-    for (const receipt of receipts) receipt?.dropped((reason ??= canceled(QUIT)));
+  /** @internal Takes `message` out, to be dispatched. */
+  take(message: Message): void {
+    this.#idlePassDone = false;
+    this.#pending.delete(message);
+  }
+
+  /** @internal If a barrier holds messages back: that barrier, and the due time of the earliest of them. */
+  stall(): { barrier: Message; since: number } | null {
+    const held = this.#pending.firstHeld();
+    return held && { barrier: this.#pending.firstBarrier()!, since: held.when };
+  }
+
+  /** @internal Whether the idle handlers are to run once nothing is due. */
+  get needsIdlePass(): boolean {
+    return !this.#idlePassDone && !this.#quitting && this.#barriers.size === 0;
   }
 
   /** @internal Calls the idle handlers that are registered now, whatever they add or remove. False if none are. */
-  runIdleHandlers(report: (error: unknown) => void): boolean {
+  runIdleHandlers(reportError: (error: unknown) => void): boolean {
+    this.#idlePassDone = true;
     if (this.#idleHandlers.length === 0) return false;
     for (const handler of this.#idleHandlers.slice()) {
       let keep: unknown;
       try {
         keep = runInContext(undefined, handler);
-        if (isThenable(keep)) keep.then(undefined, report);
+        if (isThenable(keep)) keep.then(undefined, reportError);
       } catch (error) {
-        report(error);
+        reportError(error);
       }
       if (keep !== true) this.removeIdleHandler(handler);
     }
     return true;
+  }
+
+  /** @internal Refuses new messages. Drops every entry, or if `safely`, only those that are not due. */
+  quit(safely: boolean): void {
+    if (this.#quitting) return;
+    this.#quitting = true;
+    const now = this.#time.read();
+    if (!safely) this.#barriers.clear();
+    const dropped = this.#pending.all().filter((entry) => !safely || entry.when > now);
+    this.drop(dropped, 'its looper quit');
+  }
+
+  /** @internal After the loop has ended, what a barrier holds stays queued, as on Android. This tells its receipts. */
+  cancelHeldMessages(): void {
+    const receipts = this.#pending.all().map((message) => {
+      const { receipt } = message;
+      if (receipt) message.receipt = null;
+      return receipt;
+    });
+    for (const receipt of receipts) receipt?.dropped(notHandled('its looper quit'));
+  }
+
+  /** @internal The text of `Looper.dump()`. */
+  dump(): string {
+    return describeEntries(this.#pending.all(), this.#time.read());
   }
 }

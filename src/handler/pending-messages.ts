@@ -1,39 +1,40 @@
 import type { Message } from '../message/message.js';
-import { MessageIndex } from './message-index.js';
-import { precedes, Timeline, visitRun } from './timeline.js';
+import { forEachInRun, MessageHeap, precedes } from './message-heap.js';
+import { MessageIndex, type Pattern } from './message-index.js';
 
-// Where an entry is kept. This is in the lowest bits of its `order`, so no later change to a message can move it.
+// The places where an entry can be: one of three heaps, or the list. An entry's place is stored in the lowest bits of
+// its `order`, so that it is found again even if the user changes the message after sending it.
 const ORDINARY = 0;
 const ASYNCHRONOUS = 1;
 const BARRIER = 2;
-const IN_LINE = 3;
+const LIST = 3;
 const PLACES = 4;
 
 function earlier(a: Message | null, b: Message | null): Message | null {
   return a === null || (b !== null && precedes(b, a)) ? b : a;
 }
 
-/** The entries of one queue: their order, which of them a barrier holds, and how to find them. */
+/** The data structure behind a queue. It keeps its entries, which are messages and barriers, in dispatch order. */
 export class PendingMessages {
   /** The number of messages, without barriers. */
   size = 0;
-  /** No entry that was sent for a later time is due after this. */
-  latest = 0;
-  readonly index = new MessageIndex(this);
-  readonly #timelines = [new Timeline(), new Timeline(), new Timeline()] as const;
-  /** The number of entries in all timelines. */
-  #timed = 0;
-  // The line: a plain list of the ordinary messages that were due when sent, which is nearly all of them.
+  /** An upper bound for the due times in the heaps. */
+  latestDueTime = 0;
+  readonly #index = new MessageIndex(this);
+  readonly #heaps = [new MessageHeap(), new MessageHeap(), new MessageHeap()] as const;
+  /** The number of entries in all heaps. */
+  #heapEntries = 0;
+  // The list holds the ordinary messages that were due when sent, which is nearly all of them.
   #head: Message | null = null;
   #tail: Message | null = null;
   #arrivals = 0;
 
-  /** Adds a message, or a barrier, which has no target. `dueNow` promises that its `when` is the present time. */
+  /** Adds a message, or a barrier, which has no target. `dueNow` says that its `when` is the present time. */
   add(entry: Message, dueNow: boolean): void {
     const order = (this.#arrivals += PLACES);
     if (dueNow && !entry.isAsynchronous()) {
       const tail = this.#tail;
-      entry.order = order + IN_LINE;
+      entry.order = order + LIST;
       entry.previous = tail;
       if (tail === null) this.#head = entry;
       else tail.next = entry;
@@ -41,18 +42,18 @@ export class PendingMessages {
     } else {
       const place = entry.target === null ? BARRIER : entry.isAsynchronous() ? ASYNCHRONOUS : ORDINARY;
       entry.order = (entry.when === 0 ? -order : order) + place;
-      this.latest = Math.max(this.latest, entry.when);
-      this.#timelines[place].add(entry);
-      this.#timed++;
+      this.latestDueTime = Math.max(this.latestDueTime, entry.when);
+      this.#heaps[place].add(entry);
+      this.#heapEntries++;
       if (place === BARRIER) return;
     }
     this.size++;
-    if (this.index.active) this.index.add(entry);
+    if (this.#index.active) this.#index.add(entry);
   }
 
   delete(entry: Message): void {
     const place = entry.order & (PLACES - 1);
-    if (place === IN_LINE) {
+    if (place === LIST) {
       const { next } = entry;
       const previous = entry.previous as Message | null;
       if (previous === null) this.#head = next;
@@ -61,49 +62,54 @@ export class PendingMessages {
       else next.previous = previous;
       entry.previous = entry.next = null;
     } else {
-      this.#timelines[place]!.delete(entry);
-      if (--this.#timed === 0) this.latest = 0;
+      this.#heaps[place]!.delete(entry);
+      if (--this.#heapEntries === 0) this.latestDueTime = 0;
       if (place === BARRIER) return;
     }
-    if (--this.size === 0 && this.#timed === 0) this.#arrivals = 0;
-    if (this.index.active) this.index.delete(entry);
+    if (--this.size === 0 && this.#heapEntries === 0) this.#arrivals = 0;
+    if (this.#index.active) this.#index.delete(entry);
   }
 
   /** The earliest message that no barrier holds. */
   next(): Message | null {
-    if (this.#timed === 0) return this.#head;
-    const urgent = this.#timelines[ASYNCHRONOUS].first();
-    return this.held() === null ? earlier(this.#firstOrdinary(), urgent) : urgent;
+    if (this.#heapEntries === 0) return this.#head;
+    const asynchronous = this.#heaps[ASYNCHRONOUS].first();
+    return this.firstHeld() === null ? earlier(this.#firstOrdinary(), asynchronous) : asynchronous;
   }
 
   /** The earliest barrier. */
-  barrier(): Message | null {
-    return this.#timelines[BARRIER].first();
+  firstBarrier(): Message | null {
+    return this.#heaps[BARRIER].first();
   }
 
   /** The earliest ordinary message, if a barrier holds it. */
-  held(): Message | null {
-    const barrier = this.barrier();
+  firstHeld(): Message | null {
+    const barrier = this.firstBarrier();
     const ordinary = barrier && this.#firstOrdinary();
     return ordinary !== null && precedes(barrier!, ordinary) ? ordinary : null;
   }
 
-  /** Visits every message, in no order. */
-  forEachMessage(visit: (message: Message) => void): void {
-    visitRun(this.#head, visit);
-    this.#timelines[ORDINARY].forEach(visit);
-    this.#timelines[ASYNCHRONOUS].forEach(visit);
+  /** The messages that match, in no order. The search may stop at `limit`. */
+  find(pattern: Pattern, limit: number): Message[] {
+    return this.#index.find(pattern, limit);
+  }
+
+  /** Calls `action` for every message, in no order. */
+  forEachMessage(action: (message: Message) => void): void {
+    forEachInRun(this.#head, action);
+    this.#heaps[ORDINARY].forEach(action);
+    this.#heaps[ASYNCHRONOUS].forEach(action);
   }
 
   /** Every message and barrier, in no order. */
   all(): Message[] {
     const all: Message[] = [];
     this.forEachMessage((message) => all.push(message));
-    this.#timelines[BARRIER].forEach((barrier) => all.push(barrier));
+    this.#heaps[BARRIER].forEach((barrier) => all.push(barrier));
     return all;
   }
 
   #firstOrdinary(): Message | null {
-    return earlier(this.#head, this.#timelines[ORDINARY].first());
+    return earlier(this.#head, this.#heaps[ORDINARY].first());
   }
 }

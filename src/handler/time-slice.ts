@@ -6,16 +6,16 @@ type Work = (deadline: number) => void;
 /** Milliseconds for which all loopers together may keep the thread before timers and I/O get a turn. */
 export const SLICE = 4;
 
-// The thread is one, so these are shared by its loopers.
+// All loopers of a thread share one slice.
 let sliceEnd = 0;
 let waiting: Work[] = [];
 
 function startSlice(): void {
-  const all = waiting;
+  const ready = waiting;
   waiting = [];
   const start = monotonicNow();
   sliceEnd = start + SLICE;
-  all.forEach((work, index) => work(start + (SLICE * (index + 1)) / all.length));
+  ready.forEach((work, index) => work(start + (SLICE * (index + 1)) / ready.length));
 }
 
 /** Gives `work` its share of the next slice, which starts after timers and I/O have run. */

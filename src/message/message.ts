@@ -1,7 +1,8 @@
 import { brand } from '../base/brand.js';
 import type { Caller } from '../base/caller.js';
 import { mismatch, refuseForeign, toInt } from '../base/checks.js';
-import { BadParcelableError, IllegalStateError } from '../base/errors.js';
+import { describe } from '../base/describe.js';
+import { BadParcelableError, IllegalArgumentError, IllegalStateError } from '../base/errors.js';
 import { printable } from '../base/printable.js';
 import { Bundle } from '../bundle/bundle.js';
 import { addRegistration } from '../parcel/android/parcelable-registry.js';
@@ -29,15 +30,16 @@ type FieldsOf<Sent> =
 /** Whether a message may go without an `obj` of this type. */
 export type Empty<Obj> = null extends Obj ? true : undefined extends Obj ? true : false;
 
+// A message's state is one number: these flags, plus its delay times FLAG_VALUES.
 const ASYNCHRONOUS = 1;
 const IN_USE = 2;
 const FLAG_VALUES = 4;
-/** A longer one would round the flags away. */
+/** A longer delay is not recorded, because the state would lose its flags to rounding. */
 const LONGEST_DELAY = 2 ** 50;
 
 /**
- * What most messages within a thread never use. A burst costs what the garbage collector copies, and without these
- * fields it is several times faster (`npm run bench -- burst`).
+ * The fields that most messages within a thread never use. A burst's cost is mostly the garbage collector copying
+ * messages, so keeping these apart makes it several times faster (`npm run bench -- burst`).
  */
 class Extras {
   data: Bundle | null = null;
@@ -47,7 +49,7 @@ class Extras {
   workSourceUid = -1;
   receipt: Receipt | null = null;
 
-  /** Takes all but the receipt, which follows one message. */
+  /** Copies every field but the receipt, which belongs to one message. */
   copy({ data, replyTo, caller, sendingUid, workSourceUid }: Extras): void {
     this.data = data && new Bundle(data);
     this.replyTo = replyTo;
@@ -64,9 +66,13 @@ class Extras {
 
 const NO_EXTRAS = /* @__PURE__ */ new Extras();
 
+// In a parcel, `obj` is preceded by its kind.
+const OBJ_NULL = 0;
+const OBJ_PARCELABLE = 1;
+const OBJ_JS_VALUE = 2;
+
 const POOL_SIZE = 256;
-let pool: Message | null = null;
-let pooled = 0;
+const pool: Message[] = [];
 let strict = false;
 
 const fitsInt = (value: unknown): boolean => typeof value === 'number' && (value | 0) === value;
@@ -93,20 +99,20 @@ export class Message<What extends number = number, Obj = unknown> {
   target: MessageTarget | null = null;
   /** The function that runs in place of the handler, or null. */
   callback: Runnable | null = null;
-  /** @internal The next in its run of the queue, or in the pool. */
+  /** @internal The next message in the queue's linked list. Only `PendingMessages` and its heaps use these three. */
   next: Message | null = null;
-  /** @internal The one before in its run, or the heap slot if it leads a run in a heap. */
+  /** @internal The message before, or for the head of a list that is in a heap, its slot there. */
   previous: Message | number | null = null;
   /** @internal Breaks ties between due times. Negative at the front of the queue. */
   order = 0;
-  /** Shared until it is written to, and then kept through recycling. */
+  /** `NO_EXTRAS` until one of them is set. The message then keeps its own through recycling. */
   #extras = NO_EXTRAS;
-  /** The flags, and above them the delay. */
   #state: number;
 
   /** A blank message. `obtain` is cheaper, as it uses the pool. */
   constructor() {
-    // A field that starts as a number and later holds a fraction makes V8 allocate a box for every message.
+    // Set here, so that both start as undefined. V8 allocates a box in every message for a field that starts as a
+    // number and later holds a fraction.
     this.when = this.#state = 0;
   }
 
@@ -119,7 +125,8 @@ export class Message<What extends number = number, Obj = unknown> {
       message.arg1 = parcel.readInt();
       message.arg2 = parcel.readInt();
       const kind = parcel.readInt();
-      if (kind !== 0) message.obj = kind === 2 ? parcel.readJsValue() : parcel.readParcelable();
+      if (kind !== OBJ_NULL)
+        message.obj = kind === OBJ_JS_VALUE ? parcel.readJsValue() : parcel.readParcelable();
       message.when = parcel.readLongAsNumber();
       const extras = Message.#ownExtras(message);
       extras.data = parcel.readBundle();
@@ -156,7 +163,7 @@ export class Message<What extends number = number, Obj = unknown> {
     arg2?: number,
     obj?: unknown,
   ): Message {
-    const message = Message.blank();
+    const message = Message.obtainBlank();
     if (target instanceof Message) {
       message.copyFrom(target);
       message.#state = 0;
@@ -169,13 +176,10 @@ export class Message<What extends number = number, Obj = unknown> {
     return message.fill(target, message.callback ? 0 : (what as number), third, arg2, obj);
   }
 
-  /** @internal */
-  static blank(): Message {
-    const message = pool;
-    if (message === null) return new Message();
-    pool = message.next;
-    pooled--;
-    message.next = null;
+  /** @internal `obtain()` without the handling of arguments. */
+  static obtainBlank(): Message {
+    const message = pool.pop();
+    if (message === undefined) return new Message();
     message.#state = 0;
     return message;
   }
@@ -185,7 +189,7 @@ export class Message<What extends number = number, Obj = unknown> {
     strict = on;
   }
 
-  /** Static, since a private method would add a field to every message. */
+  /** The extras of `message`, to write to. It is static because a private method adds a field to every instance. */
   static #ownExtras(message: Message): Extras {
     return message.#extras === NO_EXTRAS ? (message.#extras = new Extras()) : message.#extras;
   }
@@ -315,26 +319,26 @@ export class Message<What extends number = number, Obj = unknown> {
 
   /** Gives the message back to the pool. Throws if it is queued, being handled, or recycled already. */
   recycle(): void {
-    this.claim();
-    this.release();
+    this.markInUse();
+    this.recycleUnchecked();
   }
 
   /** Writes Android's bytes. For a loopwire peer, `obj` may be any value that can cross. */
   writeToParcel(parcel: Parcel): void {
     if (this.callback) throw new BadParcelableError('A Message with a callback cannot cross processes.');
-    this.check();
+    this.checkFields();
     const { obj, when } = this;
     parcel.writeInt(this.what);
     parcel.writeInt(this.arg1);
     parcel.writeInt(this.arg2);
     if (obj == null) {
-      parcel.writeInt(0);
+      parcel.writeInt(OBJ_NULL);
     } else if (!parcel.isParcelable(obj)) {
-      // Where Android reads, this is refused.
-      parcel.writeInt(2);
+      // Android has no such kind, so `writeJsCopy` throws for an Android peer.
+      parcel.writeInt(OBJ_JS_VALUE);
       parcel.writeJsCopy(obj, 'obj');
     } else {
-      parcel.writeInt(1);
+      parcel.writeInt(OBJ_PARCELABLE);
       parcel.writeParcelable(obj);
     }
     parcel.writeLong(Math.min(Math.floor(when), Number.MAX_SAFE_INTEGER));
@@ -382,27 +386,27 @@ export class Message<What extends number = number, Obj = unknown> {
     return this;
   }
 
-  /** @internal Refuses a message whose integers are none. */
-  check(): void {
+  /** @internal Throws unless `what`, `arg1` and `arg2` are 32-bit integers. */
+  checkFields(): void {
     const { what, arg1, arg2 } = this;
     if (fitsInt(what) && fitsInt(arg1) && fitsInt(arg2)) return;
     for (const field of ['what', 'arg1', 'arg2'] as const) toInt(this[field], `Message.${field}`);
   }
 
   /** @internal Marks the message as in use, which it stays until `obtain` hands it out again. */
-  claim(): void {
-    if (this.#state & IN_USE) throw inUse(this);
+  markInUse(): void {
+    if (this.#state & IN_USE) throw inUseError(this);
     this.#state += IN_USE;
   }
 
-  /** @internal Sets the due time of a message that is sent at `now`, later or earlier than that. */
-  schedule(when: number, now: number): void {
+  /** @internal Sets the due time of a message that is sent at `now`, and records its delay for `Looper.dump()`. */
+  setDueTime(when: number, now: number): void {
     this.when = when;
     if (Math.abs(when - now) < LONGEST_DELAY) this.#state += Math.round(when - now) * FLAG_VALUES;
   }
 
-  /** @internal Recycles a message that the caller has claimed. */
-  release(): void {
+  /** @internal Recycles a message that the caller has marked as in use. */
+  recycleUnchecked(): void {
     this.what = 0 as What;
     this.obj = null as Obj;
     this.arg1 = this.arg2 = this.when = 0;
@@ -411,19 +415,25 @@ export class Message<What extends number = number, Obj = unknown> {
     if (this.#extras !== NO_EXTRAS) this.#extras.clear();
     if (strict) {
       poison(this);
-    } else if (pooled < POOL_SIZE) {
-      this.next = pool;
-      pool = this as Message;
-      pooled++;
+    } else if (pool.length < POOL_SIZE) {
+      pool.push(this as Message);
     }
   }
+}
+
+/** @internal Throws unless `message` is a Message. */
+export function checkMessage(message: unknown): asserts message is Message {
+  if (message instanceof Message) return;
+  throw new IllegalArgumentError(
+    `The value to send must be a Message, not ${describe(message)}. Use Message.obtain().`,
+  );
 }
 
 function className(value: object): string {
   return value.constructor?.name || 'Object';
 }
 
-function inUse(message: Message): Error {
+function inUseError(message: Message): Error {
   return new IllegalStateError(
     `Message ${message.toString()} is already in use: queued, being handled or recycled. Obtain a new one.`,
   );

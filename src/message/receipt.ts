@@ -1,7 +1,7 @@
 import type { AsyncContext } from '../base/async-context.js';
 
 /**
- * @internal Follows one message through a queue. Exactly one of `taken` and `dropped` is called, once.
+ * Tells a sender what becomes of one queued message. Exactly one of `taken` and `dropped` is called, once.
  * No method may throw.
  */
 export interface Receipt {
@@ -13,7 +13,7 @@ export interface Receipt {
   dropped(reason: Error): void;
   /** Its handler has returned a promise. */
   suspended?(): void;
-  /** Its handler threw or rejected. True means that someone was told, so the looper raises no `'error'`. */
+  /** Its handler threw or rejected. Return true if the error is reported by this call: the looper then emits no `'error'`. */
   failed(error: unknown): boolean;
   /** Its handler returned `result`, or the handler's promise resolved to it. */
   handled?(result: unknown): void;

@@ -49,7 +49,7 @@ export class OpenRequest implements Pipe, Receipt {
   handled(): void {
     const pipe = this.#pipe;
     if (this.#state !== 'open' || !pipe || this.#stopWatching) return;
-    if (pipe.handler.disposed) this.dropped(pipe.death!);
+    if (pipe.handler.wasDisposed) this.dropped(pipe.death!);
     else this.#stopWatching = pipe.watchEnd((reason) => this.dropped(reason));
   }
 

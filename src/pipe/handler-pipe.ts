@@ -73,8 +73,10 @@ export class HandlerPipe implements Pipe {
 
   /** @internal Why nothing more can be sent, if that is so. */
   get death(): Error | undefined {
-    if (this.handler.disposed) return new DeadObjectError('Its handler was disposed of.');
-    return this.handler.getLooper().quitting ? new DeadObjectError('Its looper has quit.') : undefined;
+    if (this.handler.wasDisposed) return new DeadObjectError('Its handler was disposed of.');
+    return this.handler.getLooper().getQueue().quitting
+      ? new DeadObjectError('Its looper has quit.')
+      : undefined;
   }
 
   /** @internal Calls `ended` when the looper has ended or the handler is disposed of. Returns the undo. */
@@ -98,7 +100,7 @@ export class HandlerPipe implements Pipe {
   #check(message: Message): void {
     const { death } = this;
     if (death) throw deadObject(SUBJECT, death);
-    message.check();
+    message.checkFields();
   }
 
   #enqueue(message: Message, receipt: Receipt): void {
