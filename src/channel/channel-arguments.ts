@@ -6,15 +6,14 @@ import { registerParcelable } from '../parcel/android/parcelables.js';
 import { Parcel } from '../parcel/parcel.js';
 import type { CheckingCodec } from './ordinal.js';
 
-/** Some engines cannot call a function with more. */
-const MOST_ARGUMENTS = 65_535;
+/** Some engines cannot call a function with more arguments than this. */
+const MAX_ARGUMENTS = 65_535;
 
 /**
- * The `obj` of a channel's message. It is written only if a pipe writes it, and then read only by the dispatcher,
- * which alone knows the method's codecs.
+ * The `obj` of a channel's message. It holds the values until a pipe serializes it. After that it holds their bytes,
+ * because only the dispatcher knows the codecs that read them.
  */
 class Arguments {
-  /** @internal */
   static readonly branded = /* @__PURE__ */ brand(this);
 
   readonly content: { method: Method; values: unknown[] } | Parcel;
@@ -24,6 +23,7 @@ class Arguments {
   }
 }
 
+/** Lets a parcel carry `Arguments`. */
 export function registerArguments(): void {
   registerParcelable('loopwire.Args', Arguments, {
     write: (parcel, { content }) =>
@@ -40,7 +40,7 @@ export function registerArguments(): void {
   });
 }
 
-/** The `obj` for a call of `method`. Primitives go bare, which is the fast path: see `one-way` in `bench/`. */
+/** The `obj` for a call of `method`. Primitives are not wrapped, which is the fast path: see `one-way` in `bench/`. */
 export function packArguments(method: Method, values: unknown[]): unknown {
   if (!method.typed && values.every(isPrimitive)) {
     if (values.length === 0) return null;
@@ -60,10 +60,10 @@ export function packArguments(method: Method, values: unknown[]): unknown {
 export function unpackArguments(method: Method, obj: unknown): unknown[] {
   if (!(obj instanceof Arguments)) {
     refuseForeign(obj);
-    // A few bytes can claim billions of holes, and copying those would take minutes.
-    if (Array.isArray(obj) && obj.length > MOST_ARGUMENTS) {
+    // A few bytes can describe a sparse array of billions of elements, which would take minutes to copy.
+    if (Array.isArray(obj) && obj.length > MAX_ARGUMENTS) {
       throw new BadParcelableError(
-        `${method.name} got ${obj.length} arguments, over the limit of ${MOST_ARGUMENTS}.`,
+        `${method.name} got ${obj.length} arguments, over the limit of ${MAX_ARGUMENTS}.`,
       );
     }
     const values: unknown[] = obj == null ? [] : Array.isArray(obj) ? obj.slice() : [obj];

@@ -17,7 +17,7 @@ export class Channel<T> {
   readonly name: string;
   /** @internal The `arg1` and `arg2` of its messages: two hashes of the name. */
   readonly id: readonly [number, number];
-  /** @internal By the `what` of their messages. */
+  /** @internal Its methods, by the `what` of their messages. */
   readonly methods: ReadonlyMap<number, Method>;
   /** Carries `T` for the compiler. It has no value. */
   declare readonly type?: T;
@@ -30,7 +30,7 @@ export class Channel<T> {
   }
 }
 
-// Two type parameters, for the reason that `defineInterface` has.
+// This overload has two type parameters, so that `defineChannel<T>()` matches only the next and gets its errors.
 /** Describes a channel by its table alone. Its methods take anything. */
 export function defineChannel<
   const Table extends Record<Name, true | readonly ParameterSpec[] | Pick<MethodOptions, 'code' | 'params'>>,
@@ -63,7 +63,7 @@ function toOptions(method: string, spec: unknown): MethodOptions {
   );
 }
 
-/** @internal Throws unless `channel` is one. */
+/** Throws unless `channel` is a Channel. */
 export function checkChannel(subject: string, channel: unknown): void {
   if (channel instanceof Channel) return;
   refuseForeign(channel);

@@ -1,12 +1,13 @@
-import { isInstance } from '../base/builtins.js';
+import { isInstance, isThenable } from '../base/builtins.js';
 import { type Caller, localCaller, swapCaller } from '../base/caller.js';
 import { IllegalArgumentError } from '../base/errors.js';
+import { TaskQueue } from '../base/task-queue.js';
 import { toError, warn } from '../base/warning.js';
 import { Handler } from '../handler/handler.js';
 import type { Message } from '../message/message.js';
-import { hasMethod } from '../method/facade.js';
+import { missingMethods } from '../method/facade.js';
 import type { Method } from '../method/method.js';
-import { InOrder, isThenable, validate } from '../method/validation.js';
+import { validate } from '../method/validation.js';
 import type { Dispatcher } from '../pipe/pipe.js';
 import { unpackArguments } from './channel-arguments.js';
 import { type Channel, checkChannel } from './define-channel.js';
@@ -17,9 +18,10 @@ export interface DispatcherOptions {
   weak?: boolean | undefined;
 }
 
+/** Whether a message was taken, or the promise of a method that took it and is still running. */
 type Outcome = boolean | Promise<unknown>;
 
-/** A pipe calls `handle` and follows the outcome itself. `dispatch` is for the user's own Handlers and pipes. */
+/** Built-in pipes call `handle`, and report its failures. The user's own Handlers and pipes call `dispatch`. */
 function dispatcherOf(handle: (message: Message) => Outcome): Dispatcher {
   return {
     handle,
@@ -47,41 +49,36 @@ export function newDispatcher<T extends object>(
   { weak = false }: DispatcherOptions = {},
 ): Dispatcher {
   checkChannel('newDispatcher()', channel);
-  const missing: string[] = [];
-  for (const { key } of channel.methods.values()) if (!hasMethod(Object(receiver), key)) missing.push(key);
+  const missing = missingMethods(
+    Object(receiver),
+    Array.from(channel.methods.values(), ({ key }) => key),
+  );
   if (missing.length > 0) {
     throw new IllegalArgumentError(`The receiver of ${channel.name} lacks ${missing.join(', ')}.`);
   }
-  return dispatcherFor(channel, weak ? new WeakRef(receiver) : holding(receiver));
+  return dispatcherFor(channel, weak ? new WeakRef(receiver) : strongRef(receiver));
 }
 
-/** Apart from `newDispatcher`, where a closure would hold a weak receiver too. */
-function holding(receiver: object): { deref(): object } {
+/** This is a separate function because a closure in `newDispatcher` would keep a weak receiver alive too. */
+function strongRef(receiver: object): { deref(): object } {
   return { deref: () => receiver };
 }
 
-function dispatcherFor(channel: Channel<unknown>, held: { deref(): object | undefined }): Dispatcher {
+function dispatcherFor(channel: Channel<unknown>, receiverRef: { deref(): object | undefined }): Dispatcher {
   const [arg1, arg2] = channel.id;
-  const line = new InOrder();
-
-  function callInTurn(
-    validation: Promise<void> | undefined,
-    ...call: Parameters<typeof callReceiver>
-  ): Outcome {
-    return new Promise((resolve, reject) => {
-      const start = async (): Promise<unknown> => callReceiver(...call);
-      line.add(validation, () => resolve(start()), reject);
-    });
-  }
-
+  const queue = new TaskQueue();
   return dispatcherOf((message) => {
     const method = message.arg1 === arg1 && message.arg2 === arg2 && channel.methods.get(message.what);
-    const receiver = method && held.deref();
+    const receiver = method && receiverRef.deref();
     if (!receiver) return false;
     const args = unpackArguments(method, message.obj);
     const validation = method.validated ? validate(method.parameters, args) : undefined;
-    if (validation || line.busy) return callInTurn(validation, receiver, method, args, message.caller);
-    return callReceiver(receiver, method, args, message.caller);
+    if (!validation && queue.canBypass) return callReceiver(receiver, method, args, message.caller);
+    // An arrow function here would make every message allocate a closure scope.
+    return queue.add<unknown>(
+      callReceiver.bind(undefined, receiver, method, args, message.caller),
+      validation,
+    );
   });
 }
 

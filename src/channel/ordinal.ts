@@ -2,7 +2,7 @@ import { describe } from '../base/describe.js';
 import { BadParcelableError, IllegalArgumentError } from '../base/errors.js';
 import type { Codec } from '../parcel/android/parcelables.js';
 
-/** @internal A codec that can refuse a value without writing it, for pipes that write nothing. */
+/** A codec that can refuse a value without writing it, for pipes that do not serialize. */
 export interface CheckingCodec<T> extends Codec<T> {
   check?(value: T): unknown;
 }
@@ -38,7 +38,7 @@ export function ordinal<const T>(values: readonly T[] | Readonly<Record<string, 
   return codec;
 }
 
-/** A numeric `enum` also maps each number back to its name. Those entries are no members. */
+/** A numeric `enum` also maps each number back to its name. Those entries are left out. */
 function membersOf<T>(values: Record<string, T>): T[] {
   if (typeof values !== 'object' || values === null) return [];
   return Object.entries(values)

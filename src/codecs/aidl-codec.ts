@@ -10,7 +10,7 @@ export interface AidlCodec<T> extends ParameterCodec<T> {
   readonly orNull?: AidlCodec<T | null>;
 }
 
-/** @internal Refuses null on both sides of `codec`, as Android's native back ends do without `@nullable`. */
+/** Refuses null on both sides of `codec`, as Android's native back ends do without `@nullable`. */
 export function notNull<T>(what: string, codec: AidlCodec<T | null>, initial?: () => T): AidlCodec<T> {
   const present = (value: T | null | undefined): T => {
     if (value != null) return value;
@@ -42,7 +42,7 @@ export function withDefault<T>(codec: AidlCodec<T>, value: NoInfer<T>): AidlCode
   return { ...codec, initial: typeof value === 'object' ? () => structuredClone(value) : () => value };
 }
 
-/** @internal The value of a field or an element that nobody has set. */
+/** The value of a field or an element that nobody has set. */
 export function initialOf<T>(codec: AidlCodec<T>): T {
   return (codec.initial ? codec.initial() : null) as T;
 }

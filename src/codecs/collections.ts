@@ -5,7 +5,7 @@ import type { Parcel } from '../parcel/parcel.js';
 import { type AidlCodec, initialOf, notNull } from './aidl-codec.js';
 import { byte, string } from './scalars.js';
 
-/** Four bytes ask a service to allocate an `out` array, so its length has a limit, as it has in Android. */
+/** A service allocates an `out` array of whatever length the caller sends, so that has a limit, as in Android. */
 const MAX_OUT_LENGTH = 1_000_000;
 
 type Sequence = ArrayLike<unknown>;
@@ -13,7 +13,7 @@ type Sequence = ArrayLike<unknown>;
 /** AIDL's `T[]` or, with a `length`, `T[length]`. An `out` array reaches the service with the caller's length. */
 export function array<T>(element: AidlCodec<T>, length?: number): AidlCodec<T[]> {
   const create = (size: number) => Array.from({ length: size }, () => initialOf(element));
-  return sized(elements(element), create, length, () => MAX_OUT_LENGTH);
+  return withLength(elements(element), create, length, () => MAX_OUT_LENGTH);
 }
 
 /** AIDL's `byte[]` or, with a `length`, `byte[length]`. */
@@ -24,7 +24,7 @@ export function bytes(length?: number): AidlCodec<Uint8Array> {
     // A typed array cannot change its length, so this is as strict as Java.
     readInto: (parcel, target) => parcel.readByteArray(target!),
   };
-  return sized(
+  return withLength(
     codec,
     (size) => new Uint8Array(size),
     length,
@@ -87,8 +87,8 @@ function elements<T>(element: AidlCodec<T>): AidlCodec<T[] | null> {
   };
 }
 
-/** Adds what the length of an array means: a fixed one is checked, and any other is sent ahead for `out`. */
-function sized<T extends Sequence>(
+/** Adds the length rules of an array: a fixed length is checked, and any other is sent for an `out` parameter. */
+function withLength<T extends Sequence>(
   codec: AidlCodec<T | null>,
   create: (length: number) => T,
   fixed: number | undefined,

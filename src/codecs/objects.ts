@@ -14,7 +14,7 @@ import { type Codec, parcelableNamed } from '../parcel/android/parcelables.js';
 import type { ParcelFileDescriptor } from '../parcel/parcel-file-descriptor.js';
 import type { IBinder } from '../parcel/parcel.js';
 import { type AidlCodec, notNull } from './aidl-codec.js';
-import { flagged } from './structures.js';
+import { typedObject } from './structures.js';
 
 /**
  * The classes of registered Parcelables, by their names. Add to it to give generated code their types:
@@ -56,13 +56,13 @@ export const persistableBundle: AidlCodec<PersistableBundle> = /* @__PURE__ */ b
 
 /** Android's `Messenger`. */
 export const messenger: AidlCodec<Messenger> = /* @__PURE__ */ builtIn<Messenger>('Messenger', {
-  write: (parcel, value) => parcel.writeStrongBinder(instance(value, Messenger).getBinder()),
+  write: (parcel, value) => parcel.writeStrongBinder(checkInstance(value, Messenger).getBinder()),
   read: (parcel) => parcel.readMessenger<Messenger>(),
 });
 
 /** Android's `Message`. */
 export const message: AidlCodec<Message> = /* @__PURE__ */ builtIn<Message>('Message', {
-  write: (parcel, value) => instance(value, Message).writeToParcel(parcel),
+  write: (parcel, value) => checkInstance(value, Message).writeToParcel(parcel),
   read: (parcel) => Message.CREATOR.createFromParcel(parcel),
 });
 
@@ -103,20 +103,21 @@ export function registered<Name extends string>(name: Name): AidlCodec<Registere
     read: (parcel) => parcel.readNested(() => registration().codec.read(parcel) as Registered<Name>),
   };
   return notNull(`The ${name}`, {
-    ...flagged(() => body),
+    ...typedObject(() => body),
     readOut: () => new (registration().Class as new () => Registered<Name>)(),
   });
 }
 
+/** The codec of one of Android's own Parcelables. */
 function builtIn<T>(name: string, body: Codec<T | null>, initial?: () => T): AidlCodec<T> {
   return notNull(
     `The ${name}`,
-    flagged(() => body),
+    typedObject(() => body),
     initial,
   );
 }
 
-function instance<T>(value: T | null, Class: { prototype: T; name: string }): T {
+function checkInstance<T>(value: T | null, Class: { prototype: T; name: string }): T {
   if (Object.prototype.isPrototypeOf.call(Class.prototype, value as object)) return value as T;
   throw mismatch('The value', `a ${Class.name}`, value);
 }

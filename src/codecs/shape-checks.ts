@@ -10,30 +10,34 @@ export interface Failure {
   readonly path: string;
   readonly expected: string;
   readonly found: unknown;
-  /** How far the check got, by which a union guesses which of its members was meant. */
+  /** How far the check got. A union reports the failure of the member that got furthest. */
   readonly progress: number;
 }
 
+/** Returns undefined if `value` has the shape. */
 export type Check = (value: unknown) => Failure | undefined;
 
-/** After this many steps in one value, results are remembered. */
-const FREE_STEPS = 512;
+/** After this many steps in one value, results are memoized. */
+const STEPS_BEFORE_MEMO = 512;
+/** Marks an object that is being checked. */
+const IN_PROGRESS = Symbol('in progress');
+/** Marks an object that was met inside itself, and was assumed to pass there. */
 const ASSUMED = Symbol('assumed');
-const OPEN = Symbol('open');
 
-type Results = Map<unknown, Failure | undefined | typeof OPEN | typeof ASSUMED>;
+type Results = Map<unknown, Failure | undefined | typeof IN_PROGRESS | typeof ASSUMED>;
 
-// The state of the check in progress. It runs on plain data and calls no one, so there is one at a time.
+// The state of the check in progress. It runs on plain data and calls no user code, so checks never overlap.
 let steps = 0;
-let remembered: Map<Check, Results> | undefined;
-let passes: [Results, unknown][] = [];
+let memo: Map<Check, Results> | undefined;
+let passed: [Results, unknown][] = [];
 
+/** Checks one whole value. */
 export function runCheck(check: Check, value: unknown): Failure | undefined {
   steps = 0;
   try {
     return check(value);
   } finally {
-    if (remembered) [remembered, passes] = [undefined, []];
+    if (memo) [memo, passed] = [undefined, []];
   }
 }
 
@@ -50,6 +54,7 @@ const BY_NAME: Record<Shape & string, Check> = {
 
 const compiled = /* @__PURE__ */ new WeakMap<object, Check>();
 
+/** The check for `shape`, which is compiled once. */
 export function checkOf(shape: Shape): Check {
   if (typeof shape === 'string' && Object.hasOwn(BY_NAME, shape)) return BY_NAME[shape];
   if (typeof shape === 'string' || Object(shape) !== shape) throw notAShape(shape);
@@ -75,11 +80,12 @@ function compile(shape: Exclude<Shape, string>): Check {
   }
   if ('instance' in shape) return instanceCheck(shape.instance);
   if ('union' in shape) return unionCheck(shape.union.map(checkOf));
-  if ('object' in shape) return once(objectCheck(shape.object, shape.rest && checkOf(shape.rest)));
-  if ('tuple' in shape) return once(arrayCheck(shape.tuple.map(checkOf), shape.rest && checkOf(shape.rest)));
-  if ('array' in shape) return once(arrayCheck([], checkOf(shape.array)));
-  if ('set' in shape) return once(entriesCheck(Set, checkOf(shape.set), BY_NAME.unchecked));
-  if ('map' in shape) return once(entriesCheck(Map, checkOf(shape.map[0]), checkOf(shape.map[1])));
+  if ('object' in shape) return memoized(objectCheck(shape.object, shape.rest && checkOf(shape.rest)));
+  if ('tuple' in shape)
+    return memoized(arrayCheck(shape.tuple.map(checkOf), shape.rest && checkOf(shape.rest)));
+  if ('array' in shape) return memoized(arrayCheck([], checkOf(shape.array)));
+  if ('set' in shape) return memoized(entriesCheck(Set, checkOf(shape.set), BY_NAME.unchecked));
+  if ('map' in shape) return memoized(entriesCheck(Map, checkOf(shape.map[0]), checkOf(shape.map[1])));
   throw notAShape(shape);
 }
 
@@ -87,7 +93,7 @@ function notAShape(shape: unknown): Error {
   return mismatch('A shape', "a name such as 'string', or an object such as { array: 'string' }", shape);
 }
 
-function within(step: string, failure: Failure, index = 0): Failure {
+function prefixPath(step: string, failure: Failure, index = 0): Failure {
   const path = failure.path.length > 200 ? `${step}${failure.path.slice(0, 200)}…` : step + failure.path;
   return { ...failure, path, progress: failure.progress + index + 1 };
 }
@@ -136,13 +142,13 @@ function objectCheck(shapes: Readonly<Record<string, Shape>>, rest: Check | unde
     for (let index = 0; index < fields.length; index++) {
       const { name, check, inherited } = fields[index]!;
       const failure = check(inherited && !Object.hasOwn(object, name) ? undefined : object[name]);
-      if (failure) return within(`.${name}`, failure, index);
+      if (failure) return prefixPath(`.${name}`, failure, index);
     }
     if (!rest) return undefined;
     for (const name of Object.keys(object)) {
       steps++;
       const failure = Object.hasOwn(shapes, name) ? undefined : rest(object[name]);
-      if (failure) return within(`[${describe(name)}]`, failure);
+      if (failure) return prefixPath(`[${describe(name)}]`, failure);
     }
     return undefined;
   };
@@ -152,14 +158,14 @@ function arrayCheck(first: readonly Check[], rest: Check | undefined): Check {
   return (value) => {
     if (!Array.isArray(value)) return fail('an array', value);
     if (!rest && value.length > first.length)
-      return within('.length', fail(`at most ${first.length}`, value.length));
+      return prefixPath('.length', fail(`at most ${first.length}`, value.length));
     const length = Math.max(value.length, first.length);
     steps += length;
     for (let index = 0; index < length; index++) {
       const element: unknown = value[index];
       const failure = (index < first.length ? first[index]! : rest!)(element);
-      if (failure) return within(`[${index}]`, failure);
-      // A few bytes can claim billions of holes, so from the first one on only what is there is visited.
+      if (failure) return prefixPath(`[${index}]`, failure);
+      // A sparse array may have billions of holes, so after the first hole only its real elements are checked.
       if (element === undefined && index >= first.length && !(index in value))
         return sparseCheck(value, index, rest!);
     }
@@ -170,7 +176,7 @@ function arrayCheck(first: readonly Check[], rest: Check | undefined): Check {
 function sparseCheck(array: readonly unknown[], from: number, check: Check): Failure | undefined {
   for (const [key, element] of Object.entries(array)) {
     const failure = Number(key) > from ? check(element) : undefined;
-    if (failure) return within(`[${key}]`, failure);
+    if (failure) return prefixPath(`[${key}]`, failure);
   }
   return undefined;
 }
@@ -183,9 +189,9 @@ function entriesCheck(Class: typeof Map | typeof Set, checkKey: Check, checkValu
     let index = 0;
     for (const [key, value] of collection.entries()) {
       const inKey = checkKey(key);
-      if (inKey) return within(`.keys()[${index}]`, inKey);
+      if (inKey) return prefixPath(`.keys()[${index}]`, inKey);
       const inValue = checkValue(value);
-      if (inValue) return within(`.get(${describe(key)})`, inValue);
+      if (inValue) return prefixPath(`.get(${describe(key)})`, inValue);
       index++;
     }
     return undefined;
@@ -193,28 +199,28 @@ function entriesCheck(Class: typeof Map | typeof Set, checkKey: Check, checkValu
 }
 
 /**
- * Checks each object once, if the value is large. A value may hold circles, or one object in so many places that
+ * Checks each object only once, if the value is large. A value may hold cycles, or one object in so many places that
  * following them all would never end. An object that is met inside itself is assumed to pass.
  */
-function once(check: Check): Check {
+function memoized(check: Check): Check {
   return (value) => {
-    if (++steps <= FREE_STEPS || typeof value !== 'object') return check(value);
-    remembered ??= new Map();
-    let results = remembered.get(check);
-    if (!results) remembered.set(check, (results = new Map()));
+    if (++steps <= STEPS_BEFORE_MEMO || typeof value !== 'object') return check(value);
+    memo ??= new Map();
+    let results = memo.get(check);
+    if (!results) memo.set(check, (results = new Map()));
     if (results.has(value)) {
       const known = results.get(value);
       if (typeof known !== 'symbol') return known;
       results.set(value, ASSUMED);
       return undefined;
     }
-    const earlier = passes.length;
-    results.set(value, OPEN);
+    const earlier = passed.length;
+    results.set(value, IN_PROGRESS);
     const failure = check(value);
-    if (!failure) passes.push([results, value]);
+    if (!failure) passed.push([results, value]);
     // What passed in the meantime may have relied on the assumption.
     else if (results.get(value) === ASSUMED)
-      for (const [table, object] of passes.splice(earlier)) table.delete(object);
+      for (const [table, object] of passed.splice(earlier)) table.delete(object);
     results.set(value, failure);
     return failure;
   };

@@ -96,8 +96,8 @@ export function union<T extends Tagged>(
 }
 
 /**
- * A parcelable or a union as a parameter, result, field or element, where a word before it says that it is not
- * null. `structure` is asked on use, so types may refer to each other.
+ * A parcelable or a union as a parameter, result, field or element, where an int before it says that it is not
+ * null. `structure` is called on use, so types may refer to each other.
  */
 export function typed<T>(structure: () => Structure<T>): AidlCodec<T> {
   let creating = false;
@@ -111,11 +111,11 @@ export function typed<T>(structure: () => Structure<T>): AidlCodec<T> {
       creating = false;
     }
   };
-  return notNull('The parcelable', flagged(structure), initial);
+  return notNull('The parcelable', typedObject(structure), initial);
 }
 
-/** @internal Android's `writeTypedObject`: whether there is a value, and then its body. */
-export function flagged<T>(body: () => Codec<T>): Codec<T | null> {
+/** Android's `writeTypedObject`: whether there is a value, and then its body. */
+export function typedObject<T>(body: () => Codec<T>): Codec<T | null> {
   return {
     write(parcel, value) {
       parcel.writeBoolean(value != null);

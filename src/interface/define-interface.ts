@@ -7,9 +7,8 @@ import { requireBinder } from '../binder/senders.js';
 import { GET_HASH, GET_VERSION } from '../method/codes.js';
 import type { InterfaceOptions, MethodKind, MethodOptions, PlatformVersion } from '../method/descriptor.js';
 import { createFacade } from '../method/facade.js';
-import { Method, prepareMethods, tableEntries } from '../method/method.js';
+import { currentMethod, Method, prepareMethods, tableEntries } from '../method/method.js';
 import type { Implementation, Inferred, MethodTable, Remote } from '../method/remote-types.js';
-import { currentScope } from '../method/scope.js';
 import { InterfaceToken } from '../parcel/android/interface-token.js';
 import type { Codec } from '../parcel/android/parcelables.js';
 import type { IBinder } from '../parcel/parcel.js';
@@ -50,7 +49,7 @@ const STRING: Codec<string | null> = {
   read: (parcel) => parcel.readString(),
 };
 
-// Two type parameters, so that a call that gives `T` sees only the second form, and gets that form's errors.
+// This overload has two type parameters, so that `defineInterface<T>()` matches only the next and gets its errors.
 /** Describes an interface by its table alone. Its methods take and give anything. */
 export function defineInterface<
   const Table extends Record<Name, MethodKind | MethodOptions>,
@@ -114,7 +113,7 @@ export function defineInterface<T>(
     return createFacade(descriptor, binder, members);
   }
 
-  // Every mistake in the tables shows now.
+  // Prepare every version now, so that a mistake in any table throws here and not at the first call.
   if (versions) checkVersions(descriptor, versions, entries);
   for (const label of versions ? Object.keys(versions) : [undefined]) releaseFor(label);
   registerReferences();
@@ -122,13 +121,13 @@ export function defineInterface<T>(
   return {
     descriptor,
     stub(implementation, options = {}) {
-      const release = releaseFor(options.version ?? currentScope()?.version);
+      const release = releaseFor(options.version ?? currentMethod()?.version);
       return new Stub([new ServedInterface(release, implementation, options)]);
     },
     asInterface(target, { version, signal, timeout } = {}) {
       const binder = requireBinder(target, `${descriptor}.asInterface()`);
       const detected = peerVersion(versions, (binder as { platformVersion?: string }).platformVersion);
-      const release = releaseFor(version ?? currentScope()?.version ?? detected);
+      const release = releaseFor(version ?? currentMethod()?.version ?? detected);
       if (signal !== undefined || timeout !== undefined) {
         checkWaitOptions(descriptor, signal, timeout);
         return createProxy(binder, release, { signal, timeout }) as Remote<T>;

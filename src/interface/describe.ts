@@ -4,7 +4,7 @@ import { DESCRIBE_TRANSACTION } from '../binder/codes.js';
 import { requireBinder } from '../binder/senders.js';
 import { UNTYPED } from '../method/codes.js';
 import type { MethodKind } from '../method/descriptor.js';
-import { createFacade } from '../method/facade.js';
+import { createFacade, type Member } from '../method/facade.js';
 import { Method } from '../method/method.js';
 import { InterfaceToken } from '../parcel/android/interface-token.js';
 import type { IBinder } from '../parcel/parcel.js';
@@ -12,13 +12,13 @@ import { callMethod } from './outgoing.js';
 import { proxyMember } from './proxy.js';
 import { registerReferences } from './references.js';
 
-/** @internal What a stub says of one of its interfaces. */
+/** A stub's description of one of its interfaces. */
 export interface InterfaceDescription {
   descriptor: string;
   methods: { name: string; kind: MethodKind; code: number }[];
 }
 
-/** @internal Asks a stub for its interfaces. Gives null for a binder that is no stub, such as a Messenger. */
+/** Asks a stub for its interfaces. Returns null for a binder that is not a stub, such as a Messenger. */
 export async function describeBinder(
   binder: IBinder,
   options?: WaitOptions,
@@ -38,14 +38,14 @@ export async function describeBinder(
 }
 
 /**
- * @internal A proxy made from a description alone. Arguments and results cross as JavaScript values; the stub
+ * A proxy made from a description alone. Arguments and results cross as JavaScript values; the stub
  * passes the arguments through the method's own codecs and validators. `out` values do not come back.
  */
 export function proxyFromDescription(
   binder: IBinder,
   { descriptor, methods }: InterfaceDescription,
   options?: WaitOptions,
-): Record<string, (...args: unknown[]) => unknown> {
+): Record<string, Member> {
   registerReferences();
   const target = requireBinder(binder, descriptor);
   const owner = { descriptor, token: new InterfaceToken(descriptor) };
@@ -56,7 +56,7 @@ export function proxyFromDescription(
       name,
       proxyMember(target, new Method(owner, name, { kind, code }), options, code | UNTYPED),
     ]),
-  ) as Record<string, (...args: unknown[]) => unknown>;
+  ) as Record<string, Member>;
 }
 
 function isDescription(value: unknown): value is InterfaceDescription {

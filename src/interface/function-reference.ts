@@ -14,6 +14,7 @@ const CALL = /* @__PURE__ */ new Method({ descriptor: 'Function' }, 'call', { ki
 const binders = new WeakMap<object, FunctionBinder>();
 const functions = new WeakMap<AbstractBinder, object>();
 
+/** Lets a peer call a local function. */
 class FunctionBinder extends Binder {
   readonly body: object;
 
@@ -28,8 +29,8 @@ class FunctionBinder extends Binder {
   }
 }
 
-/** A promise that knows whether anyone has asked for its outcome. `await` asks a subclass through `then`. */
-class Outcome extends Promise<unknown> {
+/** A promise that knows whether it has been awaited. On a subclass of Promise, `await` calls `then`. */
+class TrackedPromise extends Promise<unknown> {
   awaited = false;
 
   static override get [Symbol.species](): PromiseConstructor {
@@ -44,8 +45,8 @@ class Outcome extends Promise<unknown> {
     return super.then(onFulfilled, onRejected);
   }
 
-  /** Keeps a failure from being an unhandled rejection. It is a warning, unless someone awaits it in this turn. */
-  reportTo(binder: AbstractBinder): this {
+  /** Turns a rejection that nobody awaits by the next turn into a warning, in place of an unhandled rejection. */
+  warnIfIgnored(binder: AbstractBinder): this {
     void super.then(undefined, (error) =>
       nextTurn(() => {
         if (!this.awaited) binder.warn(toError(error));
@@ -68,10 +69,10 @@ export function functionFromBinder(binder: AbstractBinder): object {
   const known = functions.get(binder);
   if (known) return known;
   const remoteFunction = (...args: unknown[]): Promise<unknown> =>
-    new Outcome(
+    new TrackedPromise(
       (resolve, reject) => void callMethod(binder, CALL, args, undefined).then(resolve, reject),
-    ).reportTo(binder);
-  // MobX would otherwise store a wrapper, which stands for no binder.
+    ).warnIfIgnored(binder);
+  // Without this mark MobX stores a wrapper of the function, and the wrapper has no binder.
   Object.defineProperty(remoteFunction, 'isMobxAction', { value: true });
   functions.set(binder, remoteFunction);
   standFor(remoteFunction, binder);

@@ -1,10 +1,9 @@
-import { isInstance } from '../base/builtins.js';
+import { isInstance, isThenable } from '../base/builtins.js';
 import { swapCaller } from '../base/caller.js';
 import { toError } from '../base/warning.js';
 import type { Transaction } from '../binder/transaction.js';
 import { MAY_GIVE_UP } from '../method/codes.js';
 import type { Method } from '../method/method.js';
-import { isThenable } from '../method/validation.js';
 import { StreamProducer } from './stream/stream-producer.js';
 
 /** Reads the arguments of a call, and frees its data. */
@@ -12,13 +11,13 @@ export function takeArguments(transaction: Transaction, method: Method): unknown
   const args = method.readArguments(transaction.data);
   transaction.data.recycle();
   if (!(transaction.code & MAY_GIVE_UP)) return args;
-  // The caller's signal may serve other calls too, so this call gets one of its own.
+  // The caller's signal may be shared with other calls, so this call gets its own, which also aborts if it is canceled.
   return args.map((value) =>
     isInstance(value, AbortSignal) ? AbortSignal.any([value, transaction.signal]) : value,
   );
 }
 
-/** Runs `body` and ends `transaction` with the outcome. Never fails. Returns a promise if `body` does. */
+/** Runs `body` and ends `transaction` with the outcome. Never throws or rejects. Returns a promise if `body` does. */
 export function runMethod(
   transaction: Transaction,
   method: Method,
@@ -40,7 +39,7 @@ export function runMethod(
 }
 
 /** Ends a call with `error`, in the exception header as AIDL does. For a one-way call it is a warning. */
-export function refuse(transaction: Transaction, error: unknown): void {
+export function replyWithError(transaction: Transaction, error: unknown): void {
   if (transaction.oneway) {
     transaction.fail(error);
     return;
@@ -53,11 +52,6 @@ export function refuse(transaction: Transaction, error: unknown): void {
     return;
   }
   transaction.reply(reply);
-}
-
-/** What a one-way method threw, as the warning that names it. */
-function onewayFailure(method: Method, error: unknown): Error {
-  return new Error(`The one-way call ${method.name} failed: ${toError(error).message}`, { cause: error });
 }
 
 async function answerLater(
@@ -89,6 +83,9 @@ function answer(transaction: Transaction, method: Method, result: unknown, args:
   transaction.reply(reply);
 }
 
+/** Ends a call with what its method threw. The warning for a one-way call names the method. */
 function reportThrow(transaction: Transaction, method: Method, error: unknown): void {
-  refuse(transaction, transaction.oneway ? onewayFailure(method, error) : error);
+  if (!transaction.oneway) return replyWithError(transaction, error);
+  const message = `The one-way call ${method.name} failed: ${toError(error).message}`;
+  transaction.fail(new Error(message, { cause: error }));
 }

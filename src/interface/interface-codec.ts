@@ -13,7 +13,7 @@ const stubs = new WeakMap<object, WeakMap<object, Binder>>();
 
 /**
  * The codec of a parameter or result whose type is an interface. It writes a proxy, a binder or a plain
- * implementation as a binder, and reads a proxy; `null` stays `null`. `definition` is asked on first use, so an
+ * implementation as a binder, and reads a proxy; `null` stays `null`. `definition` is called on first use, so an
  * interface may refer to itself.
  */
 export function interfaceCodec<T>(definition: () => RemoteInterface<T>): Codec<Remote<T>> {

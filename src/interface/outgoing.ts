@@ -7,12 +7,7 @@ import type { Method } from '../method/method.js';
 import { Parcel } from '../parcel/parcel.js';
 
 /** Makes a one-way call, or throws. */
-export function sendMethod(
-  binder: AbstractBinder,
-  method: Method,
-  args: unknown[],
-  code = method.code,
-): void {
+export function sendMethod(binder: AbstractBinder, method: Method, args: unknown[], code: number): void {
   const data = writeCall(binder, method, args);
   try {
     binder.send(code, data, 0, method.name);
@@ -30,11 +25,11 @@ export function callMethod(
   code = method.code,
 ): Promise<unknown> {
   const operation: Operation<unknown> = method.hasOutputs
-    ? readingWith(method, (reply) => method.read(reply, args))
+    ? withReplyReader(method, (reply) => method.read(reply, args))
     : method;
-  const signal = signalAmong(args, options?.signal);
+  const signal = combineSignals(args, options?.signal);
   if (signal === options?.signal) return startCall(binder, method, args, code, operation, options);
-  return startCall(binder, method, args, code | variantFor(method, args, options), operation, {
+  return startCall(binder, method, args, code | giveUpFlag(method, args, options), operation, {
     ...options,
     signal,
   });
@@ -61,12 +56,12 @@ export function startCall<T>(
 }
 
 /** `method` as an operation whose reply is read in another way. */
-export function readingWith<T>(method: Method, read: (reply: Parcel) => T): Operation<T> {
+export function withReplyReader<T>(method: Method, read: (reply: Parcel) => T): Operation<T> {
   return { name: method.name, flags: 0, read, explain: (error) => method.explain(error) };
 }
 
-/** A signal that aborts with `signal` and with each one among `args`. */
-export function signalAmong(args: unknown[], signal: AbortSignal | undefined): AbortSignal | undefined {
+/** A signal that aborts when `signal` does, or any signal among `args`. */
+export function combineSignals(args: unknown[], signal: AbortSignal | undefined): AbortSignal | undefined {
   for (const argument of args) {
     if (typeof argument !== 'object' || !isInstance(argument, AbortSignal)) continue;
     signal = signal ? AbortSignal.any([signal, argument]) : argument;
@@ -74,10 +69,10 @@ export function signalAmong(args: unknown[], signal: AbortSignal | undefined): A
   return signal;
 }
 
-/** What to add to the code, so that a signal which crosses also aborts when `options` end the call. */
-export function variantFor(method: Method, args: unknown[], options: WaitOptions | undefined): number {
-  const crossing = method.typed ? args.slice(0, method.parameters.length) : args;
-  return options && crossing.some((argument) => isInstance(argument, AbortSignal)) ? MAY_GIVE_UP : 0;
+/** `MAY_GIVE_UP` if a signal is sent and `options` can end the call too. The service's signal then aborts on both. */
+export function giveUpFlag(method: Method, args: unknown[], options: WaitOptions | undefined): number {
+  const sent = method.typed ? args.slice(0, method.parameters.length) : args;
+  return options && sent.some((argument) => isInstance(argument, AbortSignal)) ? MAY_GIVE_UP : 0;
 }
 
 function writeCall(binder: AbstractBinder, method: Method, args: unknown[]): Parcel {

@@ -1,12 +1,10 @@
 import type { WaitOptions } from '../base/wait.js';
 import type { AbstractBinder } from '../binder/abstract-binder.js';
-import type { MethodKind } from '../method/descriptor.js';
+import type { Member } from '../method/facade.js';
 import type { Method } from '../method/method.js';
 import { callMethod, sendMethod } from './outgoing.js';
 import { StreamLink } from './stream/stream-link.js';
 import { openStream, StreamReader } from './stream/stream-reader.js';
-
-type Member = (...args: unknown[]) => unknown;
 
 /** The function by which a proxy calls `method`. */
 export function proxyMember(
@@ -20,14 +18,11 @@ export function proxyMember(
   return (...args) => callMethod(binder, method, args, options, code);
 }
 
-/** A member that sends nothing, and fails in the way of its kind. */
-export function failingMember(method: Method, failure: () => Error): Member {
-  const members: Record<MethodKind, Member> = {
-    oneway: () => {
-      throw failure();
-    },
-    call: () => Promise.reject(failure()),
-    stream: () => new StreamReader(new StreamLink(method, Promise.reject(failure()))),
+/** A member that sends nothing and fails: a one-way method throws, and a call or a stream rejects. */
+export function failingMember(method: Method, createError: () => Error): Member {
+  return () => {
+    if (method.kind === 'oneway') throw createError();
+    const failure = Promise.reject(createError());
+    return method.kind === 'stream' ? new StreamReader(new StreamLink(method, failure)) : failure;
   };
-  return members[method.kind];
 }

@@ -7,7 +7,7 @@ import { signalDetail, signalFromBinder, signalToBinder } from './signal-referen
 import { streamFromBinder, streamToBinder } from './stream/stream-reference.js';
 import { isStream } from './stream/stream-source.js';
 
-/** Lets functions, proxies, signals and streams cross in arguments and results. Every definition calls it. */
+/** Lets functions, proxies, signals and streams cross in arguments and results. Each interface and channel calls this. */
 export function registerReferences(): void {
   registerReference({
     kind: 2,

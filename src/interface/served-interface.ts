@@ -1,16 +1,15 @@
-import PQueue from 'p-queue';
-import { captureContext, runInContext } from '../base/async-context.js';
 import { isInstance } from '../base/builtins.js';
 import { type Caller, swapCaller } from '../base/caller.js';
 import { IllegalArgumentError, OperationCanceledError, SecurityError } from '../base/errors.js';
+import { TaskQueue } from '../base/task-queue.js';
 import type { Transaction } from '../binder/transaction.js';
 import { UNTYPED } from '../method/codes.js';
 import type { PlatformVersion } from '../method/descriptor.js';
-import { hasMethod } from '../method/facade.js';
+import { missingMethods } from '../method/facade.js';
 import { Method } from '../method/method.js';
-import { InOrder, validate } from '../method/validation.js';
+import { validate } from '../method/validation.js';
 import type { InterfaceToken } from '../parcel/android/interface-token.js';
-import { refuse, runMethod, takeArguments } from './incoming.js';
+import { replyWithError, runMethod, takeArguments } from './incoming.js';
 
 /** How a stub serves. */
 export interface StubOptions {
@@ -25,43 +24,41 @@ export interface StubOptions {
   version?: PlatformVersion | undefined;
 }
 
-/** @internal The methods of an interface, in one of its versions. */
+/** The methods of an interface, in one of its versions. */
 export interface MethodSet {
   readonly descriptor: string;
   readonly token: InterfaceToken;
   readonly methods: ReadonlyMap<number, Method>;
-  /** The bodies of the methods that the definition supplies. */
+  /** The methods that the definition implements itself: `getInterfaceVersion` and `getInterfaceHash`. */
   readonly supplied: ReadonlyMap<string, () => unknown>;
 }
 
-/** @internal One implementation of one interface: it admits calls, and starts them in the order of their arrival. */
+/** One implementation of one interface. It authorizes and validates calls, and starts them in order of arrival. */
 export class ServedInterface {
   readonly table: MethodSet;
   readonly implementation: object;
   readonly #authorize: StubOptions['authorize'];
-  readonly #slots: PQueue | undefined;
-  readonly #line = new InOrder();
+  readonly #queue: TaskQueue;
 
   constructor(table: MethodSet, implementation: object, { concurrency = Infinity, authorize }: StubOptions) {
-    const refusal = (text: string): Error =>
+    const invalid = (text: string): Error =>
       new IllegalArgumentError(`The stub of ${table.descriptor} ${text}.`);
-    if (Object(implementation) !== implementation) throw refusal('needs an object that has its methods');
-    const missing = [...table.methods.values()]
-      .map(({ key }) => key)
-      .filter((key) => !table.supplied.has(key) && !hasMethod(implementation, key));
-    if (missing.length > 0) throw refusal(`was given an object that lacks ${missing.join(', ')}`);
+    if (Object(implementation) !== implementation) throw invalid('needs an object that has its methods');
+    const keys = Array.from(table.methods.values(), ({ key }) => key);
+    const missing = missingMethods(implementation, keys).filter((key) => !table.supplied.has(key));
+    if (missing.length > 0) throw invalid(`was given an object that lacks ${missing.join(', ')}`);
     if (concurrency !== Infinity && !(Number.isInteger(concurrency) && concurrency > 0)) {
-      throw refusal(`needs a concurrency of 1 or more, not ${String(concurrency)}`);
+      throw invalid(`needs a concurrency of 1 or more, not ${String(concurrency)}`);
     }
     if (authorize !== undefined && typeof authorize !== 'function')
-      throw refusal('needs a function as authorize');
+      throw invalid('needs a function as authorize');
     this.table = table;
     this.implementation = implementation;
     this.#authorize = authorize;
-    this.#slots = concurrency === Infinity ? undefined : new PQueue({ concurrency });
+    this.#queue = new TaskQueue(concurrency);
   }
 
-  /** Takes a call whose token has been read. A throw is the call's failure. */
+  /** Takes a call whose interface token has been read. If this throws, the stub fails the call with that error. */
   accept(transaction: Transaction, declared: Method): void {
     if (this.#authorize) this.checkCaller(transaction.caller, declared.key);
     const method =
@@ -69,7 +66,7 @@ export class ServedInterface {
     const sent = takeArguments(transaction, method);
     const args = method !== declared && declared.typed ? throughCodecs(declared, sent) : sent;
     const validation = declared.validated ? validate(declared.parameters, args) : undefined;
-    if (validation || this.#slots || this.#line.busy) this.#enqueue(transaction, method, args, validation);
+    if (validation || !this.#queue.canBypass) this.#enqueue(transaction, method, args, validation);
     else void this.#run(transaction, method, args);
   }
 
@@ -94,22 +91,20 @@ export class ServedInterface {
 
   #enqueue(transaction: Transaction, method: Method, args: unknown[], validation?: Promise<void>): void {
     transaction.queued = true;
-    const context = captureContext();
     const start = (): Promise<void> | undefined => {
       transaction.taken();
-      if (transaction.oneway || !transaction.canceled)
-        return runInContext(context, () => this.#run(transaction, method, args));
-      refuse(transaction, new OperationCanceledError(`${method.name} was canceled before it started.`));
+      if (transaction.oneway || !transaction.canceled) return this.#run(transaction, method, args);
+      replyWithError(
+        transaction,
+        new OperationCanceledError(`${method.name} was canceled before it started.`),
+      );
       return undefined;
     };
-    this.#line.add(
-      validation,
-      () => void (this.#slots ? this.#slots.add(async () => start()) : start()),
-      (error) => {
-        transaction.taken();
-        refuse(transaction, error);
-      },
-    );
+    // `start` never fails, so a rejection comes from the validation.
+    this.#queue.add(start, validation).catch((error) => {
+      transaction.taken();
+      replyWithError(transaction, error);
+    });
   }
 
   #run(transaction: Transaction, method: Method, args: unknown[]): Promise<void> | undefined {
@@ -120,7 +115,7 @@ export class ServedInterface {
   }
 }
 
-/** A caller that has only the description sends no codec's bytes, and must not avoid the codecs' checks. */
+/** An `UNTYPED` call carries plain values, which must still pass the checks of the method's codecs. */
 function throughCodecs(method: Method, args: unknown[]): unknown[] {
   return method.reread((parcel) => method.writeArguments(parcel, args));
 }

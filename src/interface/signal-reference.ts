@@ -5,8 +5,9 @@ import type { AbstractBinder } from '../binder/abstract-binder.js';
 import { Binder } from '../binder/binder.js';
 import { standFor } from '../binder/senders.js';
 
-// A signal crosses as a binder that dies when it aborts. A death is told in order with calls, passes through
-// relays, frees the reference on every side, and also comes when the signal's process ends.
+// A signal crosses as a binder that dies when it aborts. A death notice stays in order with calls, passes through
+// relays, frees the reference on every side, and also comes when the signal's process ends. The receiver gets a
+// mirror: a local signal that aborts on that notice.
 
 const ABORTED = 'SIGNAL_ABORTED';
 const COLLECTED = 'SIGNAL_COLLECTED';
@@ -14,7 +15,7 @@ const COLLECTED = 'SIGNAL_COLLECTED';
 const binders = new WeakMap<AbortSignal, AbstractBinder>();
 const mirrors = new WeakMap<AbstractBinder, AbortSignal>();
 
-/** A signal that was collected can never abort, so its mirrors are let go as they are. */
+/** A signal that was garbage collected can never abort, so its mirrors are released without aborting. */
 const collected = /* @__PURE__ */ new FinalizationRegistry<AbstractBinder>((binder) =>
   binder.die(new RemoteError('The signal was collected.', { code: COLLECTED })),
 );
@@ -37,12 +38,12 @@ class SignalBinder extends Binder {
 
 export function signalToBinder(signal: AbortSignal): AbstractBinder {
   let binder = binders.get(signal);
-  // A dead binder cannot be sent. The reason travels beside its stand-in, which the reader frees at once.
+  // A dead binder cannot be sent, so an aborted signal gets a new one, which the receiver releases at once.
   if (!binder?.isBinderAlive()) binders.set(signal, (binder = new SignalBinder(signal)));
   return binder;
 }
 
-/** What crosses beside the binder, so that a signal which has aborted arrives aborted. */
+/** The abort reason, if any. It is sent with the binder, so that an aborted signal arrives aborted. */
 export function signalDetail(signal: AbortSignal): unknown {
   return signal.aborted ? [signal.reason] : undefined;
 }

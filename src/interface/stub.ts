@@ -4,10 +4,10 @@ import { Binder } from '../binder/binder.js';
 import { DESCRIBE_TRANSACTION, unknownTransaction } from '../binder/codes.js';
 import type { Transaction } from '../binder/transaction.js';
 import { LAST_CODE, MAY_GIVE_UP, UNTYPED } from '../method/codes.js';
-import { refuse } from './incoming.js';
+import { replyWithError } from './incoming.js';
 import type { ServedInterface } from './served-interface.js';
 
-/** @internal A binder that serves one or more interfaces, told apart by the token of each call. */
+/** A binder that serves one or more interfaces, told apart by the token of each call. */
 export class Stub extends Binder {
   readonly services: readonly ServedInterface[];
 
@@ -37,13 +37,13 @@ export class Stub extends Binder {
           );
       }
     } catch (error) {
-      refuse(transaction, error);
+      replyWithError(transaction, error);
     }
   }
 
   #serviceFor({ data }: Transaction): ServedInterface {
     for (const service of this.services) if (data.hasToken(service.table.token)) return service;
-    // It matches none, so this throws the error that names what was asked for.
+    // No token matches, so this throws the error that names the interface that the caller asked for.
     const service = this.services[0]!;
     data.enforceToken(service.table.token);
     return service;
@@ -78,8 +78,10 @@ export function mergeStubs(...stubs: Binder[]): Binder {
   }
   const services = stubs.flatMap((stub) => stub.services);
   const descriptors = services.map(({ table }) => table.descriptor);
-  const twice = descriptors.find((descriptor, index) => descriptors.indexOf(descriptor) !== index);
-  if (twice)
-    throw new IllegalArgumentError(`mergeStubs() was given two stubs of ${twice}. A binder can serve one.`);
+  const duplicate = descriptors.find((descriptor, index) => descriptors.indexOf(descriptor) !== index);
+  if (duplicate)
+    throw new IllegalArgumentError(
+      `mergeStubs() was given two stubs of ${duplicate}. Pass only one for each interface.`,
+    );
   return new Stub(services);
 }

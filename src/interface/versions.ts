@@ -1,14 +1,13 @@
 import { IllegalArgumentError, UnsupportedOperationError } from '../base/errors.js';
 import type { MethodKind, MethodOptions, VersionTable } from '../method/descriptor.js';
 
+/** The main table of an interface, by method name. */
 export type Entries = ReadonlyMap<string, MethodKind | MethodOptions>;
-
-const levelOf = (label: string): string | undefined => /^(\d+)(\.\d+)?$/.exec(label)?.[1];
 
 /** Throws unless every label is a release, and every method in it is in the main table and has a code. */
 export function checkVersions(descriptor: string, versions: VersionTable, entries: Entries): void {
   for (const [label, methods] of Object.entries(versions)) {
-    if (!levelOf(label)) {
+    if (!/^\d+(\.\d+)?$/.test(label)) {
       throw new IllegalArgumentError(`${descriptor} has a version '${label}'. Write it as '34' or '34.2'.`);
     }
     for (const [key, entry] of Object.entries(methods)) {
@@ -25,16 +24,16 @@ function revisionsOf(versions: VersionTable, level: string): string[] {
   return Object.keys(versions).filter((label) => label.startsWith(`${level}.`));
 }
 
-/** A peer that is known only by its level may have any revision, `34.x`, so the table `34` alone will not do. */
+/** The version to use for a peer. One that reports only the level `34` may be any revision, written `34.x`. */
 export function peerVersion(
   versions: VersionTable | undefined,
-  known: string | undefined,
+  detected: string | undefined,
 ): string | undefined {
-  const ambiguous = known && versions?.[known] && revisionsOf(versions, known).length > 0;
-  return ambiguous ? `${known}.x` : known;
+  const ambiguous = detected && versions?.[detected] && revisionsOf(versions, detected).length > 0;
+  return ambiguous ? `${detected}.x` : detected;
 }
 
-/** The tables that may be those of `version`. */
+/** The labels of the tables that may apply to `version`. */
 function labelsFor(versions: VersionTable, version: string): string[] {
   if (Object.hasOwn(versions, version)) return [version];
   const [, level, revision] = /^(\d+)(?:\.(\d+|x))?$/.exec(version) ?? [];
@@ -42,7 +41,7 @@ function labelsFor(versions: VersionTable, version: string): string[] {
   const base = Object.hasOwn(versions, level) ? [level] : [];
   const revisions = revisionsOf(versions, level);
   if (revision === undefined || revision === 'x') return [...base, ...revisions];
-  // Once the codes have changed within a level, nothing says what a later revision has.
+  // The level's table applies only before its first listed revision. The codes of later ones are unknown.
   return revisions.every((label) => Number(label.split('.')[1]) > Number(revision)) ? base : [];
 }
 

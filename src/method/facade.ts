@@ -1,8 +1,9 @@
 import { standFor } from '../binder/senders.js';
 
-type Member = (...args: unknown[]) => unknown;
+/** One method of an emitter or a proxy. */
+export type Member = (...args: unknown[]) => unknown;
 
-/** What emitters and proxies inherit, so that turning one into text calls none of its methods. */
+/** The prototype of emitters and proxies. Turning one into a string must not call a remote `toString`. */
 const FACADE: object = {
   [Symbol.toPrimitive](this: { [Symbol.toStringTag]: string }): string {
     return `[object ${this[Symbol.toStringTag]}]`;
@@ -31,7 +32,10 @@ export function createFacade(name: string, target: object, members: Iterable<[st
   return facade;
 }
 
-/** `await` calls `then` with two nameless built-in functions. They get the facade itself, and nothing is sent. */
+/**
+ * Defines a method that is named `then`, and keeps the facade safe to await. `await` calls `then` with two nameless
+ * built-in functions. Such a call sends nothing, and resolves to the facade itself.
+ */
 function defineThen(facade: object, member: Member): void {
   let hidden = false;
   const then: Member = (...args) => {
@@ -48,9 +52,13 @@ function isResolver(value: unknown): boolean {
   return typeof value === 'function' && !value.name && /\{\s*\[native code]\s*}$/.test(String(value));
 }
 
-/** Whether `receiver` has the method `key`, apart from what every object has. */
-export function hasMethod(receiver: object, key: string): boolean {
-  const member: unknown = Reflect.get(receiver, key);
-  if (typeof member !== 'function') return false;
-  return key === 'constructor' ? Object.hasOwn(receiver, key) : member !== Reflect.get(Object.prototype, key);
+/** The `keys` for which `receiver` has no method. What every object inherits, such as `toString`, does not count. */
+export function missingMethods(receiver: object, keys: string[]): string[] {
+  return keys.filter((key) => {
+    const member: unknown = Reflect.get(receiver, key);
+    if (typeof member !== 'function') return true;
+    return key === 'constructor'
+      ? !Object.hasOwn(receiver, key)
+      : member === Reflect.get(Object.prototype, key);
+  });
 }

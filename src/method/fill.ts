@@ -11,7 +11,7 @@ const COLLECTIONS = [Array, Map, Set, Bundle] as (new () => object)[];
 
 const isTypedArray = (value: unknown): value is Uint8Array => ArrayBuffer.isView(value) && 'length' in value;
 
-/** Whether `fill` can replace the contents of `value`. Those of a Date, say, are out of its reach. */
+/** Whether `fill` can replace the contents of `value`. It cannot for a Date, for example. */
 export function canFill(value: unknown): boolean {
   refuseForeign(value);
   return (
@@ -52,7 +52,7 @@ export function fill(target: object, source: object): void {
       if (!Object.hasOwn(source, key)) Reflect.deleteProperty(target, key);
     }
     for (const [key, value] of Object.entries(source)) {
-      // Assignment is what a reactive object notices. An inherited key such as `__proto__` must be defined instead.
+      // Assign, so that a reactive object notices. An inherited key such as `__proto__` must be defined instead.
       const inherited = key in target && !Object.hasOwn(target, key);
       if (inherited || !Reflect.set(target, key, value)) define(target, key, value, true);
     }

@@ -1,7 +1,7 @@
-/** Ids from names stay below the codes that AIDL keeps for its own methods, at the top of the range. */
+/** Codes made from names stay below the top of the range, which AIDL reserves for its own methods. */
 const LAST_ID = 0xffff00;
 
-/** @internal FNV-1a over the UTF-16 code units of `text`, as a signed 32-bit integer. */
+/** FNV-1a over the UTF-16 code units of `text`, as a signed 32-bit integer. */
 export function hashName(text: string): number {
   let hash = 0x811c9dc5 | 0;
   for (let index = 0; index < text.length; index++)
@@ -9,7 +9,7 @@ export function hashName(text: string): number {
   return hash;
 }
 
-/** @internal The code of a method that states none. It is part of the wire format, so it can never change. */
+/** The code of a method whose table entry gives none. It is part of the wire format, so it can never change. */
 export function methodId(name: string): number {
   return ((hashName(name) >>> 0) % LAST_ID) + 1;
 }

@@ -18,7 +18,6 @@ import {
   toParameter,
   writeArgument,
 } from './parameter.js';
-import { type Scope, swapScope } from './scope.js';
 
 /** What the methods of one interface share. */
 export interface Owner {
@@ -29,8 +28,22 @@ export interface Owner {
 
 const NO_ARGUMENTS: readonly unknown[] = [];
 
-/** One entry of a table, checked and prepared: the bytes of its arguments and of its reply, in both directions. */
-export class Method implements Operation<unknown>, Scope {
+let current: Method | undefined;
+
+/** The method whose arguments or result are being written or read. Codecs get only a parcel, so they ask here. */
+export function currentMethod(): Method | undefined {
+  return current;
+}
+
+/** Makes `method` the current one. Returns the previous one, to restore in a `finally`. */
+function swapCurrent(method: Method | undefined): Method | undefined {
+  const previous = current;
+  current = method;
+  return previous;
+}
+
+/** One checked entry of a method table. It writes and reads the method's arguments and its reply. */
+export class Method implements Operation<unknown> {
   /** The name in the table. */
   readonly key: string;
   /** `example.Files.size` */
@@ -39,11 +52,14 @@ export class Method implements Operation<unknown>, Scope {
   readonly code: number;
   readonly flags = 0;
   readonly token: InterfaceToken | undefined;
+  /** The Android release of its stub or proxy. Interfaces among its arguments and results inherit it. */
   readonly version: string | undefined;
   readonly parameters: readonly Parameter[];
   /** Whether codecs fix the list of arguments. Otherwise any number may follow those that are listed. */
   readonly typed: boolean;
+  /** Whether a parameter has a schema. */
   readonly validated: boolean;
+  /** Whether a parameter is `out` or `inout`. */
   readonly hasOutputs: boolean;
   readonly #returns: Codec<unknown> | null;
 
@@ -52,7 +68,7 @@ export class Method implements Operation<unknown>, Scope {
     const { kind, code = methodId(key), params, returns = ANY_VALUE }: MethodOptions = options;
     const name = `${owner.descriptor}.${key}`;
     const check = (valid: boolean, rule: string): void => {
-      if (!valid) throw new IllegalArgumentError(`${name} is not defined well: ${rule}.`);
+      if (!valid) throw new IllegalArgumentError(`The definition of ${name} is invalid: ${rule}.`);
     };
     check(['call', 'oneway', 'stream'].includes(kind), "its kind must be 'call', 'oneway' or 'stream'");
     check(
@@ -84,7 +100,7 @@ export class Method implements Operation<unknown>, Scope {
 
   writeArguments(parcel: Parcel, args: readonly unknown[]): void {
     const { parameters } = this;
-    const outer = swapScope(this);
+    const outer = swapCurrent(this);
     let index = 0;
     try {
       for (; index < parameters.length; index++) {
@@ -96,43 +112,43 @@ export class Method implements Operation<unknown>, Scope {
         }
         writeArgument(parcel, parameter, args[index]);
       }
-      const open = !this.typed || index < parameters.length;
+      const takesMore = !this.typed || index < parameters.length;
       for (; index < args.length; index++) {
         const extra = args[index];
-        if (open) parcel.writeJsValue(extra);
-        // A signal that the method does not take still ends the wait.
+        if (takesMore) parcel.writeJsValue(extra);
+        // An extra signal is allowed. It is not sent, but it ends the caller's wait.
         else if (extra !== undefined && !isInstance(extra, AbortSignal)) {
           throw new IllegalArgumentError(`The method takes only ${parameters.length}.`);
         }
       }
     } catch (error) {
-      // Inside a Message, the path would otherwise start at the Message.
+      // Start the error's path at the argument. In a channel it would otherwise start at the enclosing Message.
       throw locate(error instanceof Refusal ? error.locate(args[index], 'value') : error, this.#label(index));
     } finally {
-      swapScope(outer);
+      swapCurrent(outer);
     }
   }
 
   readArguments(parcel: Parcel): unknown[] {
     const args: unknown[] = [];
-    const outer = swapScope(this);
+    const outer = swapCurrent(this);
     try {
-      let open = !this.typed;
+      let takesMore = !this.typed;
       for (const parameter of this.parameters) {
         if (!parameter.rest) args.push(readArgument(parcel, parameter));
-        else if (parameter.codec === ANY_VALUE) open = true;
+        else if (parameter.codec === ANY_VALUE) takesMore = true;
         else args.push(...((readArgument(parcel, parameter) ?? []) as unknown[]));
       }
-      if (open) while (parcel.dataAvail() > 0) args.push(parcel.readJsValue());
+      if (takesMore) while (parcel.dataAvail() > 0) args.push(parcel.readJsValue());
       return args;
     } catch (error) {
       throw locate(error, this.#label(args.length));
     } finally {
-      swapScope(outer);
+      swapCurrent(outer);
     }
   }
 
-  /** Reads the arguments that `write` writes. Values that came another way so pass this method's codecs too. */
+  /** Reads back what `write` writes, so that arguments which arrived as plain values pass this method's codecs. */
   reread(write: (parcel: Parcel) => void): unknown[] {
     const parcel = Parcel.withLayout(LOCAL_LAYOUT);
     write(parcel);
@@ -142,7 +158,7 @@ export class Method implements Operation<unknown>, Scope {
 
   /** Writes a result, or one item of a stream, and after it the `out` and `inout` values among `args`. */
   writeResult(parcel: Parcel, result: unknown, args = NO_ARGUMENTS): void {
-    const outer = swapScope(this);
+    const outer = swapCurrent(this);
     try {
       this.#returns?.write(parcel, result);
       if (!this.hasOutputs) return;
@@ -152,13 +168,13 @@ export class Method implements Operation<unknown>, Scope {
     } catch (error) {
       throw locate(error, `${this.name}, result`);
     } finally {
-      swapScope(outer);
+      swapCurrent(outer);
     }
   }
 
   /** The reverse of `writeResult`. */
   readResult(parcel: Parcel, args = NO_ARGUMENTS): unknown {
-    const outer = swapScope(this);
+    const outer = swapCurrent(this);
     try {
       const result = this.#returns?.read(parcel);
       if (this.hasOutputs) {
@@ -170,27 +186,27 @@ export class Method implements Operation<unknown>, Scope {
     } catch (error) {
       throw locate(error, `${this.name}, result`);
     } finally {
-      swapScope(outer);
+      swapCurrent(outer);
     }
   }
 
-  /** Writes the reply to a call that succeeded. With nothing to tell it is the header alone, as AIDL's `void` is. */
+  /** Writes the reply to a call that succeeded. An undefined result is just the header, like AIDL's `void`. */
   writeReply(reply: Parcel, result: unknown, args: readonly unknown[]): void {
     reply.writeNoException();
-    if (result !== undefined || !this.#mayBeBare) this.writeResult(reply, result, args);
+    if (result !== undefined || !this.#mayOmitResult) this.writeResult(reply, result, args);
   }
 
   /** The reverse of `writeReply`. */
   read(reply: Parcel, args?: readonly unknown[]): unknown {
     try {
       reply.readException();
-      return this.#mayBeBare && reply.dataAvail() === 0 ? undefined : this.readResult(reply, args);
+      return this.#mayOmitResult && reply.dataAvail() === 0 ? undefined : this.readResult(reply, args);
     } finally {
       reply.recycle();
     }
   }
 
-  /** Only the code of a call crosses, so the side that knows the name adds it. */
+  /** Adds the method's name to an 'unknown transaction' error. The service knows only the code. */
   explain(error: unknown): unknown {
     const { code } = Object(error) as RemoteError;
     if (code !== 'UNKNOWN_TRANSACTION') return error;
@@ -200,7 +216,7 @@ export class Method implements Operation<unknown>, Scope {
     );
   }
 
-  get #mayBeBare(): boolean {
+  get #mayOmitResult(): boolean {
     return this.#returns === ANY_VALUE && !this.hasOutputs;
   }
 
@@ -209,7 +225,7 @@ export class Method implements Operation<unknown>, Scope {
   }
 }
 
-/** Says where a codec failed. The error keeps its class. */
+/** Puts `place` before the message of `error`, to say where a codec failed. The error keeps its class. */
 export function locate(error: unknown, place: string): unknown {
   if (isInstance(error, Error) && !error.message.startsWith(place)) {
     const { message, stack } = error;
@@ -242,7 +258,7 @@ export function prepareMethods(
   return methods;
 }
 
-/** Checks the first two arguments of `defineInterface` and `defineChannel`, and lists the table. */
+/** Checks the first two arguments of `defineInterface` and `defineChannel`, and returns the table's entries. */
 export function tableEntries(subject: string, name: string, table: unknown): [string, unknown][] {
   if (
     typeof name !== 'string' ||

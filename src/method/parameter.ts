@@ -13,7 +13,7 @@ export interface Parameter extends ParameterOptions {
   readonly direction: 'in' | 'out' | 'inout';
 }
 
-/** The codec of whatever states none. */
+/** The default codec of parameters and results. */
 export const ANY_VALUE: ParameterCodec<unknown> = {
   write: (parcel, value) => parcel.writeJsValue(value),
   read: (parcel) => parcel.readJsValue(),
@@ -41,7 +41,7 @@ export function toParameter(spec: ParameterSpec, index: number, method: string):
   if (
     typeof options !== 'object' ||
     !options ||
-    // A misspelt option, or half a codec, would otherwise check nothing.
+    // A misspelt option, or half a codec, would otherwise be ignored silently.
     !Object.keys(options).every((key) => OPTIONS.includes(key)) ||
     !isCodec(codec) ||
     (schema !== undefined && !isSchema(schema)) ||
@@ -54,6 +54,7 @@ export function toParameter(spec: ParameterSpec, index: number, method: string):
   return { optional: codec === ANY_VALUE, ...options, label, codec, direction };
 }
 
+/** Writes one argument. For an `out` parameter, it writes only what the service needs to make an empty one. */
 export function writeArgument(parcel: Parcel, { codec, direction }: Parameter, value: unknown): void {
   if (direction !== 'in' && value != null && !codec.readInto && !canFill(value)) {
     throw new IllegalArgumentError(`An ${direction} argument is an object to fill, not ${describe(value)}.`);
@@ -63,6 +64,7 @@ export function writeArgument(parcel: Parcel, { codec, direction }: Parameter, v
   else parcel.writeJsValue(emptyLike(value));
 }
 
+/** The reverse of `writeArgument`. */
 export function readArgument(parcel: Parcel, { codec, direction, optional }: Parameter): unknown {
   if (direction === 'out') return codec.readOut ? codec.readOut(parcel) : parcel.readJsValue();
   return optional && parcel.dataAvail() === 0 ? undefined : codec.read(parcel);

@@ -51,7 +51,7 @@ type KindOf<Result> =
           ? 'stream'
           : 'call';
 
-/** A result as it arrives: a function returns a promise there. */
+/** A result as the caller gets it. A function in it returns a promise, and a stream is a `RemoteStream`. */
 type Arrived<T> = T extends (...args: infer Args extends Arguments) => infer Result
   ? (...args: Args) => Promise<Awaited<Result>>
   : T extends Subscribable<unknown> | ReadableStream<unknown>
@@ -80,14 +80,14 @@ type Served<Method> = Method extends (...args: infer Args extends Arguments) => 
 /** `T` as a service writes it: any method may be async, and a stream may be any `StreamSource`. */
 export type Implementation<T> = { [Name in keyof T as Exclude<Name, Supplied>]: Served<T[Name]> };
 
-/** Under `Readonly`, these would pass for records of functions. */
+/** Classes that `Synchronous` skips. Under `Readonly`, they would look like records of functions. */
 type Instance =
   | Readonly<Date | RegExp | ArrayBuffer | ArrayBufferView | Bundle>
   | ReadonlyMap<unknown, unknown>
   | ReadonlySet<unknown>;
 
 /**
- * The functions in `T` that promise a result at once, which no function can give from another process.
+ * The functions in `T` that return a result synchronously, which a function in another process cannot do.
  * Classes and interfaces are not searched, as their methods cannot be told from callbacks.
  */
 type Synchronous<T, Depth extends unknown[] = []> =
@@ -107,7 +107,7 @@ type Synchronous<T, Depth extends unknown[] = []> =
               ? Synchronous<T[keyof T], [...Depth, 0]>
               : never;
 
-/** Stands in a table where no entry can be right, so that the compiler's message gives the reason. */
+/** The type of a table entry for a method that cannot be remote. The compiler's error then shows the reason. */
 interface Refused<Reason> {
   /** Why no entry can be right. */
   error: Reason;

@@ -1,8 +1,10 @@
 import { once } from 'node:events';
 import { PassThrough } from 'node:stream';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { defineInterface, QueueFullError } from 'loopwire';
 import * as rxjs from 'rxjs';
 import { afterEach, describe, expect, it, vi } from 'vitest';
+import { deferred } from '../support/binders.js';
 import { eventually } from '../support/eventually.js';
 import { collectUntil } from '../support/gc.js';
 import { collect, range } from '../support/streams.js';
@@ -68,6 +70,24 @@ it('a Node stream is destroyed when its reader leaves, though it is waiting', as
   for await (const _ of streamOf(() => source)) break;
   await closed;
   expect(source.destroyed).toBe(true);
+});
+
+it('a reader that rests after its first item lets the source run no further than two batches', async () => {
+  let produced = 0;
+  const firstBatchMade = deferred();
+  const stream = streamOf(function* () {
+    for (;;) {
+      if (++produced === 8) firstBatchMade.resolve();
+      yield produced;
+    }
+  });
+  await stream.next();
+  await firstBatchMade.promise;
+  await nextTurn();
+  await stream.next();
+  await nextTurn();
+  await stream.close();
+  expect(produced).toBe(8 + 16);
 });
 
 it('an endless local stream lets timers run', async () => {

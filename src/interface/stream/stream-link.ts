@@ -8,43 +8,44 @@ import type { Method } from '../../method/method.js';
 import { Parcel } from '../../parcel/parcel.js';
 import { END, FAILURE, ITEM, PULL, STOP } from './stream-protocol.js';
 
-/** Why a stream is over. It has `error` if it failed. */
+/** How a stream ended. It has the key `error` if the stream failed. */
 export interface Ending {
   error?: unknown;
 }
 
-/** What one pull brings. */
+/** The answer to one pull. */
 export interface Batch {
   items: unknown[];
   ending?: Ending;
 }
 
 /**
- * A reader's hold on its producer. It is apart from the reader so that it can outlive one that is collected, and
- * it is a binder so that `release(stream)` finds it, also before the stream has opened.
+ * A reader's connection to its producer. It is a separate object so that it can stop the producer after the reader
+ * is garbage collected. It is a binder so that `release(stream)` finds it, even before the stream has opened.
  */
 export class StreamLink extends Binder {
   readonly #method: Method;
   #producer: AbstractBinder | undefined;
-  /** Answers the pull that waits, if one does. */
-  #answer: ((batch: Batch) => void) | undefined;
-  #stopWatching: (() => void) | undefined;
+  /** Resolves the pending `pull()`, if there is one. */
+  #resolvePull: ((batch: Batch) => void) | undefined;
+  #removeAbortListener: (() => void) | undefined;
   #stopped: Promise<void> | undefined;
   /** Set once this side has ended the stream, or could not open it. Items that are still unread are then dropped. */
   ending: Ending | undefined;
-  /** Set if the call that opens the stream failed, which is a warning if no one reads it. */
+  /** Set if the call that opens the stream failed. That is reported as a warning if the stream is never read. */
   openingFailure: Ending | undefined;
 
   constructor(method: Method, opening: Promise<AbstractBinder>, signal?: AbortSignal) {
     super();
     this.#method = method;
     if (signal?.aborted) void this.stop({ error: signal.reason });
-    else this.#stopWatching = signal && onAbort(signal, () => void this.stop({ error: signal.reason }));
+    else
+      this.#removeAbortListener = signal && onAbort(signal, () => void this.stop({ error: signal.reason }));
     opening.then(
       (producer) => {
         this.#producer = producer;
         if (this.ending) void this.#stopProducer();
-        else if (this.#answer) this.#fetch();
+        else if (this.#resolvePull) this.#fetch();
       },
       (error) => {
         if (!this.ending) void this.stop((this.openingFailure = { error }));
@@ -52,10 +53,10 @@ export class StreamLink extends Binder {
     );
   }
 
-  /** Gets the next batch, one at a time. Never rejects: a failure is the batch's ending. */
+  /** Gets the next batch. Only one pull may be pending. Never rejects: a failure is the batch's ending. */
   pull(): Promise<Batch> {
     return new Promise((resolve) => {
-      this.#answer = resolve;
+      this.#resolvePull = resolve;
       if (this.ending) this.#deliver({ items: [], ending: this.ending });
       else if (this.#producer) this.#fetch();
     });
@@ -79,9 +80,9 @@ export class StreamLink extends Binder {
     this.#call(PULL, (reply) => this.#readBatch(reply)).then(
       (batch) => {
         if (this.ending) return;
-        // A failure may be this side's, in reading an item, and the producer may then still run.
+        // If this side failed to read an item, the producer is still running.
         if (batch.ending && 'error' in batch.ending) void this.#stopProducer();
-        else if (batch.ending) this.#letGo();
+        else if (batch.ending) this.#releaseProducer();
         this.#deliver(batch);
       },
       (error) => this.stop({ error }),
@@ -89,8 +90,8 @@ export class StreamLink extends Binder {
   }
 
   #deliver(batch: Batch): void {
-    this.#answer?.(batch);
-    this.#answer = undefined;
+    this.#resolvePull?.(batch);
+    this.#resolvePull = undefined;
   }
 
   async #stopProducer(): Promise<void> {
@@ -101,11 +102,11 @@ export class StreamLink extends Binder {
       // A dead producer has stopped.
       if (!(error instanceof DeadObjectError)) producer?.warn(toError(error));
     }
-    this.#letGo();
+    this.#releaseProducer();
   }
 
-  #letGo(): void {
-    this.#stopWatching?.();
+  #releaseProducer(): void {
+    this.#removeAbortListener?.();
     this.#producer?.release();
     this.#producer = undefined;
   }
@@ -129,7 +130,9 @@ export class StreamLink extends Binder {
           batch.ending = {};
         } else {
           if (entry === FAILURE) reply.readException();
-          throw new BadParcelableError(`The stream of ${this.#method.name} holds an entry of kind ${entry}.`);
+          throw new BadParcelableError(
+            `The stream of ${this.#method.name} has an entry of the unknown kind ${entry}.`,
+          );
         }
       } while (!batch.ending && reply.dataAvail() > 0);
     } catch (error) {

@@ -1,33 +1,25 @@
 import { type AsyncContext, captureContext, runInContext } from '../../base/async-context.js';
 import { swapCaller } from '../../base/caller.js';
 import { IllegalArgumentError, IllegalStateError, QueueFullError } from '../../base/errors.js';
-import { monotonicNow, nextTurn, startTimer } from '../../base/timers.js';
+import { nextTurn } from '../../base/timers.js';
 import { toError } from '../../base/warning.js';
 import { Binder } from '../../binder/binder.js';
+import { costOf } from '../../binder/object-cost.js';
 import type { Transaction } from '../../binder/transaction.js';
 import type { Method } from '../../method/method.js';
 import type { Subscribable } from '../../method/remote-types.js';
 import { isBuffer } from '../../parcel/js/platform-objects.js';
 import type { Parcel } from '../../parcel/parcel.js';
-import { costOf } from '../../session/loopwire/object-frame.js';
+import { StreamPacer } from './stream-pacer.js';
 import { END, FAILURE, ITEM, PULL, STOP } from './stream-protocol.js';
 import { isReadOnce, openSource, type Source } from './stream-source.js';
 
-/** Batches start small, for the reader that wants a few items, and double for the one that wants all. */
+/** The first batch is small, for a reader that wants only a few items. Each full batch doubles the next. */
 const FIRST_BATCH_ITEMS = 8;
-const MOST_BATCH_ITEMS = 256;
+const MAX_BATCH_ITEMS = 256;
 const BATCH_BYTES = 256 * 1024;
-/** An Observable cannot be paused, so what its reader has not taken is kept, up to this. */
-const MOST_UNREAD_BYTES = 16 * 1024 * 1024;
-/**
- * A source may compute for long in its next step, during which no pull can be read. So after each of this many items
- * in a group, the producer waits for the reader to fetch it.
- */
-const GROUP = 5;
-/** Milliseconds in the source that earn one more wait. A quicker source is batched after its first group. */
-const SLOW_STEP = 20;
-/** The most ms that it has to wait with. It earns them back in the source, so a far reader at worst halves its speed. */
-const MOST_PATIENCE = 1000;
+/** An Observable cannot be paused, so its unread items are buffered, up to this size. */
+const MAX_UNREAD_BYTES = 16 * 1024 * 1024;
 
 /**
  * The sending end of a stream. It fills one batch ahead of its reader. Items are written as they come, so a source
@@ -36,27 +28,28 @@ const MOST_PATIENCE = 1000;
 export class StreamProducer extends Binder {
   readonly source: unknown;
   readonly #method: Method;
-  /** The call that started the stream. It gives the layout of batches, and takes warnings. */
+  readonly #pacer = new StreamPacer(() => this.#resume());
+  /** The call that started the stream. Batches use its layout, and warnings go to it. */
   #origin: Transaction | undefined;
-  /** The context of that call, in which the source runs whoever pulls. */
+  /** The async context of that call. The source always runs in it, whichever call pulls. */
   #context: AsyncContext | undefined;
   #iterator: Source | undefined;
   #cleanUp: (() => unknown) | undefined;
   /** Full batches, oldest first, and the bytes in them. */
   #ready: Parcel[] = [];
   #readyBytes = 0;
+  /** The batch that is being written, the number of items in it, and the number that fills it. */
   #filling: Parcel | undefined;
   #items = 0;
   #batchItems = FIRST_BATCH_ITEMS;
+  #totalItems = 0;
+  /** The reader's request for the next batch, until it is answered. */
   #pull: Transaction | undefined;
-  #answering = false;
+  #answerScheduled = false;
   #pumping = false;
-  #waits = GROUP;
-  #patience = MOST_PATIENCE;
-  /** Set while the source is paused for the reader to fetch an item. */
-  #endWait: (() => void) | undefined;
-  #over = false;
-  #holders = 0;
+  #ended = false;
+  /** The number of sessions to which this binder is exported. */
+  #exports = 0;
 
   constructor(source: unknown, method: Method) {
     super('loopwire.IStream');
@@ -65,11 +58,11 @@ export class StreamProducer extends Binder {
   }
 
   /** Whether the source has ended or been stopped. */
-  get over(): boolean {
-    return this.#over;
+  get ended(): boolean {
+    return this.#ended;
   }
 
-  /** Starts the source, as part of the call `origin`. Throws if it is no stream. */
+  /** Starts the source, as part of the call `origin`. Throws if the source is not a stream. */
   start(origin: Transaction): void {
     this.#origin = origin;
     this.#context = captureContext();
@@ -88,7 +81,7 @@ export class StreamProducer extends Binder {
         );
       }
     } catch (error) {
-      this.#over = true;
+      this.#ended = true;
       throw error;
     } finally {
       swapCaller(outer);
@@ -97,22 +90,22 @@ export class StreamProducer extends Binder {
 
   /** Drops what is unread and ends the source. Resolves after its clean-up, and never rejects. */
   stop(): Promise<void> {
-    this.#over = true;
-    this.#endWait?.();
+    this.#ended = true;
+    this.#pacer.endPause();
     this.#ready = [];
     this.#readyBytes = 0;
     this.#filling = undefined;
     this.#answerSoon();
-    return this.#endSource();
+    return this.#closeSource();
   }
 
   override onExported(): void {
-    this.#holders++;
+    this.#exports++;
   }
 
-  /** The last reader has released the stream, lost it to the collector, or died. */
+  /** The last reader has released the stream, been garbage collected, or died. */
   override onUnexported(): void {
-    if (--this.#holders === 0 && this.#origin) void this.stop();
+    if (--this.#exports === 0 && this.#origin) void this.stop();
   }
 
   protected override handle(transaction: Transaction): void {
@@ -124,7 +117,7 @@ export class StreamProducer extends Binder {
   #onPull(transaction: Transaction): void {
     transaction.data.recycle();
     if (this.#pull) throw new IllegalStateError(`${this.#method.name} is being read by another reader.`);
-    if (!this.#origin && !this.#over) this.start(transaction);
+    if (!this.#origin && !this.#ended) this.start(transaction);
     this.#pull = transaction;
     this.#answerSoon();
   }
@@ -132,78 +125,60 @@ export class StreamProducer extends Binder {
   #onStop(transaction: Transaction): void {
     transaction.data.recycle();
     const reply = (): void => transaction.reply(transaction.obtainReply());
-    if (!this.#origin && !this.#over && isReadOnce(this.source as object)) {
-      // It was never read, but may hold a file or a socket already.
+    if (!this.#origin && !this.#ended && isReadOnce(this.source as object)) {
+      // The source was never read, but it may already hold a file or a socket.
       this.#origin = transaction;
       this.#cleanUp = () => openSource(this.source as object)?.return?.();
     }
     const stopped = this.stop();
-    // A generator cannot be interrupted while it waits, and may wait for ever. Its reader must not.
+    // A generator cannot be interrupted while it awaits, which may be for ever, so reply without its clean-up.
     if (this.#pumping) nextTurn(reply);
     else void stopped.then(reply);
   }
 
+  /** Reads the source until a batch is full or the pacer pauses it. */
   async #pump(iterator: Source): Promise<void> {
+    // An array computes nothing between its items, so it needs no pauses.
+    const paced = !Array.isArray(this.source);
+    this.#pacer.endPause();
     this.#pumping = true;
     try {
-      for (let before = monotonicNow(); !this.#over && this.#ready.length === 0;) {
+      while (!this.#ended && this.#ready.length === 0) {
         const { done, value } = await iterator.next();
-        if (done) this.#finish();
+        if (done) this.#onSourceEnd();
         else this.#add(value);
-        // An array computes nothing between its items.
-        if (Array.isArray(this.source)) continue;
-        const now = monotonicNow();
-        this.#patience = Math.min(this.#patience + now - before, MOST_PATIENCE);
-        this.#waits = Math.min(this.#waits + (now - before) / SLOW_STEP, GROUP);
-        before = now;
-        if (this.#waits >= 1 && !this.#over) {
-          this.#waitForReader(now);
-          break;
-        }
+        if (paced && !this.#ended && this.#pacer.pauseAfterItem(this.#items !== 1)) break;
       }
     } catch (error) {
-      this.#finish({ error });
+      this.#onSourceEnd({ error });
     }
     this.#pumping = false;
   }
 
-  /** A reader that has missed one item of this batch is far or busy. For later items, it only gets a turn. */
-  #waitForReader(since: number): void {
-    this.#waits--;
-    const giveUp = (): void => nextTurn(() => this.#endWait === endWait && this.#resume());
-    const cancel = startTimer(giveUp, this.#items === 1 ? this.#patience : 0, false);
-    const endWait = (this.#endWait = (): void => {
-      cancel();
-      this.#endWait = undefined;
-      this.#patience -= Math.min(monotonicNow() - since, this.#patience);
-    });
-  }
-
   #resume(): void {
     const iterator = this.#iterator;
-    this.#endWait?.();
     if (iterator && !this.#pumping) void runInContext(this.#context, () => this.#pump(iterator));
   }
 
   #subscribe(observable: Subscribable<unknown>): void {
     const subscription = observable.subscribe({
       next: (item) => {
-        if (this.#readyBytes < MOST_UNREAD_BYTES) this.#add(item);
-        else if (!this.#over) {
+        if (this.#readyBytes < MAX_UNREAD_BYTES) this.#add(item);
+        else if (!this.#ended) {
           const message = `${this.#method.name} is 16 MiB ahead of its reader. Return an async iterable, which can wait.`;
-          this.#abandon(new QueueFullError(message));
+          this.#abort(new QueueFullError(message));
         }
       },
-      error: (error) => this.#finish({ error }),
-      complete: () => this.#finish(),
+      error: (error) => this.#onSourceEnd({ error }),
+      complete: () => this.#onSourceEnd(),
     });
     this.#cleanUp = () => subscription.unsubscribe();
-    if (this.#over) void this.#endSource();
+    if (this.#ended) void this.#closeSource();
   }
 
   #add(item: unknown): void {
-    if (this.#over) return;
-    const batch = this.#batch();
+    if (this.#ended) return;
+    const batch = this.#currentBatch();
     const start = batch.size;
     const attached = batch.buffers.length;
     try {
@@ -212,55 +187,57 @@ export class StreamProducer extends Binder {
     } catch (error) {
       batch.setDataSize(start);
       batch.buffers.length = attached;
-      this.#abandon(error);
+      this.#abort(error);
       return;
     }
+    // Items that left one by one count toward the first batch, so pauses never let the source run further ahead.
+    const endsFirstBatch = ++this.#totalItems === FIRST_BATCH_ITEMS;
     if (batch.buffers.length > attached && !batch.buffers.slice(attached).every(isBuffer)) {
-      this.#sealAlone(batch, start, attached);
-    } else if (++this.#items >= this.#batchItems || batch.size >= BATCH_BYTES) {
-      this.#batchItems = Math.min(this.#batchItems * 2, MOST_BATCH_ITEMS);
-      this.#seal();
+      this.#moveToOwnBatch(batch, start, attached);
+    } else if (++this.#items >= this.#batchItems || endsFirstBatch || batch.size >= BATCH_BYTES) {
+      this.#batchItems = Math.min(this.#batchItems * 2, MAX_BATCH_ITEMS);
+      this.#closeBatch();
     }
     this.#answerSoon();
   }
 
-  /** Gives the item at `start` its own batch: its platform objects may be large, or fail on their way. */
-  #sealAlone(batch: Parcel, start: number, attached: number): void {
+  /** Gives the item at `start` its own batch, because its platform objects may be large or fail to be sent. */
+  #moveToOwnBatch(batch: Parcel, start: number, attached: number): void {
     if (start > 0) {
       const own = this.#origin!.obtainReply();
       own.appendFrom(batch, start);
       batch.setDataSize(start);
       batch.buffers.length = attached;
-      this.#seal();
+      this.#closeBatch();
       this.#filling = own;
     }
-    this.#seal();
+    this.#closeBatch();
   }
 
-  /** The source has ended by itself. What it does after a stop is dropped, as a late reply is. */
-  #finish(failure?: { error: unknown }): void {
-    if (this.#over) return;
+  /** The source has finished or failed. After a stop, that is ignored, as a late reply is. */
+  #onSourceEnd(failure?: { error: unknown }): void {
+    if (this.#ended) return;
     if (this.#iterator) this.#cleanUp = undefined;
     this.#writeEnding(failure);
   }
 
-  /** The stream cannot go on, though its source could. */
-  #abandon(error: unknown): void {
+  /** Fails the stream with `error`, and closes the source, which is still running. */
+  #abort(error: unknown): void {
     this.#writeEnding({ error });
-    void this.#endSource();
+    void this.#closeSource();
   }
 
   #writeEnding(failure: { error: unknown } | undefined): void {
-    this.#over = true;
-    // In a batch of its own, where a failure has room whatever came before.
-    if (failure) this.#seal();
-    const batch = this.#batch();
+    this.#ended = true;
+    // A failure gets its own batch, so that earlier items cannot leave it without room.
+    if (failure) this.#closeBatch();
+    const batch = this.#currentBatch();
     batch.writeInt(failure ? FAILURE : END);
     if (failure) batch.writeException(failure.error);
     this.#answerSoon();
   }
 
-  async #endSource(): Promise<void> {
+  async #closeSource(): Promise<void> {
     const cleanUp = this.#cleanUp;
     this.#cleanUp = undefined;
     try {
@@ -270,12 +247,12 @@ export class StreamProducer extends Binder {
     }
   }
 
-  #batch(): Parcel {
+  #currentBatch(): Parcel {
     return (this.#filling ??= this.#origin!.obtainReply());
   }
 
-  #seal(): void {
-    // It is empty if its first item could not be written.
+  #closeBatch(): void {
+    // The batch is empty if its first item could not be written.
     if (!this.#filling?.size) return;
     this.#ready.push(this.#filling);
     this.#readyBytes += sizeOf(this.#filling);
@@ -283,18 +260,19 @@ export class StreamProducer extends Binder {
     this.#items = 0;
   }
 
-  /** Waiting a turn gathers the items that are at hand, and keeps a local reader from starving the event loop. */
+  /** Answers the pull in the next turn. That gathers more items, and a local reader cannot starve the event loop. */
   #answerSoon(): void {
-    if (!this.#pull || this.#answering || !(this.#over || this.#filling || this.#ready.length > 0)) return;
-    this.#answering = true;
+    if (!this.#pull || this.#answerScheduled || !(this.#ended || this.#filling || this.#ready.length > 0))
+      return;
+    this.#answerScheduled = true;
     nextTurn(() => this.#answer());
   }
 
   #answer(): void {
     const pull = this.#pull!;
     this.#pull = undefined;
-    this.#answering = false;
-    if (this.#ready.length === 0) this.#seal();
+    this.#answerScheduled = false;
+    if (this.#ready.length === 0) this.#closeBatch();
     const batch = this.#ready.shift();
     if (!batch) {
       pull.fail(new IllegalStateError(`The stream of ${this.#method.name} was ended by another reader.`));

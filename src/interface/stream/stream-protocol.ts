@@ -3,7 +3,7 @@ export const PULL = 1;
 /** Stops a producer. The reply comes after its clean-up, unless it is busy making an item. */
 export const STOP = 2;
 
-// A batch is a run of entries, each led by one of these ints.
+// A batch is a sequence of entries. Each starts with one of these ints.
 /** Followed by the item. */
 export const ITEM = 1;
 /** The stream is over. */

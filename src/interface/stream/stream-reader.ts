@@ -5,14 +5,13 @@ import type { AbstractBinder } from '../../binder/abstract-binder.js';
 import { requireBinder, standFor } from '../../binder/senders.js';
 import type { Method } from '../../method/method.js';
 import type { RemoteStream } from '../../method/remote-types.js';
-import { readingWith, signalAmong, startCall, variantFor } from '../outgoing.js';
+import { combineSignals, giveUpFlag, startCall, withReplyReader } from '../outgoing.js';
 import { type Ending, StreamLink } from './stream-link.js';
 
-const dropped = /* @__PURE__ */ new FinalizationRegistry<() => void>((abandon) => abandon());
+const unfinishedReaders = /* @__PURE__ */ new FinalizationRegistry<() => void>((cleanUp) => cleanUp());
 
 /** The receiving end of a stream. It asks for a batch only when it has run out. */
 export class StreamReader implements RemoteStream<unknown> {
-  /** @internal */
   static readonly branded = /* @__PURE__ */ brand(this);
 
   readonly #link: StreamLink;
@@ -20,7 +19,7 @@ export class StreamReader implements RemoteStream<unknown> {
   #index = 0;
   #ending: Ending | undefined;
   #done = false;
-  /** Calls of `next` that wait, which are served in turn. */
+  /** The number of pending `next()` calls, and the promise of the last. They are served in order. */
   #waiting = 0;
   #last: Promise<unknown> | undefined;
 
@@ -29,7 +28,7 @@ export class StreamReader implements RemoteStream<unknown> {
     standFor(this, link);
   }
 
-  /** Whether nothing has been read from it or done to it. */
+  /** Whether the stream has been neither read nor closed. */
   get untouched(): boolean {
     return !this.#last && !this.#link.ending;
   }
@@ -87,7 +86,7 @@ export class StreamReader implements RemoteStream<unknown> {
   #finish(): void {
     this.#done = true;
     this.#items = [];
-    dropped.unregister(this);
+    unfinishedReaders.unregister(this);
   }
 }
 
@@ -97,32 +96,32 @@ export function openStream(
   method: Method,
   args: unknown[],
   options: WaitOptions | undefined,
-  code = method.code,
+  code: number,
 ): StreamReader {
-  const operation = readingWith(method, (reply) => {
+  const operation = withReplyReader(method, (reply) => {
     reply.readException();
     const producer = reply.readStrongBinder();
     reply.recycle();
     return requireBinder(producer, method.name);
   });
-  const signal = signalAmong(args, options?.signal);
-  const variant = variantFor(method, args, options);
+  const signal = combineSignals(args, options?.signal);
+  const flag = giveUpFlag(method, args, options);
   const opening = startCall(
     binder,
     method,
     args,
-    code | variant,
+    code | flag,
     operation,
     signal ? { ...options, signal } : options,
   );
   const link = new StreamLink(method, opening, signal);
   const reader = new StreamReader(link);
-  dropped.register(reader, abandoning(link, binder), reader);
+  unfinishedReaders.register(reader, cleanUpFor(link, binder), reader);
   return reader;
 }
 
-/** What to do if the reader is collected before its end. It is made here, where it cannot hold the reader. */
-function abandoning(link: StreamLink, binder: AbstractBinder): () => void {
+/** The clean-up for a reader that is garbage collected. A closure in `openStream` would keep the reader alive. */
+function cleanUpFor(link: StreamLink, binder: AbstractBinder): () => void {
   return () => {
     if (link.openingFailure) binder.warn(toError(link.openingFailure.error));
     void link.stop({});

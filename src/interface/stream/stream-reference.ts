@@ -13,10 +13,11 @@ const readers = new WeakMap<AbstractBinder, StreamReader>();
 /** A stream inside a value starts when it is first read. */
 export function streamToBinder(source: object): AbstractBinder {
   const known = binders.get(source);
-  if (known instanceof StreamProducer ? !known.over : known && (source as StreamReader).untouched)
-    return known!;
+  // A reader that has not been used is passed on as the binder of its producer.
+  if (known && (known instanceof StreamProducer ? !known.ended : (source as StreamReader).untouched))
+    return known;
   const producer = new StreamProducer(source, READ);
-  // Two readers of an Observable must each get all its items, so only a source that is used up has one identity.
+  // Each reader of an Observable must get all its items, so only a read-once source reuses its producer.
   if (isReadOnce(source)) binders.set(source, producer);
   return producer;
 }
@@ -25,7 +26,7 @@ export function streamFromBinder(binder: AbstractBinder): object {
   if (binder instanceof StreamProducer) return binder.source as object;
   let reader = readers.get(binder);
   if (!reader) {
-    // It is collected together with its proxy, whose release stops the producer.
+    // The reader is garbage collected together with `binder`, and releasing that stops the producer.
     reader = new StreamReader(new StreamLink(READ, Promise.resolve(binder)));
     readers.set(binder, reader);
     binders.set(reader, binder);

@@ -24,7 +24,7 @@ export function isReadOnce(value: object): boolean {
 
 /** Starts to read `value`, or gives undefined if it cannot be pulled from. */
 export function openSource(value: Candidate): Source | undefined {
-  // Unlike their iterators, these two can be stopped while a read waits.
+  // A web stream is cancelled and a Node stream is destroyed, since their iterators cannot stop during a read.
   if (typeof value.getReader === 'function') {
     const reader = value.getReader();
     return {

@@ -1,14 +1,15 @@
 import { attempt } from '../../base/builtins.js';
 import { describe } from '../../base/describe.js';
 import { BadParcelableError } from '../../base/errors.js';
+import { BUFFER_COST, costOf } from '../../binder/object-cost.js';
 import { isDetached } from '../../parcel/android/infer-type.js';
 import { cloneOrRefuse, isBlob, isBuffer, isUrl, moveObjects } from '../../parcel/js/platform-objects.js';
 import { isTransferable, isTransferred, transfer } from '../../parcel/js/transfer.js';
 import type { Layout } from '../../parcel/layout/layout.js';
 import type { Parcel } from '../../parcel/parcel.js';
 import { protocolError } from '../protocol-error.js';
-import { BUFFER, BUFFER_COST, OBJECT } from './commands.js';
-import { type ArrivedObject, costOf, decodeObject, encodeFailure, encodeObject } from './object-frame.js';
+import { BUFFER, OBJECT } from './commands.js';
+import { type ArrivedObject, decodeObject, encodeFailure, encodeObject } from './object-frame.js';
 import type { SessionParts } from './session-parts.js';
 
 /** What the buffers and platform objects of `parcel` add to its size. */

@@ -30,8 +30,3 @@ export const REPLY_BUFFERS_AT = 24;
 
 /** The largest body of a HELLO or a CLOSE. */
 export const MAX_TEXT_SIZE = 16 * 1024;
-
-/** What each buffer counts for beyond its bytes, so that empty ones are bounded too. */
-export const BUFFER_COST = 128;
-/** The same for a platform object other than a URL. */
-export const OBJECT_COST = 1024;

@@ -1,40 +1,22 @@
 // The OBJECT frame, which stands for one platform object. docs/wire.md has its layout.
 import { attempt } from '../../base/builtins.js';
-import { describe, tagOf } from '../../base/describe.js';
+import { describe } from '../../base/describe.js';
 import { BadParcelableError } from '../../base/errors.js';
-import { WINDOW } from '../../binder/limits.js';
+import { BUFFER_COST, fileNameOf } from '../../binder/object-cost.js';
 import { isBlob, isUrl, markIfOnlyMoved } from '../../parcel/js/platform-objects.js';
-import { type Layout, LOOPWIRE_LAYOUT } from '../../parcel/layout/layout.js';
+import { LOOPWIRE_LAYOUT } from '../../parcel/layout/layout.js';
 import { Parcel } from '../../parcel/parcel.js';
 import { protocolError } from '../protocol-error.js';
-import { BUFFER_COST, OBJECT_COST } from './commands.js';
 
 const [URL_KIND, BLOB_KIND, CLONED_KIND, FAILED_KIND] = [1, 2, 3, 4];
 /** The reason of a failure is cut to this length, so that its frame stays below `OBJECT_COST`. */
 const LONGEST_REASON = 400;
 
-/** What `value` counts for against the size limit and its lane's credit. It is never less than its frame. */
-export function costOf(value: object, { platformObjects }: Layout): number {
-  if (isUrl(value)) return BUFFER_COST + 2 * value.href.length;
-  if (isBlob(value)) {
-    const texts = value.type.length + (nameOf(value)?.length ?? 0);
-    return OBJECT_COST + 2 * texts + (platformObjects === 'copied' ? value.size : 0);
-  }
-  if (tagOf(value) === 'ImageData') return OBJECT_COST + (value as ImageData).data.byteLength;
-  // A bitmap's pixels are not copied through the session. They count so that few wait for a slow receiver.
-  const { width, height } = tagOf(value) === 'ImageBitmap' ? (value as ImageBitmap) : { width: 0, height: 0 };
-  return OBJECT_COST + Math.min(4 * width * height, WINDOW / 4);
-}
-
-function nameOf(blob: Blob): string | null {
-  return tagOf(blob) === 'File' ? (blob as File).name : null;
-}
-
 /** The body for `value`, which is entry `index` of its parcel's buffers. A copied Blob's bytes are to follow it. */
 export function encodeObject(index: number, cost: number, value: object): Uint8Array {
   if (isUrl(value)) return encode(index, cost, URL_KIND, value.href);
   if (!isBlob(value)) return encode(index, cost, CLONED_KIND, describe(value).slice(0, LONGEST_REASON));
-  return encode(index, cost, BLOB_KIND, value.type, nameOf(value), (value as File).lastModified);
+  return encode(index, cost, BLOB_KIND, value.type, fileNameOf(value), (value as File).lastModified);
 }
 
 /** The body that takes the place of an object which could not be sent. */
@@ -110,7 +92,7 @@ function readObject(parcel: Parcel, nextPosted: (() => unknown) | undefined): ob
   const contents = nextPosted ? nextPosted() : parcel.bytes.subarray(parcel.position);
   if (nextPosted && !isBlob(contents)) return lost(name === null ? 'a Blob' : 'a File');
   // Node 20 clones a File to a Blob.
-  if (isBlob(contents) && nameOf(contents) === name) return contents;
+  if (isBlob(contents) && fileNameOf(contents) === name) return contents;
   const parts = [contents as BlobPart];
   return name === null
     ? new Blob(parts, { type: text })
