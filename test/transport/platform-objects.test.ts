@@ -19,7 +19,7 @@ import {
 import { spawnService } from 'loopwire/node';
 import { createSessionPair } from 'loopwire/testing';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { seal } from '../../src/transport/nats/envelope.js';
+import { encodeEnvelope } from '../../src/transport/nats/envelope.js';
 import { createRoot, Platform } from '../fixtures/transport/platform-service.js';
 import { next } from '../support/messages.js';
 import { temporaryFolder } from '../support/processes.js';
@@ -369,7 +369,9 @@ describe('where no platform object crosses', () => {
 
   it('NATS names it', () => {
     const message = Message.obtain(null, 1, { values });
-    expect(() => seal({ message, request: false, replyTo: null }, 1000)).toThrow(/values\[0\] is a URL/);
+    expect(() => encodeEnvelope({ message, request: false, replyTo: null }, 1000)).toThrow(
+      /values\[0\] is a URL/,
+    );
   });
 
   it('marshall() names it', () => {

@@ -33,7 +33,7 @@ export interface DeviceOptions {
   stallTimeout?: number | undefined;
 }
 
-/** `DeviceOptions`, checked and with their defaults. */
+/** @internal `DeviceOptions`, checked and with their defaults. */
 export interface Settings extends QueueLimits {
   readonly version: AndroidVersion | undefined;
   /** The API level whose parcel format is used. Unlike `version`, it has a default. */
@@ -65,7 +65,7 @@ function layoutOf(apiLevel: number, partition: 'system' | 'vendor', extended: bo
   };
 }
 
-/** Checks the arguments of `openDevice`, and fills in the defaults. */
+/** @internal Checks the arguments of `openDevice`, and fills in the defaults. */
 export async function toSettings(path: string, options: DeviceOptions): Promise<Settings> {
   if (typeof path !== 'string' || !path || path.includes('\0')) throw mismatch('The device', 'a path', path);
   const {

@@ -8,7 +8,7 @@ import { copyBytes, viewOf } from '../../parcel/buffer-pool.js';
 import { type Layout, LOOPWIRE_LAYOUT } from '../../parcel/layout/layout.js';
 import { Parcel } from '../../parcel/parcel.js';
 import { copyOf } from '../../pipe/pipe.js';
-import { faultOf } from './subject.js';
+import { problemWithName } from './subject.js';
 
 /** The bytes spell `LWN1`. */
 const MAGIC = 0x314e574c;
@@ -25,15 +25,15 @@ const LAYOUT: Layout = {
 /** A message, and where its answers go. */
 export interface Envelope {
   readonly message: Message;
-  /** Whether the reply subject awaits one answer. Otherwise it only hears of a failure. */
+  /** Whether the NATS reply subject expects one answer. Otherwise it is only for reporting a failure. */
   readonly request: boolean;
-  /** The subject that stands for the message's `replyTo`, unless it is a request. */
+  /** The subject that reaches the message's `replyTo`. Null for a request, which uses the NATS reply subject. */
   readonly replyTo: string | null;
 }
 
 /** An envelope that has been read. */
-export interface Received extends Envelope {
-  /** Its bytes, or the memory that its objects take if that is more. */
+export interface ReceivedEnvelope extends Envelope {
+  /** The size of its payload, or the memory that its objects take if that is more. */
   readonly size: number;
 }
 
@@ -48,8 +48,8 @@ function tooLarge(size: string, maxPayload: number): Error {
   );
 }
 
-/** The payload for `envelope`. Throws if the message cannot cross, or is over `maxPayload`. */
-export function seal({ message, request, replyTo }: Envelope, maxPayload: number): Uint8Array {
+/** The payload for an envelope. Throws if the message holds a reference, or is over `maxPayload`. */
+export function encodeEnvelope({ message, request, replyTo }: Envelope, maxPayload: number): Uint8Array {
   const copy = copyOf(message);
   copy.replyTo = null;
   copy.sendingUid = -1;
@@ -61,7 +61,7 @@ export function seal({ message, request, replyTo }: Envelope, maxPayload: number
     const lengthAt = parcel.reserve(4);
     copy.writeToParcel(parcel);
     parcel.view.setInt32(lengthAt, parcel.size - lengthAt - 4, true);
-    // Nothing moves over a network, so what transfer() has marked is copied after the message.
+    // Buffers cannot be transferred over a network, so those marked by transfer() are copied after the message.
     for (const buffer of parcel.buffers as ArrayBuffer[]) parcel.writeByteArray(new Uint8Array(buffer));
   } catch (error) {
     if (!(error instanceof TransactionTooLargeError)) throw error;
@@ -73,8 +73,8 @@ export function seal({ message, request, replyTo }: Envelope, maxPayload: number
   return takeBytes(parcel);
 }
 
-/** The payload that tells a sender of `error`, in a plainer form if the whole is over `maxPayload`. */
-export function sealFailure(error: unknown, maxPayload: number): Uint8Array {
+/** The payload that reports `error` to a sender. Details are left out if it would be over `maxPayload`. */
+export function encodeFailure(error: unknown, maxPayload: number): Uint8Array {
   const parcel = Parcel.withLayout({ ...LAYOUT, maxSize: maxPayload });
   parcel.writeInt(MAGIC);
   parcel.writeInt(FAILURE);
@@ -95,22 +95,22 @@ export function kindOf(payload: Uint8Array): 'message' | 'failure' | 'foreign' {
   return view.getInt32(4, true) & FAILURE ? 'failure' : 'message';
 }
 
-/** Reads what `seal` wrote. Throws `BadParcelableError` for anything else. */
-export function unseal(payload: Uint8Array, subject: string): Received {
+/** Reads what `encodeEnvelope` wrote. Throws `BadParcelableError` for anything else. */
+export function decodeEnvelope(payload: Uint8Array, subject: string): ReceivedEnvelope {
   const parcel = parcelOf(payload);
   try {
-    if (kindOf(payload) !== 'message') throw new Error('No NatsPipe sent it.');
+    if (kindOf(payload) !== 'message') throw new Error('It was not sent by a NatsPipe.');
     parcel.position = 4;
     const flags = parcel.readInt();
     const replyTo = parcel.readString();
-    const fault = replyTo !== null && faultOf(replyTo);
-    if (fault) throw new Error(`The subject of its replyTo ${fault}.`);
+    const problem = replyTo !== null && problemWithName(replyTo);
+    if (problem) throw new Error(`The subject of its replyTo ${problem}.`);
     const start = parcel.consume(parcel.readInt() >>> 0, 'a Message');
     while (parcel.dataAvail() > 0) parcel.buffers.push(parcel.createByteArray()!.buffer);
     parcel.position = start;
     const message = Message.CREATOR.createFromParcel(parcel);
     message.setAsynchronous((flags & ASYNCHRONOUS) !== 0);
-    // NATS does not say who published, and the sender's own claim is not believed.
+    // NATS does not say who published, and the sender's own claim cannot be trusted.
     message.caller = UNKNOWN_CALLER;
     message.sendingUid = -1;
     const size = Math.max(payload.length, parcel.tally?.weight ?? 0);
@@ -124,13 +124,13 @@ export function unseal(payload: Uint8Array, subject: string): Received {
   }
 }
 
-/** What `sealFailure` was given, or else why that cannot be read. */
-export function unsealFailure(payload: Uint8Array): unknown {
+/** Reads the error that `encodeFailure` wrote. If the payload is malformed, returns an error that says so. */
+export function decodeFailure(payload: Uint8Array): unknown {
   const parcel = parcelOf(payload);
   try {
     parcel.position = 8;
     parcel.readException();
-    return new BadParcelableError('A report of a failure names no failure.');
+    return new BadParcelableError('A NATS peer reported a failure, but sent no error.');
   } catch (failure) {
     return failure;
   } finally {

@@ -5,13 +5,13 @@ import type { SubscriptionTable } from './subscription-table.js';
 import type { Warnings } from './warnings.js';
 import { WeakValues } from './weak-values.js';
 
-const MOST_OPEN = 100_000;
+const MAX_OPEN = 100_000;
 /** Milliseconds before a one-way message asks again for a subscription that the server had no room for. */
 const RETRY_INTERVAL = 1000;
 
-/** What takes the messages of one reply subject. Neither method may throw. */
+/** Receives the messages of one reply subject. Neither method may throw. */
 export interface Inbox {
-  receive(arrival: Msg): void;
+  receive(msg: Msg): void;
   /** Nothing will arrive, for this reason. */
   fail(error: Error): void;
 }
@@ -21,7 +21,7 @@ export class Inboxes {
   readonly #connection: NatsConnection;
   readonly #table: SubscriptionTable;
   readonly #prefix: string;
-  readonly #stray: (arrival: Msg) => void;
+  readonly #onUnknown: (msg: Msg) => void;
   readonly #open = new Map<string, Inbox>();
   readonly #weak = new WeakValues<Inbox>();
   #subscribed = false;
@@ -32,17 +32,17 @@ export class Inboxes {
   #warnings: Warnings | undefined;
   #count = 0;
 
-  /** `stray` gets what arrives for an inbox that is no more. */
-  constructor(connection: NatsConnection, table: SubscriptionTable, stray: (arrival: Msg) => void) {
+  /** `onUnknown` gets the messages for inboxes that are not open. */
+  constructor(connection: NatsConnection, table: SubscriptionTable, onUnknown: (msg: Msg) => void) {
     // Permissions often allow only the user's own prefix. The client has it, though its types do not say so.
     const { options } = connection as { options?: { inboxPrefix?: string } };
     this.#connection = connection;
     this.#table = table;
     this.#prefix = `${options?.inboxPrefix || '_INBOX'}.${randomBytes(15).toString('base64url')}`;
-    this.#stray = stray;
+    this.#onUnknown = onUnknown;
   }
 
-  /** A subject that no inbox has had. */
+  /** A new, unused inbox subject. */
   nextSubject(): string {
     return `${this.#prefix}.${(this.#count++).toString(36)}`;
   }
@@ -50,9 +50,9 @@ export class Inboxes {
   /** Throws unless one more inbox can be opened. */
   checkRoom(): void {
     if (this.#refusal) throw this.#refusal;
-    if (this.#open.size < MOST_OPEN) return;
+    if (this.#open.size < MAX_OPEN) return;
     throw new QueueFullError(
-      `This NATS connection has ${MOST_OPEN} open requests and replyTo Messengers, which is its limit. ` +
+      `This NATS connection has ${MAX_OPEN} open requests and replyTo Messengers, which is its limit. ` +
         'Await some requests, and dispose of the Handlers that expect no more answers.',
     );
   }
@@ -66,30 +66,32 @@ export class Inboxes {
     this.#open.delete(subject);
   }
 
-  /** A new subject for `inbox`, for as long as something else holds that. */
+  /** Opens `inbox` on a new subject until it is garbage collected, and returns the subject. */
   openWeakly(inbox: Inbox): string {
     const subject = this.nextSubject();
     this.#weak.add(subject, inbox);
     return subject;
   }
 
-  /** Subscribes, if that is still to do. Call it before publishing what expects an answer. */
+  /**
+   * Subscribes to the inboxes, unless already subscribed. Call it before publishing anything that expects an answer.
+   */
   listen(): void {
     const connection = this.#connection;
     if (this.#subscribed || this.#refusal || connection.isClosed() || connection.isDraining()) return;
     this.#table.add({
       subject: `${this.#prefix}.*`,
-      receive: (arrival) => {
-        const inbox = this.#open.get(arrival.subject) ?? this.#weak.get(arrival.subject);
-        if (inbox) inbox.receive(arrival);
-        else this.#stray(arrival);
+      receive: (msg) => {
+        const inbox = this.#open.get(msg.subject) ?? this.#weak.get(msg.subject);
+        if (inbox) inbox.receive(msg);
+        else this.#onUnknown(msg);
       },
       refused: (error) => this.#refused(error),
     });
     this.#subscribed = true;
   }
 
-  /** As `listen`, for a one-way message. `warnings` hears if the server's limits keep its failures from being reported. */
+  /** As `listen`, for a one-way message. If the server has no room for the subscription, `warnings` is told. */
   listenForFailures(warnings: Warnings): void {
     this.#warnings = warnings;
     if (!this.#subscribed && performance.now() >= this.#retryAt) this.listen();
@@ -109,7 +111,7 @@ export class Inboxes {
   #refused(error: Error): void {
     this.#subscribed = false;
     this.#retryAt = performance.now() + RETRY_INTERVAL;
-    // A user who may only publish is a usual setup, and no cause for a warning.
+    // It is common for a user to be allowed only to publish, so that is not worth a warning.
     if (error instanceof SecurityError) this.#refusal = error;
     else if (!(error instanceof DeadObjectError)) this.#warnings?.add(error, 'subscription');
     this.failAll(error);

@@ -8,7 +8,7 @@ import type { Handler } from '../../handler/handler.js';
 import type { Message } from '../../message/message.js';
 import { HandlerPipe } from '../../pipe/handler-pipe.js';
 import type { Dispatcher, Pipe } from '../../pipe/pipe.js';
-import { Exchange } from './exchange.js';
+import { Bridge } from './bridge.js';
 import { Route } from './route.js';
 import { toSubject } from './subject.js';
 import { NatsSubscription, type SubscribeOptions } from './subscription.js';
@@ -17,15 +17,15 @@ import { Warnings } from './warnings.js';
 /** The events of a `NatsPipe`. */
 export interface NatsPipeEvents {
   /**
-   * Something failed that has no caller to tell: a one-way message, or a subscription. Failures of one kind are told
-   * at most once a second, as the latest and their `count`. With no listener, they go to the console.
+   * A failure with no caller to report it to: a one-way message's, or a subscription's. Failures of one kind are
+   * emitted at most once a second, as the latest one and their `count`. With no listener, they go to the console.
    */
   warning: [warning: Error, count: number];
 }
 
 /**
  * A pipe to a NATS subject, for `new Messenger(pipe)` and `newEmitter`. Delivery is at most once, in each sender's
- * order, and no object reference crosses. The connection stays yours to close; the pipe needs no closing.
+ * order, and object references cannot be sent. You close the connection; the pipe needs no closing.
  */
 export class NatsPipe extends EventEmitter<NatsPipeEvents> implements Pipe {
   /** @internal */
@@ -33,7 +33,7 @@ export class NatsPipe extends EventEmitter<NatsPipeEvents> implements Pipe {
 
   /** The subject, as the server sees it. */
   readonly subject: string;
-  readonly #exchange: Exchange;
+  readonly #bridge: Bridge;
   readonly #route: Route;
 
   /**
@@ -48,10 +48,10 @@ export class NatsPipe extends EventEmitter<NatsPipeEvents> implements Pipe {
       );
     }
     this.subject = toSubject(subject);
-    this.#exchange = Exchange.of(connection);
+    this.#bridge = Bridge.of(connection);
     const warnings = new Warnings((warning, count) => this.emit('warning', warning, count));
-    this.#route = new Route(this.#exchange, this.subject, warnings);
-    this.#exchange.name(this, this.subject);
+    this.#route = new Route(this.#bridge, this.subject, warnings);
+    this.#bridge.setSubject(this, this.subject);
   }
 
   /**
@@ -80,7 +80,7 @@ export class NatsPipe extends EventEmitter<NatsPipeEvents> implements Pipe {
   ): Promise<NatsSubscription> {
     options.signal?.throwIfAborted();
     return await NatsSubscription.open(
-      this.#exchange,
+      this.#bridge,
       this.#route,
       new HandlerPipe(receiver, options),
       options,

@@ -8,35 +8,39 @@ import { toError } from '../../base/warning.js';
 import { WritePacer } from '../../base/write-pacer.js';
 import { QUEUE_LIMITS, WINDOW } from '../../binder/limits.js';
 import { checkPayload } from './envelope.js';
-import { refusedBy } from './refusals.js';
+import { permissionError } from './refusals.js';
 
 /** The server's default, for a connection that has not yet been told its own. */
-const USUAL_MAX_PAYLOAD = 1024 * 1024;
+const DEFAULT_MAX_PAYLOAD = 1024 * 1024;
 
 /** One NATS message on its way to the server. */
-export interface Letter {
+export interface Publication {
   readonly subject: string;
   readonly reply: string | undefined;
   readonly payload: Uint8Array;
-  /** Hears that the letter has not, or may not have, reached the server. Must not throw. */
+  /** Called when the message has not, or may not have, reached the server. Must not throw. */
   fail(error: Error): void;
 }
 
 /**
- * What one connection has sent that its server has not yet confirmed.
+ * Publishes a connection's messages, and tracks each until the server has confirmed it.
  *
- * The client's own buffer has no bound, and is emptied without a word at each attempt to reconnect. So letters are
- * held here while the connection is down, and otherwise counted until a PING that follows them is answered.
+ * The client's own buffer has no limit, and is silently emptied at each attempt to reconnect. So messages are held
+ * here while the connection is down. Otherwise they are published in batches, each followed by a PING, and the
+ * server's PONG confirms the batch.
  */
 export class Publisher {
   readonly #connection: NatsConnection;
-  readonly #held = new Set<Letter>();
-  /** The published letters that each unanswered PING follows. */
-  readonly #batches = new Set<Letter[]>();
-  /** The letters of those batches that have not been refused. Kept only from a refusal until no batch is left. */
-  #bySubject: Map<string, Set<Letter>> | undefined;
+  readonly #held = new Set<Publication>();
+  /** The unconfirmed batches. */
+  readonly #batches = new Set<Publication[]>();
+  /**
+   * Indexes the messages in those batches that have not been refused. Built at a refusal, and dropped with the last
+   * batch.
+   */
+  #bySubject: Map<string, Set<Publication>> | undefined;
   /** The batch whose PING has not gone yet. */
-  #current: Letter[] | undefined;
+  #current: Publication[] | undefined;
   #batchesOpened = 0;
   #batchesConfirmed = 0;
   #messages = 0;
@@ -44,15 +48,15 @@ export class Publisher {
   #maxPayload: number;
   #online: boolean;
   #closeReason: Error | undefined;
-  /** What the server said before it hung up, if anything. */
-  hangUpReason: Error | undefined;
+  /** The server's last error, which explains the disconnect that follows it. */
+  serverError: Error | undefined;
   readonly #pacer = new WritePacer();
   readonly #waiters = new Waiters();
 
   constructor(connection: NatsConnection) {
     this.#connection = connection;
     this.#online = connection.info !== undefined;
-    this.#maxPayload = connection.info?.max_payload ?? USUAL_MAX_PAYLOAD;
+    this.#maxPayload = connection.info?.max_payload ?? DEFAULT_MAX_PAYLOAD;
   }
 
   /** The most bytes that the server takes in one message. */
@@ -70,29 +74,29 @@ export class Publisher {
     if (this.#connection.isClosed()) throw connectionClosed();
   }
 
-  /** Publishes `letter`, or holds it until the connection is back. Throws if it can do neither. */
-  post(letter: Letter): void {
+  /** Publishes `publication`, or holds it until the connection is back. Throws if it can do neither. */
+  post(publication: Publication): void {
     this.checkOpen();
     const { maxUnsentBytes, maxUnsentMessages } = QUEUE_LIMITS;
-    if (this.#messages >= maxUnsentMessages || this.#bytes + letter.payload.length > maxUnsentBytes) {
+    if (this.#messages >= maxUnsentMessages || this.#bytes + publication.payload.length > maxUnsentBytes) {
       throw new QueueFullError(
-        `A message for ${letter.subject} was refused: ${this.#messages} messages of ${formatSize(this.#bytes)} wait for the NATS server, ` +
+        `A message for ${publication.subject} was refused: ${this.#messages} messages of ${formatSize(this.#bytes)} wait for the NATS server, ` +
           `and the limits are ${maxUnsentMessages} and ${formatSize(maxUnsentBytes)}. Await drain() when needsDrain() says so.`,
       );
     }
-    if (this.#online) this.#publish(letter);
-    else this.#held.add(letter);
-    this.#count(letter, 1);
+    if (this.#online) this.#publish(publication);
+    else this.#held.add(publication);
+    this.#count(publication, 1);
   }
 
-  /** Whether `letter` waits for the connection to come back. */
-  holds(letter: Letter): boolean {
-    return this.#held.has(letter);
+  /** Whether `publication` waits for the connection to come back. */
+  holds(publication: Publication): boolean {
+    return this.#held.has(publication);
   }
 
-  /** Forgets `letter`, if it has not been published. */
-  withdraw(letter: Letter): void {
-    if (this.#held.delete(letter)) this.#count(letter, -1);
+  /** Cancels `publication`, if it is still held. */
+  withdraw(publication: Publication): void {
+    if (this.#held.delete(publication)) this.#count(publication, -1);
   }
 
   needsDrain(): boolean {
@@ -101,7 +105,7 @@ export class Publisher {
 
   /** Resolves when the server has read all that the connection has been given so far, subscriptions included. */
   confirm(subject: string, options?: WaitOptions): Promise<void> {
-    if (this.#online) this.#batch();
+    if (this.#online) this.#openBatch();
     const awaited = this.#batchesOpened + (this.#online ? 0 : 1);
     const ready = (): boolean => {
       this.checkOpen();
@@ -110,53 +114,53 @@ export class Publisher {
     return this.#waiters.until(ready, subject, options);
   }
 
-  /** The server has refused a letter for `subject`. It does not say which, so each one that is unconfirmed fails. */
+  /** The server has refused a message for `subject`. It does not say which, so all unconfirmed ones fail. */
   refuse(subject: string, cause: Error): void {
     let error: Error | undefined;
-    for (const letter of this.#index().get(subject) ?? []) {
-      this.#unlist(letter);
-      this.#fail(letter, (error ??= refusedBy(cause)));
+    for (const publication of this.#index().get(subject) ?? []) {
+      this.#removeFromIndex(publication);
+      this.#fail(publication, (error ??= permissionError(cause)));
     }
   }
 
-  /** The server has refused a reply subject. They all have one prefix, so each unconfirmed letter with one fails. */
+  /** The server has refused a reply subject. All share one prefix, so every unconfirmed message that has one fails. */
   refuseReplies(cause: Error): void {
-    for (const [subject, letters] of this.#index()) {
-      if (letters.values().next().value!.reply) this.refuse(subject, cause);
+    for (const [subject, publications] of this.#index()) {
+      if (publications.values().next().value!.reply) this.refuse(subject, cause);
     }
   }
 
-  /** The most bytes that the subject and the reply subject of an unconfirmed letter take. */
-  longestNames(): number {
+  /** The greatest length, in bytes, of an unconfirmed message's subject plus its reply subject. */
+  maxNamesLength(): number {
     return [...this.#batches]
       .flat()
       .reduce((most, { subject, reply = '' }) => Math.max(most, Buffer.byteLength(subject + reply)), 0);
   }
 
-  /** The error for what a broken connection has done, with the server's reason if it gave one. */
-  broken(consequence: string): DeadObjectError {
-    const cause = this.hangUpReason;
+  /** The error for a `consequence` of a broken connection, with the server's reason if it gave one. */
+  disconnectError(consequence: string): DeadObjectError {
+    const cause = this.serverError;
     const text = `The connection to NATS broke${cause ? ` (${cause.message})` : ''}. ${consequence}`;
     return new DeadObjectError(text, cause && { cause });
   }
 
   disconnected(): void {
     this.#online = false;
-    for (const batch of this.#batches) this.#lose(batch);
+    for (const batch of this.#batches) this.#failBatch(batch);
   }
 
   reconnected(): void {
     this.#online = true;
-    this.hangUpReason = undefined;
-    this.#batch();
-    for (const letter of this.#held) {
-      this.#held.delete(letter);
+    this.serverError = undefined;
+    this.#openBatch();
+    for (const publication of this.#held) {
+      this.#held.delete(publication);
       try {
         // This may be another server, with another limit.
-        checkPayload(letter.payload.length, this.maxPayload);
-        this.#publish(letter);
+        checkPayload(publication.payload.length, this.maxPayload);
+        this.#publish(publication);
       } catch (error) {
-        this.#fail(letter, toError(error));
+        this.#fail(publication, toError(error));
       }
     }
   }
@@ -167,58 +171,66 @@ export class Publisher {
     this.#closeReason = reason;
     this.#batches.clear();
     this.#bySubject = undefined;
-    for (const letter of this.#held) {
-      this.#held.delete(letter);
-      this.#fail(letter, reason);
+    for (const publication of this.#held) {
+      this.#held.delete(publication);
+      this.#fail(publication, reason);
     }
     this.#waiters.check();
   }
 
-  #publish(letter: Letter): void {
-    const batch = this.#batch();
+  #publish(publication: Publication): void {
+    const batch = this.#openBatch();
     try {
-      this.#connection.publish(letter.subject, letter.payload, { reply: letter.reply });
+      this.#connection.publish(publication.subject, publication.payload, { reply: publication.reply });
     } catch (cause) {
       throw connectionClosed(cause);
     }
-    batch.push(letter);
-    if (this.#bySubject) this.#list(letter);
+    batch.push(publication);
+    if (this.#bySubject) this.#addToIndex(publication);
     if (this.#pacer.due()) this.#flush();
   }
 
-  #index(): Map<string, Set<Letter>> {
+  #index(): Map<string, Set<Publication>> {
     if (!this.#bySubject) {
       this.#bySubject = new Map();
-      for (const batch of this.#batches) for (const letter of batch) this.#list(letter);
+      for (const batch of this.#batches) for (const publication of batch) this.#addToIndex(publication);
     }
     return this.#bySubject;
   }
 
-  #list(letter: Letter): void {
+  #addToIndex(publication: Publication): void {
     const index = this.#bySubject!;
-    index.set(letter.subject, (index.get(letter.subject) ?? new Set<Letter>()).add(letter));
+    index.set(
+      publication.subject,
+      (index.get(publication.subject) ?? new Set<Publication>()).add(publication),
+    );
   }
 
-  /** False if `letter` has been refused already. */
-  #unlist(letter: Letter): boolean {
-    const letters = this.#bySubject!.get(letter.subject);
-    if (!letters?.delete(letter)) return false;
-    if (letters.size === 0) this.#bySubject!.delete(letter.subject);
+  /** Returns false if `publication` has already been refused. */
+  #removeFromIndex(publication: Publication): boolean {
+    const publications = this.#bySubject!.get(publication.subject);
+    if (!publications?.delete(publication)) return false;
+    if (publications.size === 0) this.#bySubject!.delete(publication.subject);
     return true;
   }
 
-  /** Removes `batch`, and returns those of its letters that have not been refused. Undefined if it is gone already. */
-  #take(batch: Letter[]): Letter[] | undefined {
+  /** Removes `batch` and returns its messages that have not been refused, or undefined if it was already removed. */
+  #removeBatch(batch: Publication[]): Publication[] | undefined {
     if (!this.#batches.delete(batch)) return undefined;
-    const letters = this.#bySubject ? batch.filter((letter) => this.#unlist(letter)) : batch;
+    const publications = this.#bySubject
+      ? batch.filter((publication) => this.#removeFromIndex(publication))
+      : batch;
     if (this.#batches.size === 0) this.#bySubject = undefined;
-    return letters;
+    return publications;
   }
 
-  /** The open batch. Its microtask precedes the client's own, so that one write carries the PING too. */
-  #batch(): Letter[] {
+  /**
+   * Returns the open batch, or opens one. It is flushed before the client's own microtask, so one write has the PING
+   * too.
+   */
+  #openBatch(): Publication[] {
     if (this.#current) return this.#current;
-    const batch: Letter[] = (this.#current = []);
+    const batch: Publication[] = (this.#current = []);
     this.#batchesOpened++;
     this.#batches.add(batch);
     void Promise.resolve().then(() => {
@@ -236,31 +248,31 @@ export class Publisher {
     this.#current = undefined;
     this.#connection.flush().then(
       // A refusal precedes the PONG on the wire, but the client takes longer to pass it on.
-      () => nextTurn(() => this.#confirmed(batch, number)),
-      () => this.#lose(batch),
+      () => nextTurn(() => this.#confirmBatch(batch, number)),
+      () => this.#failBatch(batch),
     );
   }
 
-  #confirmed(batch: Letter[], number: number): void {
-    const letters = this.#take(batch);
-    if (!letters) return;
-    for (const letter of letters) this.#count(letter, -1);
+  #confirmBatch(batch: Publication[], number: number): void {
+    const publications = this.#removeBatch(batch);
+    if (!publications) return;
+    for (const publication of publications) this.#count(publication, -1);
     this.#batchesConfirmed = number;
     this.#waiters.check();
   }
 
-  #lose(batch: Letter[]): void {
+  #failBatch(batch: Publication[]): void {
     if (this.#current === batch) this.#current = undefined;
-    const error = this.broken('A message may not have arrived.');
-    for (const letter of this.#take(batch) ?? []) this.#fail(letter, error);
+    const error = this.disconnectError('A message may not have arrived.');
+    for (const publication of this.#removeBatch(batch) ?? []) this.#fail(publication, error);
   }
 
-  #fail(letter: Letter, error: Error): void {
-    this.#count(letter, -1);
-    letter.fail(error);
+  #fail(publication: Publication, error: Error): void {
+    this.#count(publication, -1);
+    publication.fail(error);
   }
 
-  #count({ payload }: Letter, sign: 1 | -1): void {
+  #count({ payload }: Publication, sign: 1 | -1): void {
     this.#messages += sign;
     this.#bytes += sign * payload.length;
   }

@@ -1,4 +1,4 @@
-// Reads the server's -ERR lines. The client names the subject of only some, and leaves the server's escapes in it.
+// Parses the server's -ERR lines. The client extracts the subject from only some, and does not unescape it.
 import { QueueFullError, SecurityError } from '../../base/errors.js';
 
 /** What the server has refused. After `longLine`, and after most of `other`, it closes the connection. */
@@ -31,7 +31,7 @@ function unquote(name: string): string {
 }
 
 /** The error for a subject that the server's permissions forbid. */
-export function refusedBy(cause: Error): SecurityError {
+export function permissionError(cause: Error): SecurityError {
   return new SecurityError(`The NATS server refused: ${cause.message}`, { cause });
 }
 

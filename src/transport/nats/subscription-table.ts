@@ -2,13 +2,13 @@ import type { Msg, NatsConnection, Subscription } from '@nats-io/transport-node'
 import { IllegalArgumentError } from '../../base/errors.js';
 import { toError } from '../../base/warning.js';
 import { connectionClosed, type Publisher } from './publisher.js';
-import { refusedBy, tooManySubscriptions } from './refusals.js';
+import { permissionError, tooManySubscriptions } from './refusals.js';
 
-/** Who wants the messages of a subject. No method may throw. */
+/** Receives the messages of one subscription. No method may throw. */
 export interface Subscriber {
   readonly subject: string;
   readonly queue?: string | undefined;
-  receive(arrival: Msg): void;
+  receive(msg: Msg): void;
   /** The server has the subscription. It is called again after each reconnect. */
   confirmed?(): void;
   /** The subscription has been refused or revoked, and is removed. */
@@ -23,18 +23,18 @@ export interface Subscriber {
  */
 export class SubscriptionTable {
   readonly #connection: NatsConnection;
-  readonly #outbox: Publisher;
+  readonly #publisher: Publisher;
   readonly #subscriptions = new Map<Subscriber, Subscription>();
   readonly #unconfirmed = new Set<Subscriber>();
-  /** The refusals for want of room whose subscription has not been found. */
-  #unexplained = 0;
+  /** How many `max_subscriptions` refusals have not yet been matched to a subscription. */
+  #unmatchedRefusals = 0;
   #added = 0;
   #reconnects = 0;
   #checking = false;
 
-  constructor(connection: NatsConnection, outbox: Publisher) {
+  constructor(connection: NatsConnection, publisher: Publisher) {
     this.#connection = connection;
-    this.#outbox = outbox;
+    this.#publisher = publisher;
   }
 
   /** Subscribes. Throws if the connection is closed or draining. */
@@ -62,7 +62,7 @@ export class SubscriptionTable {
   /** The client has sent every subscription again, to a server that may have other limits. */
   reconnected(): void {
     this.#reconnects++;
-    this.#unexplained = 0;
+    this.#unmatchedRefusals = 0;
     this.#unconfirmed.clear();
     for (const subscriber of this.#subscriptions.keys()) this.#unconfirmed.add(subscriber);
     void this.#check();
@@ -70,25 +70,27 @@ export class SubscriptionTable {
 
   /** The server had no room for one subscription, which may be one that the user made with the client itself. */
   limitReached(): void {
-    if (this.#checking) this.#unexplained++;
+    if (this.#checking) this.#unmatchedRefusals++;
   }
 
   /** Ends the subscriptions that the server's permissions forbid, where the client has not recognised them. */
   forbid(matches: (subscriber: Subscriber, id: number) => boolean, cause: Error): void {
     for (const [subscriber, subscription] of this.#subscriptions) {
-      if (matches(subscriber, subscription.getID())) this.#refuse(subscriber, refusedBy(cause));
+      if (matches(subscriber, subscription.getID())) this.#refuse(subscriber, permissionError(cause));
     }
   }
 
   /**
-   * The server hangs up on a line that is too long, and the client would repeat a subscription at each reconnect. This
-   * ends the longest unconfirmed one, unless a message with names of `rivalLength` bytes is the likelier cause.
+   * The server disconnects on a line that is too long, and the client would send the subscription again at each
+   * reconnect. So this ends the longest unconfirmed subscription, unless a message with names of `messageLength` bytes
+   * is longer.
    */
-  lineTooLong(rivalLength: number, cause: Error): void {
-    let [longest, most]: [Subscriber | undefined, number] = [undefined, rivalLength];
+  lineTooLong(messageLength: number, cause: Error): void {
+    let longest: Subscriber | undefined;
+    let maxLength = messageLength;
     for (const subscriber of this.#unconfirmed) {
       const length = Buffer.byteLength(subscriber.subject + (subscriber.queue ?? ''));
-      if (length > most) [longest, most] = [subscriber, length];
+      if (length > maxLength) [longest, maxLength] = [subscriber, length];
     }
     if (!longest) return;
     const text = `The NATS server refused the subscription to ${longest.subject}: ${cause.message}. Use shorter names, or raise max_control_line on the server.`;
@@ -96,13 +98,13 @@ export class SubscriptionTable {
   }
 
   #subscribe(subscriber: Subscriber): void {
-    this.#outbox.checkOpen();
+    this.#publisher.checkOpen();
     if (this.#connection.isDraining()) throw connectionClosed();
     const subscription = this.#connection.subscribe(subscriber.subject, {
       queue: subscriber.queue,
-      callback: (cause, arrival) => {
-        if (cause) this.#refuse(subscriber, refusedBy(cause));
-        else subscriber.receive(arrival);
+      callback: (cause, msg) => {
+        if (cause) this.#refuse(subscriber, permissionError(cause));
+        else subscriber.receive(msg);
       },
     });
     this.#subscriptions.set(subscriber, subscription);
@@ -125,7 +127,7 @@ export class SubscriptionTable {
       for (const subscriber of this.#unconfirmed) this.#refuse(subscriber, toError(error));
     }
     this.#checking = false;
-    this.#unexplained = 0;
+    this.#unmatchedRefusals = 0;
   }
 
   /** A reconnect ends the round, since it makes every subscription unconfirmed again. */
@@ -134,32 +136,32 @@ export class SubscriptionTable {
     let round = [...this.#unconfirmed];
     await this.#roundTrip();
     // The refusals may be those of subscriptions that were added meanwhile.
-    if (this.#unexplained > 0) {
+    if (this.#unmatchedRefusals > 0) {
       round = [...this.#unconfirmed];
       await this.#roundTrip();
     }
     for (const subscriber of round.reverse()) {
-      if (reconnects === this.#reconnects && this.#unexplained > 0) await this.#repeat(subscriber);
+      if (reconnects === this.#reconnects && this.#unmatchedRefusals > 0) await this.#retry(subscriber);
       if (reconnects !== this.#reconnects) return;
       if (this.#unconfirmed.delete(subscriber)) subscriber.confirmed?.();
     }
   }
 
-  /** Gives up the subscription and asks for it again. That succeeds if the server had accepted it, or has room now. */
-  async #repeat(subscriber: Subscriber): Promise<void> {
+  /** Unsubscribes and subscribes again, to see whether the server refuses this subscription. */
+  async #retry(subscriber: Subscriber): Promise<void> {
     if (this.#subscriptions.get(subscriber)?.isDraining() !== false) return;
-    const [unexplained, added, reconnects] = [this.#unexplained, this.#added, this.#reconnects];
+    const [unmatchedRefusals, added, reconnects] = [this.#unmatchedRefusals, this.#added, this.#reconnects];
     void this.drain(subscriber);
     this.#subscribe(subscriber);
     await this.#roundTrip();
-    if (reconnects !== this.#reconnects || unexplained === this.#unexplained) return;
-    // Both attempts are explained, unless the latest refusal may be that of a newer subscription.
-    if (added === this.#added) this.#unexplained -= 2;
+    if (reconnects !== this.#reconnects || unmatchedRefusals === this.#unmatchedRefusals) return;
+    // This accounts for two refusals, the original and the retry, unless a newer subscription may have caused one.
+    if (added === this.#added) this.#unmatchedRefusals -= 2;
     this.#refuse(subscriber, tooManySubscriptions(subscriber.subject));
   }
 
   /** Resolves when the server has answered all that was sent so far. */
   #roundTrip(): Promise<void> {
-    return this.#outbox.confirm('Subscribing');
+    return this.#publisher.confirm('Subscribing');
   }
 }

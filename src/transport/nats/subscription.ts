@@ -2,8 +2,8 @@ import { brand } from '../../base/brand.js';
 import { waitFor, type WaitOptions, withDeadline } from '../../base/wait.js';
 import { deadObject } from '../../binder/abstract-binder.js';
 import type { HandlerPipe, HandlerPipeOptions } from '../../pipe/handler-pipe.js';
-import type { Exchange, Watcher } from './exchange.js';
-import { Intake, type PendingLimits } from './intake.js';
+import { BoundedReceiver, type PendingLimits } from './bounded-receiver.js';
+import type { Bridge, ConnectionListener } from './bridge.js';
 import type { Route } from './route.js';
 import { checkName } from './subject.js';
 import type { Subscriber } from './subscription-table.js';
@@ -18,18 +18,18 @@ export interface SubscribeOptions extends HandlerPipeOptions, PendingLimits, Wai
 const SUBSCRIBE_TIMEOUT = 30_000;
 const CLOSE_TIMEOUT = 5000;
 
-/** A receiver's place on a subject. It ends with the connection, with its handler or looper, or by `close()`. */
+/** A receiver's subscription to a subject. It ends with the connection, with its handler or looper, or by `close()`. */
 export class NatsSubscription {
   /** @internal */
   static readonly branded = /* @__PURE__ */ brand(this);
 
-  readonly #exchange: Exchange;
+  readonly #bridge: Bridge;
   readonly #subject: string;
   readonly #warnings: Warnings;
-  readonly #intake: Intake;
+  readonly #receiver: BoundedReceiver;
   readonly #subscriber: Subscriber;
   readonly #stopWatching: () => void;
-  /** Whether `open` has handed this over, so that a refusal is no longer its to throw. */
+  /** Whether `open` has resolved. Before that a refusal makes it reject, and after that a refusal is a warning. */
   #established = false;
   #refusal: Error | undefined;
   /** Ends the wait of `open`, once the server has accepted or refused. */
@@ -37,10 +37,12 @@ export class NatsSubscription {
   #closing: Promise<void> | undefined;
   #ended = false;
 
-  readonly #watcher: Watcher = {
+  readonly #listener: ConnectionListener = {
     disconnected: () => {
       this.#warn(
-        this.#exchange.outbox.broken(`What is sent to ${this.#subject} until it is back does not come here.`),
+        this.#bridge.publisher.disconnectError(
+          `The subscription to ${this.#subject} misses what is sent until it reconnects.`,
+        ),
       );
     },
     closed: (reason) => {
@@ -49,40 +51,40 @@ export class NatsSubscription {
     },
   };
 
-  private constructor(exchange: Exchange, route: Route, pipe: HandlerPipe, options: SubscribeOptions) {
+  private constructor(bridge: Bridge, route: Route, pipe: HandlerPipe, options: SubscribeOptions) {
     const { subject, warnings } = route;
     const queue = options.queue === undefined ? undefined : checkName(options.queue, 'queue group');
-    this.#exchange = exchange;
+    this.#bridge = bridge;
     this.#subject = subject;
     this.#warnings = warnings;
-    this.#intake = new Intake(pipe, `The subscriber of ${subject}`, options);
+    this.#receiver = new BoundedReceiver(pipe, `The subscriber of ${subject}`, options);
     if (pipe.death) throw deadObject(`Subscribing to ${subject}`, pipe.death);
     this.#subscriber = {
       subject,
       queue,
-      receive: (arrival) => exchange.deliver(arrival, this.#intake, warnings),
+      receive: (msg) => bridge.deliver(msg, this.#receiver, warnings),
       confirmed: () => this.#answered?.(),
       refused: (error) => this.#refused(error),
     };
-    exchange.subscriptions.add(this.#subscriber);
-    exchange.watchers.add(this.#watcher);
+    bridge.subscriptions.add(this.#subscriber);
+    bridge.listeners.add(this.#listener);
     this.#stopWatching = pipe.watchEnd(() => void this.close());
   }
 
   /** @internal Subscribes, and resolves once the server has agreed. */
   static async open(
-    exchange: Exchange,
+    bridge: Bridge,
     route: Route,
     pipe: HandlerPipe,
     options: SubscribeOptions,
   ): Promise<NatsSubscription> {
     const { signal, timeout = SUBSCRIBE_TIMEOUT } = options;
-    const subscription = new NatsSubscription(exchange, route, pipe, options);
+    const subscription = new NatsSubscription(bridge, route, pipe, options);
     try {
       await waitFor<void>({ signal, timeout }, `Subscribing to ${route.subject}`, (resolve) => {
         subscription.#answered = resolve;
       });
-      exchange.outbox.checkOpen();
+      bridge.publisher.checkOpen();
       if (subscription.#refusal) throw subscription.#refusal;
     } catch (error) {
       subscription.#end();
@@ -104,8 +106,8 @@ export class NatsSubscription {
   close({ signal, timeout = CLOSE_TIMEOUT }: WaitOptions = {}): Promise<void> {
     const subject = `Closing the subscription to ${this.#subject}`;
     return (this.#closing ??= withDeadline({ signal, timeout }, subject, async (deadline) => {
-      await this.#leave(subject, deadline);
-      await this.#intake.idle(subject, { signal: deadline });
+      await this.#unsubscribe(subject, deadline);
+      await this.#receiver.idle(subject, { signal: deadline });
     })
       .catch((error) => this.#warn(error))
       .finally(() => this.#end()));
@@ -122,10 +124,10 @@ export class NatsSubscription {
   }
 
   /** Unsubscribes, and waits for the messages that were on their way. */
-  async #leave(subject: string, signal: AbortSignal): Promise<void> {
-    if (this.#ended || !this.#exchange.outbox.online) return this.#end();
+  async #unsubscribe(subject: string, signal: AbortSignal): Promise<void> {
+    if (this.#ended || !this.#bridge.publisher.online) return this.#end();
     await waitFor<void>({ signal }, subject, (resolve) => {
-      void this.#exchange.subscriptions.drain(this.#subscriber).then(() => resolve());
+      void this.#bridge.subscriptions.drain(this.#subscriber).then(() => resolve());
     });
   }
 
@@ -143,8 +145,8 @@ export class NatsSubscription {
     if (this.#ended) return;
     this.#ended = true;
     this.#stopWatching();
-    this.#exchange.watchers.delete(this.#watcher);
-    this.#exchange.subscriptions.remove(this.#subscriber);
+    this.#bridge.listeners.delete(this.#listener);
+    this.#bridge.subscriptions.remove(this.#subscriber);
     this.#answered?.();
   }
 }

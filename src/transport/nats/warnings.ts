@@ -1,10 +1,10 @@
-import { endOfTurn, startTimer } from '../../base/timers.js';
-import { logWarning, toError, warn } from '../../base/warning.js';
+import { callSafely, endOfTurn, startTimer } from '../../base/timers.js';
+import { logWarning, toError } from '../../base/warning.js';
 
 /** Milliseconds between two warnings of one kind. */
 const INTERVAL = 1000;
 
-interface Tally {
+interface Counter {
   latest: Error;
   count: number;
 }
@@ -12,42 +12,44 @@ interface Tally {
 /** Gives a warning to its listeners. False if there are none. */
 type Emit = (warning: Error, count: number) => boolean;
 
-/** The warnings of one pipe. Messages fail by the thousand, so failures of one kind are counted and told together. */
+/**
+ * The warnings of one pipe. Messages can fail by the thousand, so failures of one kind are counted and emitted
+ * together.
+ */
 export class Warnings {
   readonly #emit: Emit;
-  readonly #tallies = new Map<string, Tally>();
+  readonly #counters = new Map<string, Counter>();
 
   constructor(emit: Emit = () => false) {
     this.#emit = emit;
   }
 
-  /** Counts a failure with those of its `topic` and code. The first is told at the end of this turn. Never throws. */
+  /**
+   * Counts a failure among those with its `topic` and code. The first is emitted at the end of this turn. Never
+   * throws.
+   */
   add(failure: unknown, topic: 'message' | 'subscription' = 'message'): void {
     const error = toError(failure);
     const { code } = error as { code?: unknown };
     const kind = `${topic} ${typeof code === 'string' ? code : ''}`;
-    const tally = this.#tallies.get(kind);
-    if (tally) {
-      tally.latest = error;
-      tally.count++;
+    const counter = this.#counters.get(kind);
+    if (counter) {
+      counter.latest = error;
+      counter.count++;
       return;
     }
-    this.#tallies.set(kind, { latest: error, count: 1 });
-    endOfTurn(() => this.#tell(kind));
+    this.#counters.set(kind, { latest: error, count: 1 });
+    endOfTurn(() => this.#flush(kind));
   }
 
-  #tell(kind: string): void {
-    const tally = this.#tallies.get(kind)!;
-    const { latest, count } = tally;
-    if (count === 0) return void this.#tallies.delete(kind);
-    tally.count = 0;
-    // The timer keeps Node alive, or a program that ends now would not hear of its last losses.
-    startTimer(() => this.#tell(kind), INTERVAL);
-    const emit = (): boolean => {
-      if (!this.#emit(latest, count))
-        logWarning(latest, count > 1 ? `loopwire (${count} times):` : undefined);
-      return true;
-    };
-    warn({ emit }, latest);
+  #flush(kind: string): void {
+    const counter = this.#counters.get(kind)!;
+    const { latest, count } = counter;
+    if (count === 0) return void this.#counters.delete(kind);
+    counter.count = 0;
+    // The timer keeps Node alive, so that a program that is ending still gets its last warnings.
+    startTimer(() => this.#flush(kind), INTERVAL);
+    const label = count > 1 ? `loopwire (${count} times):` : undefined;
+    callSafely(() => this.#emit(latest, count) || logWarning(latest, label));
   }
 }

@@ -1,6 +1,6 @@
 import { runInContext } from '../../base/async-context.js';
-import { describe } from '../../base/describe.js';
-import { IllegalArgumentError, QueueFullError } from '../../base/errors.js';
+import { mismatch } from '../../base/checks.js';
+import { QueueFullError } from '../../base/errors.js';
 import { formatSize } from '../../base/format-size.js';
 import type { WaitOptions } from '../../base/wait.js';
 import { Waiters } from '../../base/waiters.js';
@@ -17,8 +17,8 @@ export interface PendingLimits {
   maxPendingBytes?: number | undefined;
 }
 
-/** @internal The way from NATS into one receiver, with a bound on what the receiver has not finished with. */
-export class Intake {
+/** @internal Delivers messages to one pipe, and limits how many its handler has not yet finished with. */
+export class BoundedReceiver {
   readonly #pipe: Pipe;
   readonly #name: string;
   readonly #maxMessages: number;
@@ -28,7 +28,7 @@ export class Intake {
   #overflow: Error | undefined;
   readonly #waiters = new Waiters();
 
-  /** `name` says in an error who the receiver is. */
+  /** `name` identifies the receiver in errors. */
   constructor(pipe: Pipe, name: string, limits: PendingLimits = {}) {
     this.#pipe = pipe;
     this.#name = name;
@@ -46,8 +46,10 @@ export class Intake {
     ));
   }
 
-  /** Takes `message` over, or throws. `request` is told what becomes of it. */
-  take(message: Message, size: number, request?: Receipt): void {
+  /**
+   * Delivers `message` and takes ownership of it, or throws. `request` is told if it is dropped or its handler fails.
+   */
+  deliver(message: Message, size: number, request?: Receipt): void {
     const pipe = this.#pipe;
     if (!(pipe instanceof HandlerPipe)) return runInContext(undefined, () => pipe.send(message));
     const finish = (): void => {
@@ -59,7 +61,7 @@ export class Intake {
     this.#bytes += size;
     try {
       pipe.receive(message, {
-        // No asker says when it gives up, so the looper must not hold on to a request that is never answered.
+        // Not passed on: a requester cannot say that it gave up, so the looper would keep unanswered requests forever.
         taken() {},
         handled: finish,
         dropped(reason) {
@@ -77,8 +79,8 @@ export class Intake {
     }
   }
 
-  /** Where the messages are queued, if that is in this thread. */
-  get queue(): HandlerPipe | undefined {
+  /** The pipe, if it leads to a handler in this thread. */
+  get handlerPipe(): HandlerPipe | undefined {
     return this.#pipe instanceof HandlerPipe ? this.#pipe : undefined;
   }
 
@@ -88,8 +90,8 @@ export class Intake {
   }
 }
 
-function limitOf(limits: PendingLimits, name: keyof PendingLimits, usual: number): number {
-  const limit = limits[name] ?? usual;
+function limitOf(limits: PendingLimits, name: keyof PendingLimits, fallback: number): number {
+  const limit = limits[name] ?? fallback;
   if (typeof limit === 'number' && limit >= 1) return limit;
-  throw new IllegalArgumentError(`${name} must be a number of 1 or more, not ${describe(limit)}.`);
+  throw mismatch(name, 'a number of 1 or more', limit);
 }
