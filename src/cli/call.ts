@@ -1,64 +1,57 @@
 import { describeBinder, type InterfaceDescription, proxyFromDescription } from '../interface/describe.js';
-import type { MethodKind } from '../method/descriptor.js';
 // A result may hold a Messenger, which can be read only once its class has registered itself.
 import '../messenger/messenger.js';
 import { type IBinder, Parcel } from '../parcel/parcel.js';
 import { quote } from '../service/node/directory.js';
-import { adviceFor } from './describe.js';
+import { usageHint } from './describe.js';
 import { CommandError } from './exit-status.js';
 import { type LookupFlags, withService } from './lookup.js';
 import { parseValue, printValue } from './values.js';
 
 /** Runs `loopwire call`. */
-export function call(name: string, method: string, words: string[], flags: LookupFlags): Promise<void> {
+export function call(name: string, method: string, texts: string[], flags: LookupFlags): Promise<void> {
   const { json, timeout } = flags;
-  const args = words.map((word, index) => parseValue(word, `Argument ${index + 1}`));
+  const args = texts.map((text, index) => parseValue(text, `Argument ${index + 1}`));
   return withService(name, flags, async (binder) => {
     const interfaces = await describeBinder(binder, { timeout });
-    if (!interfaces) return transact(name, binder, method, args, flags);
+    if (!interfaces) return callByCode(name, binder, method, args, flags);
 
-    const { owner, key, kind } = choose(name, interfaces, method);
-    const outcome = proxyFromDescription(binder, owner, { timeout })[key]!(...args);
+    const { owner, name: key, kind } = findMethod(name, interfaces, method);
+    const returned = proxyFromDescription(binder, owner, { timeout })[key]!(...args);
     if (kind === 'stream') {
-      for await (const item of outcome as AsyncIterable<unknown>) await printValue(item, json);
+      for await (const item of returned as AsyncIterable<unknown>) await printValue(item, json);
       return undefined;
     }
-    const result = await outcome;
+    const result = await returned;
     return result === undefined && !json ? undefined : printValue(result, json);
   });
 }
 
-/** The one method that `asked` names: by itself, after its interface, or by its code. */
-function choose(
-  name: string,
-  interfaces: InterfaceDescription[],
-  asked: string,
-): { owner: InterfaceDescription; key: string; kind: MethodKind } {
+/** Finds the method that `asked` names: `method`, `descriptor.method` or a transaction code. */
+function findMethod(service: string, interfaces: InterfaceDescription[], asked: string) {
   const all = interfaces.flatMap((owner) =>
-    owner.methods.map(({ name: key, kind, code }) => ({
+    owner.methods.map((method) => ({
+      ...method,
       owner,
-      key,
-      kind,
-      code,
-      full: `${owner.descriptor}.${key}`,
+      qualifiedName: `${owner.descriptor}.${method.name}`,
     })),
   );
-  const named = all.filter(({ key, full }) => asked === key || asked === full);
+  const named = all.filter(({ name, qualifiedName }) => asked === name || asked === qualifiedName);
   const [first, ...others] = named.length > 0 ? named : all.filter(({ code }) => asked === String(code));
   if (!first) {
-    const known = all.map(({ key }) => key).join(', ') || 'none';
+    const known = all.map(({ name }) => name).join(', ') || 'none';
     throw new CommandError(
       'METHOD_NOT_FOUND',
-      `${quote(name)} has no method ${quote(asked)}. It has: ${known}.`,
+      `${quote(service)} has no method ${quote(asked)}. It has: ${known}.`,
     );
   }
   if (others.length === 0) return first;
-  const choices = [first, ...others].map(({ full }) => full).join(' or ');
-  throw new CommandError('USAGE', `${quote(name)} has several methods ${quote(asked)}. Say ${choices}.`);
+  const choices = [first, ...others].map(({ qualifiedName }) => qualifiedName).join(' or ');
+  throw new CommandError('USAGE', `${quote(service)} has several methods ${quote(asked)}. Use ${choices}.`);
 }
 
 /** Calls a binder that cannot describe itself, as AIDL would, and prints the bytes of the reply. */
-async function transact(
+async function callByCode(
   name: string,
   binder: IBinder,
   code: string,
@@ -70,7 +63,7 @@ async function transact(
   if (!/^\d+$/.test(code)) {
     throw new CommandError(
       'METHOD_NOT_FOUND',
-      `${quote(name)} has no method ${quote(code)}. ${adviceFor(descriptor)}`,
+      `${quote(name)} has no method ${quote(code)}. ${usageHint(descriptor)}`,
     );
   }
   const data = Parcel.obtain(binder);
@@ -89,7 +82,7 @@ function writePrimitive(data: Parcel, value: unknown, index: number): void {
   else {
     throw new CommandError(
       'USAGE',
-      `Argument ${index + 1} has no type of its own in a transaction. Give a 32-bit integer, a bigint, a boolean, a string or null.`,
+      `Argument ${index + 1} cannot be sent with a transaction code. Give a 32-bit integer, a bigint, a boolean, a string or null.`,
     );
   }
 }

@@ -1,7 +1,7 @@
 import { describeBinder } from '../interface/describe.js';
 import { MESSENGER_DESCRIPTOR } from '../pipe/binder-pipe.js';
 import { type LookupFlags, withService } from './lookup.js';
-import { legible, printLines, printValue } from './values.js';
+import { printLines, printValue, quoteIfAmbiguous } from './values.js';
 
 /** Runs `loopwire describe`. */
 export function describe(name: string, flags: LookupFlags): Promise<void> {
@@ -11,19 +11,20 @@ export function describe(name: string, flags: LookupFlags): Promise<void> {
       { descriptor: await binder.getInterfaceDescriptor({ timeout }), methods: null },
     ];
     if (json) return printValue({ name, interfaces }, true);
-    return printLines(
-      interfaces.flatMap(({ descriptor, methods }) => [
-        legible(descriptor),
-        ...(methods?.map((method) => `  ${legible(method.kind).padEnd(6)}  ${legible(method.name)}`) ?? [
-          `  ${adviceFor(descriptor)}`,
-        ]),
-      ]),
-    );
+    const lines = interfaces.flatMap(({ descriptor, methods }) => [
+      quoteIfAmbiguous(descriptor),
+      ...(methods?.map(methodLine) ?? [`  ${usageHint(descriptor)}`]),
+    ]);
+    return printLines(lines);
   });
 }
 
-/** How to talk to a binder that is no stub. */
-export function adviceFor(descriptor: string): string {
+function methodLine({ kind, name }: { kind: string; name: string }): string {
+  return `  ${quoteIfAmbiguous(kind).padEnd(6)}  ${quoteIfAmbiguous(name)}`;
+}
+
+/** Tells the user how to call a binder that does not list its methods. */
+export function usageHint(descriptor: string): string {
   return descriptor === MESSENGER_DESCRIPTOR
     ? "It is a Messenger, which has no methods: use 'loopwire send'."
     : "It does not list its methods: give 'loopwire call' a transaction code.";

@@ -1,6 +1,6 @@
 import { printable } from '../base/printable.js';
 
-/** What the commands for services exit with. Scripts rely on these numbers, so none may change. */
+/** The exit statuses of the service commands. Scripts rely on these numbers, so none may change. */
 export const EXIT = { failed: 1, usage: 2, notFound: 3, timedOut: 4, died: 5 } as const;
 
 export const EXIT_HELP = `Exit status:
@@ -8,7 +8,7 @@ export const EXIT_HELP = `Exit status:
   2  wrong usage     3  no such service or method
   4  timed out       5  the service died`;
 
-/** A failure that the command itself has found. */
+/** A failure that the command detects, as opposed to one that the service or the transport throws. */
 export class CommandError extends Error {
   readonly code: 'USAGE' | 'NAME_NOT_FOUND' | 'METHOD_NOT_FOUND';
 

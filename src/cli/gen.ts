@@ -3,7 +3,7 @@ import { formatDiagnostic } from '../codegen/diagnostics.js';
 import { generate, type GenerateOptions, type GenerateResult } from '../codegen/generate.js';
 import { watch } from '../codegen/watch.js';
 
-/** The options of `loopwire gen`, as typed. */
+/** The options of `loopwire gen`. */
 export interface GenFlags {
   out?: string;
   include?: string[];
@@ -27,28 +27,24 @@ export async function gen(inputs: string[], flags: GenFlags): Promise<void> {
     inputs,
     out: flags.json ? undefined : flags.out,
     interfaceVersion: flags.interfaceVersion === undefined ? undefined : Number(flags.interfaceVersion),
-    api: releases(flags.api ?? []),
+    api: parseApiFlags(flags.api ?? []),
   };
   for await (const result of flags.watch ? watch(options) : [await generate(options)]) {
     for (const diagnostic of result.diagnostics) console.error(`${formatDiagnostic(diagnostic)}\n`);
-    if (!result.ok)
-      console.error(
-        `${count(
-          result.diagnostics.filter(({ severity }) => severity === 'error'),
-          'error',
-        )}. Nothing was written.`,
-      );
-    else {
+    if (result.ok) {
       const lines = flags.json
         ? JSON.stringify(result.declarations, null, 2).split('\n')
-        : outcome(result, flags.out!);
+        : summaryLines(result, flags.out!);
       console.log(lines.map(printable).join('\n'));
+    } else {
+      const errors = result.diagnostics.filter(({ severity }) => severity === 'error');
+      console.error(`${count(errors, 'error')}. Nothing was written.`);
     }
     process.exitCode = result.ok ? 0 : 1;
   }
 }
 
-function releases(pairs: string[]): Record<string, string[]> {
+function parseApiFlags(pairs: string[]): Record<string, string[]> {
   const trees = new Map<string, string[]>();
   for (const pair of pairs) {
     const [, label, path] = /^([^=]+)=(.+)$/s.exec(pair) ?? [];
@@ -59,7 +55,7 @@ function releases(pairs: string[]): Record<string, string[]> {
   return Object.fromEntries(trees);
 }
 
-function outcome({ files, written, removed }: GenerateResult, out: string): string[] {
+function summaryLines({ files, written, removed }: GenerateResult, out: string): string[] {
   const summary = `${count(files, 'file')} in ${out}: ${written.length === 0 ? 'up to date' : `${written.length} written`}.`;
   return [...removed.map((path) => `Removed ${path}, whose source is gone.`), summary];
 }

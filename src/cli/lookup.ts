@@ -4,7 +4,7 @@ import { quote } from '../service/node/directory.js';
 import { ServiceManager } from '../service/node/service-manager.js';
 import { CommandError, reportFailure } from './exit-status.js';
 
-/** The options that the commands for services share, as typed. */
+/** The options that the service commands share. */
 export interface LookupFlags {
   directory?: string;
   json?: boolean;
@@ -15,27 +15,27 @@ export interface LookupFlags {
   extended?: boolean;
 }
 
-/** What a directory and a kernel device have in common. */
-interface Names {
+/** Where services are looked up: a service directory, or Android's service manager on a kernel device. */
+interface Registry {
   listServices(options: WaitOptions): Promise<string[]>;
   checkService(name: string, options: WaitOptions): Promise<IBinder | null>;
   getService(name: string, options: WaitOptions): Promise<IBinder>;
 }
 
-/** Runs `work` on the names that `flags` choose, and then closes the way to them, which delivers what was sent. */
-export async function withNames(
+/** Opens the registry that `flags` choose, runs `work`, and closes it. Closing flushes one-way messages. */
+export async function withRegistry(
   flags: LookupFlags,
-  work: (names: Names, place: string) => Promise<void>,
+  work: (registry: Registry, location: string) => Promise<void>,
 ): Promise<void> {
   const { directory, device: path, android: version, extended } = flags;
-  // A warning here says that something was not delivered.
+  // A warning means that something was not delivered, so the command fails.
   const fail = (warning: Error): void => reportFailure(warning, flags.json);
   if (path !== undefined) {
     const { openDevice } = await import('../transport/kernel/device.js');
     const device = (await openDevice(path, { version, extended })).on('warning', fail);
     await work(device.services, path).finally(() => device.close());
   } else if (version !== undefined || extended) {
-    throw new CommandError('USAGE', '--android and --extended go with --device.');
+    throw new CommandError('USAGE', '--android and --extended need --device.');
   } else {
     const services = new ServiceManager({ directory }).on('warning', fail);
     await work(services, services.directory).finally(() => services.close());
@@ -48,12 +48,13 @@ export function withService(
   flags: LookupFlags,
   work: (binder: IBinder) => Promise<void>,
 ): Promise<void> {
-  return withNames(flags, async (names, place) => {
-    const binder = await names[flags.wait ? 'getService' : 'checkService'](name, { timeout: flags.timeout });
+  return withRegistry(flags, async (registry, location) => {
+    const { wait, timeout } = flags;
+    const binder = await registry[wait ? 'getService' : 'checkService'](name, { timeout });
     if (binder) return work(binder);
     throw new CommandError(
       'NAME_NOT_FOUND',
-      `There is no service ${quote(name)} in ${place}. See what runs with 'loopwire list', or add --wait.`,
+      `There is no service ${quote(name)} in ${location}. See what runs with 'loopwire list', or add --wait.`,
     );
   });
 }

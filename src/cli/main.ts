@@ -1,5 +1,5 @@
 #!/usr/bin/env node
-// Declares the commands. Each loads its own code when it runs, so that none pays for the others.
+// Declares the commands. Each loads its own code when it runs, which keeps startup fast.
 
 import { createRequire } from 'node:module';
 import { Command } from 'commander';
@@ -10,18 +10,15 @@ import { declareServiceCommands } from './service-commands.js';
 const { version } = createRequire(import.meta.url)('../../package.json') as { version: string };
 const collect = (value: string, earlier: string[] = []) => [...earlier, value];
 
+/** Escapes the user's text in a usage error, but keeps the line break before Commander's suggestion. */
+function printableError(text: string): string {
+  const lines = text.trimEnd().split(/\n(?=\(Did you mean)/);
+  return `${lines.map(printable).join('\n')}\n`;
+}
+
 const program = new Command('loopwire')
   .version(version)
-  .configureOutput({
-    outputError: (text, write) =>
-      write(
-        `${text
-          .trimEnd()
-          .split(/\n(?=\(Did you mean)/)
-          .map(printable)
-          .join('\n')}\n`,
-      ),
-  })
+  .configureOutput({ outputError: (text, write) => write(printableError(text)) })
   .showHelpAfterError('Add --help to see the usage.');
 
 program
@@ -29,7 +26,7 @@ program
   .description('generate channels and interfaces from TypeScript and AIDL')
   .argument('[inputs...]', '.aidl files, .ts files, or folders that hold them')
   .option('-o, --out <dir>', 'the folder to write to')
-  .option('-I, --include <dir>', 'a folder in which to seek AIDL imports (repeatable)', collect)
+  .option('-I, --include <dir>', 'a folder to search for AIDL imports (repeatable)', collect)
   .option('--check', 'write nothing, and fail if the output is stale')
   .option('--watch', 'generate again whenever a source changes')
   .option('--json', 'print the model, and write no code')
@@ -41,7 +38,7 @@ program
 
 declareServiceCommands(program);
 
-// A reader such as `head` may leave before the output ends.
+// A reader such as `head` may close the pipe before the output ends.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {
   if (error.code !== 'EPIPE') throw error;
   process.exit();

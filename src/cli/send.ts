@@ -7,7 +7,7 @@ import { CommandError } from './exit-status.js';
 import { type LookupFlags, withService } from './lookup.js';
 import { parseValue, printValue } from './values.js';
 
-/** The options of `loopwire send`, as typed. */
+/** The options of `loopwire send`. */
 export interface SendFlags extends LookupFlags {
   what: number;
   arg1: number;
@@ -25,7 +25,7 @@ export function send(name: string, flags: SendFlags): Promise<void> {
   if (flags.data !== undefined) message.setData(parseBundle(flags.data));
 
   return withService(name, flags, async (binder) => {
-    // A one-way message to anything else would fail where this process cannot see it.
+    // Check first: a one-way message to any other binder would fail in the service, unseen by this process.
     const descriptor = await binder.getInterfaceDescriptor({ timeout });
     if (descriptor !== MESSENGER_DESCRIPTOR) {
       throw new CommandError(
@@ -45,8 +45,8 @@ export function send(name: string, flags: SendFlags): Promise<void> {
   });
 }
 
-function parseBundle(word: string): Bundle {
-  const entries = parseValue(word, '--data');
+function parseBundle(text: string): Bundle {
+  const entries = parseValue(text, '--data');
   if (typeof entries === 'object' && entries !== null && !Array.isArray(entries)) return Bundle.from(entries);
   throw new CommandError('USAGE', `--data must be a JSON object, as in '{"key": 1}'.`);
 }

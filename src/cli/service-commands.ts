@@ -11,7 +11,7 @@ export function declareServiceCommands(program: Command): void {
       .description(description)
       .option(
         '-d, --directory <dir>',
-        'where names live (default: $LOOPWIRE_SERVICES, or one private to you)',
+        'the service directory (default: $LOOPWIRE_SERVICES, or one private to you)',
       )
       .option('--json', 'print each result as a line of JSON, and a failure as one on standard error')
       .addHelpText(
@@ -20,25 +20,31 @@ export function declareServiceCommands(program: Command): void {
       )
       .exitOverride(({ exitCode }) => process.exit(exitCode === 0 ? 0 : EXIT.usage));
 
-  onDevice(timed(declare('list', 'print the names of the running services', 'list --json'))).action(
-    (flags: LookupFlags) => run(flags, async () => (await import('./list.js')).list(flags)),
+  const list = declare('list', 'print the names of the running services', 'list --json');
+  withDeviceOptions(withTimeout(list)).action((flags: LookupFlags) =>
+    run(flags, async () => (await import('./list.js')).list(flags)),
   );
 
-  onDevice(
-    named(declare('describe', 'ask a service for its interfaces and methods', 'describe files')),
-  ).action((name: string, flags: LookupFlags) =>
+  const describe = declare('describe', 'ask a service for its interfaces and methods', 'describe files');
+  withDeviceOptions(withServiceName(describe)).action((name: string, flags: LookupFlags) =>
     run(flags, async () => (await import('./describe.js')).describe(name, flags)),
   );
 
-  const calls = [`call files size '"notes.txt"'`, `call player seek 30 '{"relative": true}'`];
-  onDevice(named(declare('call', 'call a method, and print its result or the items of its stream', ...calls)))
-    .argument('<method>', 'a name that describe prints, with its interface if need be; or a transaction code')
+  const examples = [`call files size '"notes.txt"'`, `call player seek 30 '{"relative": true}'`];
+  const call = declare('call', 'call a method, and print its result or the items of its stream', ...examples);
+  withDeviceOptions(withServiceName(call))
+    .argument('<method>', 'a name that describe prints, with its interface if needed; or a transaction code')
     .argument('[json...]', 'the arguments, each in JSON; 123n is a bigint')
-    .action((name: string, method: string, words: string[], flags: LookupFlags) =>
-      run(flags, async () => (await import('./call.js')).call(name, method, words, flags)),
+    .action((name: string, method: string, args: string[], flags: LookupFlags) =>
+      run(flags, async () => (await import('./call.js')).call(name, method, args, flags)),
     );
 
-  named(declare('send', 'send a Message to a Messenger', 'send adder --what 1 --arg1 2 --arg2 3 --reply'))
+  const send = declare(
+    'send',
+    'send a Message to a Messenger',
+    'send adder --what 1 --arg1 2 --arg2 3 --reply',
+  );
+  withServiceName(send)
     .requiredOption('--what <n>', 'what the message means', int32)
     .option('--arg1 <n>', 'its first number', int32, 0)
     .option('--arg2 <n>', 'its second number', int32, 0)
@@ -50,13 +56,13 @@ export function declareServiceCommands(program: Command): void {
     );
 
   declare('hub', 'run a BroadcastHub as a service, until SIGINT or SIGTERM', 'hub &')
-    .argument('[name]', 'the name to take', 'broadcasts')
+    .argument('[name]', 'the name of the service', 'broadcasts')
     .action((name: string, flags: LookupFlags) =>
       run(flags, async () => (await import('./hub.js')).hub(name, flags)),
     );
 }
 
-function timed(command: Command): Command {
+function withTimeout(command: Command): Command {
   return command.option(
     '-t, --timeout <ms>',
     'how long to wait for each answer, or Infinity',
@@ -65,14 +71,14 @@ function timed(command: Command): Command {
   );
 }
 
-function named(command: Command): Command {
-  return timed(command.argument('<service>', 'the name of the service')).option(
+function withServiceName(command: Command): Command {
+  return withTimeout(command.argument('<service>', 'the name of the service')).option(
     '-w, --wait',
     'wait for the service to appear, up to the timeout',
   );
 }
 
-function onDevice(command: Command): Command {
+function withDeviceOptions(command: Command): Command {
   const device = new Option(
     '--device <path>',
     "ask Android's service manager on a kernel device, such as /dev/binder",

@@ -4,22 +4,22 @@ import { findBinder } from '../binder/senders.js';
 import { Bundle } from '../bundle/bundle.js';
 import { CommandError } from './exit-status.js';
 
-/** Reads a word of the command line as JSON, or as a bigint such as `123n`. `subject` names it in an error. */
-export function parseValue(word: string, subject: string): unknown {
-  if (/^-?\d+n$/.test(word)) return BigInt(word.slice(0, -1));
+/** Parses a command-line argument as JSON, or as a bigint such as `123n`. `subject` names it in an error. */
+export function parseValue(argument: string, subject: string): unknown {
+  if (/^-?\d+n$/.test(argument)) return BigInt(argument.slice(0, -1));
   let value: unknown;
   try {
-    value = JSON.parse(word);
+    value = JSON.parse(argument);
   } catch {
     throw new CommandError(
       'USAGE',
-      `${subject} is not JSON: ${word}. A string needs quotes of its own, as in '"text"'.`,
+      `${subject} is not JSON: ${argument}. A string needs quotes of its own, as in '"text"'.`,
     );
   }
-  if (/^-?\d+$/.test(word) && !Number.isSafeInteger(value)) {
+  if (/^-?\d+$/.test(argument) && !Number.isSafeInteger(value)) {
     throw new CommandError(
       'USAGE',
-      `${subject} has more digits than a number can hold. For a bigint, write ${word}n.`,
+      `${subject} has more digits than a number can hold. For a bigint, write ${argument}n.`,
     );
   }
   return value;
@@ -30,19 +30,19 @@ export function printValue(value: unknown, json: boolean | undefined): Promise<v
   return printLines(JSON.stringify(toJson(value, new Set()), null, json ? 0 : 2).split('\n'));
 }
 
-/** Prints each text as one line. Waits for a slow reader, so that a stream's producer does too. */
+/** Prints each text as one line. Waits for standard output to drain, which applies backpressure to a stream. */
 export async function printLines(lines: readonly string[]): Promise<void> {
   if (!process.stdout.write(lines.map((line) => `${printable(line)}\n`).join('')))
     await once(process.stdout, 'drain');
 }
 
 /** `text` as it is, or as a JSON string if it could be misread. */
-export function legible(text: string): string {
+export function quoteIfAmbiguous(text: string): string {
   return /^$|^["\s]|\s$|\t/.test(text) || printable(text) !== text ? JSON.stringify(text) : text;
 }
 
-/** The nearest that JSON has to `value`. `path` holds the objects that it lies in. */
-function toJson(value: unknown, path: Set<unknown>): unknown {
+/** Converts `value` to the closest JSON value. `ancestors` holds the objects that contain it, to detect cycles. */
+function toJson(value: unknown, ancestors: Set<unknown>): unknown {
   if (typeof value === 'bigint' || (typeof value === 'number' && !Number.isFinite(value)))
     return String(value);
   if (typeof value === 'function') return '[function]';
@@ -51,14 +51,14 @@ function toJson(value: unknown, path: Set<unknown>): unknown {
   if (Symbol.asyncIterator in value) return '[stream]';
   if (value instanceof Date) return value.toJSON();
   if (value instanceof RegExp) return String(value);
-  if (path.has(value)) return '[circular]';
+  if (ancestors.has(value)) return '[circular]';
 
-  path.add(value);
+  ancestors.add(value);
   const contents = contentsOf(value);
   const converted = Array.isArray(contents)
-    ? Array.from(contents, (item) => toJson(item, path))
-    : Object.fromEntries(Object.entries(contents).map(([key, item]) => [key, toJson(item, path)]));
-  path.delete(value);
+    ? Array.from(contents, (item) => toJson(item, ancestors))
+    : Object.fromEntries(Object.entries(contents).map(([key, item]) => [key, toJson(item, ancestors)]));
+  ancestors.delete(value);
   return converted;
 }
 

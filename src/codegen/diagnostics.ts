@@ -18,7 +18,7 @@ export interface Diagnostic {
   readonly excerpt?: string;
 }
 
-/** A stretch of a source file. */
+/** A range of a source file, as offsets into its text. */
 export interface Span {
   readonly source: Source;
   readonly start: number;
@@ -32,8 +32,8 @@ export class Source {
   constructor(
     readonly file: string,
     readonly text: string,
-    /** Whether the file marks no encoding and is not UTF-8, so that its non-ASCII text is a guess. */
-    readonly guessed = false,
+    /** Whether the file is not Unicode, so that its encoding had to be guessed. */
+    readonly encodingGuessed = false,
   ) {}
 
   /** The line that holds `offset`: its number from 1, where it starts, and its text. */
@@ -55,13 +55,23 @@ export class Source {
 
 const EXCERPT_WIDTH = 120;
 
-/** More errors than this in one file mean that it is not what it was taken for. */
+/** A file with more errors than this is probably not source code, so the rest are left out. */
 export const MAX_ERRORS_PER_FILE = 100;
+
+/** An error in the input, thrown by code that does not know the position. The caller catches and reports it. */
+export class InputError extends Error {
+  constructor(
+    message: string,
+    readonly hint: string,
+  ) {
+    super(message);
+  }
+}
 
 /** Gathers the diagnostics of one run, so that all are shown together. */
 export class Reporter {
-  /** The source files that the run has read. */
-  readonly read = new Set<string>();
+  /** The source files that the run has read, which `--watch` polls. */
+  readonly filesRead = new Set<string>();
   readonly #diagnostics = new Map<string, Diagnostic>();
   readonly #errorCounts = new Map<string, number>();
 
@@ -77,7 +87,7 @@ export class Reporter {
     );
   }
 
-  /** Whether further errors in this file are left out, so that no work should go into their hints. */
+  /** Whether the file has reached its error limit. Callers then skip the slow search for a suggestion. */
   isFull({ source }: Span): boolean {
     return (this.#errorCounts.get(source.file) ?? 0) >= MAX_ERRORS_PER_FILE;
   }
@@ -88,12 +98,7 @@ export class Reporter {
     this.#errorCounts.set(file, count);
     if (count <= MAX_ERRORS_PER_FILE) this.#add('error', place, message, hint);
     else
-      this.#add(
-        'error',
-        file,
-        `Only the first ${MAX_ERRORS_PER_FILE} errors are shown.`,
-        'Mend those first.',
-      );
+      this.#add('error', file, `Only the first ${MAX_ERRORS_PER_FILE} errors are shown.`, 'Fix those first.');
   }
 
   warn(place: Span | string, message: string, hint: string): void {
@@ -138,7 +143,7 @@ export function formatDiagnostic({
     lines.push(`  ${line} | ${text}`, `  ${' '.repeat(String(line).length)} | ${underline}`);
   }
   lines.push(`  hint: ${hint}`);
-  // Input is quoted here, and must not steer the terminal. One character for one keeps the underline in place.
+  // Quoted input may hold terminal control characters. Replacing them one for one keeps the underline aligned.
   return lines.map((text) => text.replace(UNPRINTABLE, '\ufffd')).join('\n');
 }
 
@@ -147,21 +152,22 @@ export function compareText(a: string, b: string): number {
   return a < b ? -1 : a > b ? 1 : 0;
 }
 
-/** Input text as a message quotes it, cut if it is long. */
+/** Puts input text in quotes for a message, and truncates it if it is long. */
 export function quoted(text: string): string {
   return `'${text.length > 100 ? `${text.slice(0, 100)}…` : text}'`;
 }
 
-/** `Did you mean …? ` if a candidate differs from `name` in case or by one slip, or else nothing. */
+/** Returns `Did you mean …? ` if a candidate differs from `name` only in case or by one typo, or else ''. */
 export function suggest(name: string, candidates: Iterable<string>): string {
   const typed = name.toLowerCase();
   for (const candidate of candidates) {
-    if (isOneSlipApart(typed, candidate.toLowerCase())) return `Did you mean ${quoted(candidate)}? `;
+    if (isWithinOneTypo(typed, candidate.toLowerCase())) return `Did you mean ${quoted(candidate)}? `;
   }
   return '';
 }
 
-function isOneSlipApart(a: string, b: string): boolean {
+/** A typo is one character added, dropped or changed, or two neighbors swapped. */
+function isWithinOneTypo(a: string, b: string): boolean {
   if (a === b) return true;
   if (a.length < 3 || Math.abs(a.length - b.length) > 1) return false;
   let at = 0;

@@ -3,10 +3,10 @@ import { type Diagnostic, quoted, Reporter } from './diagnostics.js';
 import { emit } from './emit/emitter.js';
 import { findInputs, type InputFile, statOf } from './inputs.js';
 import type { Module } from './model.js';
-import { applyChanges, findChanges, type GeneratedFile } from './output.js';
-import { type Labelled, mergeReleases, releaseLabel } from './releases.js';
+import { applyChanges, findChanges, type GeneratedFile, reportChanges } from './output.js';
+import { type InRelease, mergeReleases, releaseLabel } from './releases.js';
 import { type DeclarationSummary, summarize } from './summary.js';
-import { compileTypeScript } from './typescript/front-end.js';
+import { compileTypeScript } from './typescript/compile-typescript.js';
 
 /** What to generate from, and where to. */
 export interface GenerateOptions {
@@ -14,7 +14,7 @@ export interface GenerateOptions {
   inputs?: readonly string[] | undefined;
   /** The folder to write to. Default: nothing is written, and the result has the text. */
   out?: string | undefined;
-  /** More folders in which AIDL imports are sought. Input folders always are. Default: none. */
+  /** More folders to search for AIDL imports. Input folders are always searched. Default: none. */
   include?: readonly string[] | undefined;
   /** Writes nothing, and reports an error for each file in `out` that is not up to date. Default: false. */
   check?: boolean | undefined;
@@ -46,65 +46,42 @@ export interface GenerateResult {
 
 /**
  * Generates channels and interfaces from TypeScript and AIDL, as `loopwire gen` does. Problems with files are
- * diagnostics in the result. It rejects only for options that make no sense.
+ * diagnostics in the result. It rejects only for invalid options.
  */
 export async function generate(options: GenerateOptions): Promise<GenerateResult> {
   return (await runGenerator(options)).result;
 }
 
-/** @internal Also gives the files that the result depends on, for `--watch`. */
+/** @internal Does the work of `generate`, and also lists the files that it read, for `--watch`. */
 export async function runGenerator(
   options: GenerateOptions,
-): Promise<{ result: GenerateResult; read: string[] }> {
+): Promise<{ result: GenerateResult; filesRead: string[] }> {
   checkOptions(options);
   const { out, check } = options;
   const reporter = new Reporter();
   const { modules, inputs } = await compile(options, reporter);
-  checkPaths(modules, reporter);
-  const result: GenerateResult = {
-    ok: false,
-    diagnostics: [],
-    declarations: [],
-    files: [],
-    written: [],
-    removed: [],
-  };
-  if (!reporter.failed) {
-    result.files = modules.map((module) => ({
-      path: join(out ?? '', module.path),
-      text: emit(module, reporter),
-    }));
-    result.declarations = modules.flatMap(({ requested, declarations, file }) =>
-      requested ? declarations.map((declaration) => summarize(declaration, file)) : [],
-    );
-  }
-  const changes = out !== undefined && !reporter.failed && findChanges(out, result.files, inputs, reporter);
-  if (changes && !reporter.failed) {
-    const written = changes.write.map(({ path }) => path);
-    const hint = 'Run the same command without --check.';
-    for (const path of check ? written : [])
-      reporter.error(path, `This file is ${statOf(path) ? 'stale' : 'missing'}.`, hint);
-    for (const path of check ? changes.remove : [])
-      reporter.error(path, 'This file is stale: its source is gone.', hint);
-    if (!check) applyChanges(changes, reporter);
-    if (!reporter.failed) Object.assign(result, { written, removed: changes.remove });
-  }
+  checkOutputPaths(modules, reporter);
+  const valid = reporter.failed ? [] : modules;
+  const files = valid.map((module) => ({ path: join(out ?? '', module.path), text: emit(module, reporter) }));
+  const declarations = valid
+    .filter(({ requested }) => requested)
+    .flatMap(({ declarations, file }) => declarations.map((declaration) => summarize(declaration, file)));
+
+  const changes =
+    out === undefined || reporter.failed ? undefined : findChanges(out, files, inputs, reporter);
+  if (changes && !reporter.failed) (check ? reportChanges : applyChanges)(changes, reporter);
+  const ok = !reporter.failed;
+  const written = ok && changes ? changes.write.map(({ path }) => path) : [];
+  const removed = ok && changes ? changes.remove : [];
   return {
-    result: { ...result, ok: !reporter.failed, diagnostics: reporter.diagnostics },
-    read: [...reporter.read],
+    result: { ok, diagnostics: reporter.diagnostics, declarations, files, written, removed },
+    filesRead: [...reporter.filesRead],
   };
 }
 
 function checkOptions(options: GenerateOptions): void {
-  const {
-    inputs = [],
-    include = [],
-    api = {},
-    out,
-    check,
-    interfaceVersion: version,
-    interfaceHash: hash,
-  } = options ?? {};
+  const { inputs = [], include = [], api = {}, out, check } = options ?? {};
+  const { interfaceVersion: version, interfaceHash: hash } = options ?? {};
   const isPath = (path: unknown) => typeof path === 'string' && path !== '';
   const arePaths = (paths: unknown) => Array.isArray(paths) && paths.every(isPath);
   if (!arePaths(inputs) || !arePaths(include))
@@ -141,12 +118,8 @@ async function compile(
   }
   const inputs = findInputs(paths, reporter);
   const modules = [
-    ...(await compileTree(inputs, options, reporter)),
-    ...(await compileTypeScript(
-      inputs.filter(({ language }) => language === 'typescript'),
-      out,
-      reporter,
-    )),
+    ...(await compileAidlInputs(inputs, options, reporter)),
+    ...(await compileTypeScript(inputs, out, reporter)),
   ];
   if (paths.length > 0 && modules.length === 0 && !reporter.failed) {
     reporter.error(
@@ -155,10 +128,10 @@ async function compile(
       'Name AIDL files, or TypeScript files with an interface tagged @remote or @channel.',
     );
   }
-  const releases: Labelled<Module[]>[] = [];
+  const releases: InRelease<Module[]>[] = [];
   for (const [label, tree] of Object.entries(api)) {
     const files = findInputs([tree].flat(), reporter);
-    const release = await compileTree(files, options, reporter);
+    const release = await compileAidlInputs(files, options, reporter);
     if (release.length === 0 && !reporter.failed) {
       reporter.error(String(tree), `API ${label} has no AIDL files.`, 'Name the folder that holds them.');
     }
@@ -166,7 +139,7 @@ async function compile(
     releases.push([releaseLabel(label)!, release]);
   }
   if (reporter.failed) return { modules: [], inputs };
-  // What the plain inputs only import from a release is generated once, with its table of codes.
+  // If the ordinary inputs only import a type that a release also has, use the release's module, with its codes.
   const merged = new Map(mergeReleases(releases, reporter).map((module) => [module.path, module]));
   return {
     modules: [...modules.filter(({ path, requested }) => requested || !merged.has(path)), ...merged.values()],
@@ -174,15 +147,15 @@ async function compile(
   };
 }
 
-async function compileTree(
+async function compileAidlInputs(
   inputs: readonly InputFile[],
   options: GenerateOptions,
   reporter: Reporter,
 ): Promise<Module[]> {
   const aidl = inputs.filter(({ language }) => language === 'aidl');
   if (aidl.length === 0) return [];
-  // Loaded on demand, as the parser's library takes longer to load than most runs take.
-  const { compileAidl } = await import('./aidl/front-end.js');
+  // Import the parser on demand, because loading its library takes longer than most runs do.
+  const { compileAidl } = await import('./aidl/compile-aidl.js');
   const { nullable = false, interfaceVersion: version, interfaceHash: hash } = options;
   const include = [...aidl.flatMap(({ folder }) => folder ?? []), ...(options.include ?? [])];
   return compileAidl(
@@ -192,19 +165,19 @@ async function compileTree(
   );
 }
 
-function checkPaths(modules: readonly Module[], reporter: Reporter): void {
-  // Without regard to case, so that the output is the same on every file system.
-  const owners = new Map<string, Module>();
+function checkOutputPaths(modules: readonly Module[], reporter: Reporter): void {
+  // Ignore case, so that the output is the same on every file system.
+  const byPath = new Map<string, Module>();
   for (const module of modules) {
-    const rival = owners.get(module.path.toLowerCase());
-    if (rival) {
-      const message = `The output ${quoted(module.path)} would clash with ${quoted(rival.path)}, from ${rival.file}.`;
+    const other = byPath.get(module.path.toLowerCase());
+    if (other) {
+      const message = `The output ${quoted(module.path)} would clash with ${quoted(other.path)}, from ${other.file}.`;
       reporter.error(
         module.declarations[0]!.span,
         message,
         'Rename one, or name a folder that holds both as the input.',
       );
     }
-    owners.set(module.path.toLowerCase(), module);
+    byPath.set(module.path.toLowerCase(), module);
   }
 }

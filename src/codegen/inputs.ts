@@ -13,7 +13,7 @@ function languageOf(file: string): InputFile['language'] | undefined {
   return /\.aidl$/i.test(file) ? 'aidl' : /\.[cm]?tsx?$/.test(file) ? 'typescript' : undefined;
 }
 
-/** The source files that `paths` name or hold, each once. */
+/** Lists the source files that `paths` name or contain, sorted and without duplicates. */
 export function findInputs(paths: readonly string[], reporter: Reporter): InputFile[] {
   const found = new Map<string, InputFile>();
   const add = (file: string, folder?: string) => {
@@ -36,7 +36,7 @@ export function findInputs(paths: readonly string[], reporter: Reporter): InputF
   return [...found.values()].sort((a, b) => compareText(a.file, b.file));
 }
 
-/** The files below `folder`, in a fixed order, apart from hidden ones, dependencies and Android's frozen copies. */
+/** Lists the files below `folder` in a fixed order. Skips hidden files, dependencies and Android's frozen APIs. */
 export function* walk(folder: string, reporter: Reporter, seen = new Set<string>()): Generator<string> {
   let names: string[];
   try {
@@ -62,7 +62,7 @@ export function* walk(folder: string, reporter: Reporter, seen = new Set<string>
   }
 }
 
-/** What is at `path`, or undefined if nothing can be reached there: a dead link, or a name that is too long. */
+/** Like `statSync`, but returns undefined on any error, such as a dead link or a name that is too long. */
 export function statOf(path: string): Stats | undefined {
   try {
     return statSync(path, { throwIfNoEntry: false });

@@ -1,4 +1,5 @@
-// What both front ends produce and the emitter consumes. Names are resolved and constants are evaluated.
+// The model that the AIDL and TypeScript front ends produce and the emitter consumes.
+// In it, names are resolved and constants are evaluated.
 
 import type { Span } from './diagnostics.js';
 
@@ -8,12 +9,12 @@ export interface Module {
   readonly file: string;
   /** The output's path below the output folder, with forward slashes. */
   readonly path: string;
-  /** How the output's header names its input. */
+  /** The input's path as the output's header shows it. */
   readonly origin: string;
   /** False if the module is generated only because an input needs it. */
   readonly requested: boolean;
   readonly declarations: readonly Declaration[];
-  /** The object types of a TypeScript module that have a name, each after those that it uses. */
+  /** The named shapes of a TypeScript module. Each comes after those that it uses. */
   readonly shapes: readonly NamedShape[];
 }
 
@@ -22,21 +23,21 @@ export type Declaration = Interface | Structure | Enum | Unstructured;
 export interface Named {
   readonly name: string;
   readonly span: Span;
-  /** The doc comment's text, without its frame. */
+  /** The doc comment's text, without the comment markers. */
   readonly doc: string | undefined;
 }
 
-interface Scope extends Named {
+interface DeclarationBase extends Named {
   /** The qualified name, or the name that the source chose for the wire. */
   readonly descriptor: string;
   readonly constants: readonly Constant[];
   readonly nested: readonly Declaration[];
 }
 
-export interface Interface extends Scope {
+export interface Interface extends DeclarationBase {
   readonly kind: 'interface' | 'channel';
   readonly methods: readonly Method[];
-  /** Where TypeScript declares the type already, so that it is imported and not written. */
+  /** For a TypeScript input, where to import the type from. The output then does not declare it again. */
   readonly declaredIn?: { readonly specifier: string; readonly exportName: string };
   readonly version?: number | undefined;
   readonly hash?: string | undefined;
@@ -44,20 +45,19 @@ export interface Interface extends Scope {
   readonly codes?: ReadonlyMap<string, ReadonlyMap<string, number>>;
 }
 
-export interface Structure extends Scope {
+export interface Structure extends DeclarationBase {
   readonly kind: 'parcelable' | 'union';
-  readonly typeParameters: readonly string[];
   readonly fields: readonly Field[];
 }
 
-/** Its enumerators are its constants. */
-export interface Enum extends Scope {
+/** An enum. Its enumerators are in `constants`. */
+export interface Enum extends DeclarationBase {
   readonly kind: 'enum';
   readonly backing: Backing;
 }
 
-/** A type whose bytes the source does not describe. */
-export interface Unstructured extends Scope {
+/** A type declared without a body, as in `parcelable Name;`, so the source does not give its wire format. */
+export interface Unstructured extends DeclarationBase {
   readonly kind: 'unstructured';
   readonly type: AidlType;
 }
@@ -76,7 +76,7 @@ export interface Parameter {
   readonly name: string;
   readonly direction: Direction;
   readonly type: Type;
-  /** Whether it stands for all remaining arguments. */
+  /** Whether it is a rest parameter. */
   readonly rest?: boolean;
 }
 
@@ -130,7 +130,7 @@ export type AidlType = { readonly nullable?: boolean } & (
 
 export type Literal = string | number | bigint | boolean | null | undefined;
 
-/** What a TypeScript type lets a value be. */
+/** The values that a TypeScript type allows, in a form that can be checked at run time. */
 export type Shape =
   | { readonly kind: 'string' | 'number' | 'boolean' | 'bigint' | 'function' | 'unchecked' }
   | { readonly kind: 'literal'; readonly values: readonly Literal[] }
@@ -145,7 +145,7 @@ export type Shape =
 
 export interface NamedShape {
   readonly name: string;
-  /** Set once the type has been followed to its end, since it may contain itself. */
+  /** Set after the whole type has been built, because a recursive type refers to itself before that. */
   shape: Shape;
 }
 
@@ -154,7 +154,7 @@ export function typeText(type: Type): string {
   return type.kind === 'shape' ? type.text : `${type.nullable ? '@nullable ' : ''}${aidlText(type)}`;
 }
 
-/** An AIDL type without annotations. Types with the same text have the same bytes. */
+/** Spells an AIDL type without its annotations. Types with the same text have the same wire format. */
 export function aidlText(type: AidlType): string {
   switch (type.kind) {
     case 'array':

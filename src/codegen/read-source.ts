@@ -5,9 +5,9 @@ import { type Reporter, Source } from './diagnostics.js';
 
 const MAX_FILE_SIZE = 8 * 1024 * 1024;
 
-/** Reads an input file however it was saved, with `\n` for every line end. Reports why if it cannot. */
+/** Reads an input file in any supported encoding, with `\n` for line ends. On failure, reports an error. */
 export function readSource(file: string, reporter: Reporter): Source | undefined {
-  reporter.read.add(file);
+  reporter.filesRead.add(file);
   let bytes: Buffer;
   try {
     const { size } = statSync(file);
@@ -26,7 +26,7 @@ export function readSource(file: string, reporter: Reporter): Source | undefined
   return undefined;
 }
 
-/** Decodes a file's bytes by their byte order mark or, without one, by their look. */
+/** Decodes a file's bytes. The encoding comes from the byte order mark, or else is detected. */
 export function decodeSource(file: string, bytes: Uint8Array): Source {
   const unicode = unicodeEncoding(bytes);
   const text = new TextDecoder(unicode ?? legacyEncoding(bytes)).decode(bytes);
@@ -35,13 +35,13 @@ export function decodeSource(file: string, bytes: Uint8Array): Source {
 
 function unicodeEncoding(bytes: Uint8Array): string | undefined {
   const [first, second, third] = bytes;
-  // Source starts with an ASCII character, so UTF-16 shows itself even without a mark.
+  // Source starts with an ASCII character, so a zero byte reveals UTF-16 even without a byte order mark.
   if ((first === 0xff && second === 0xfe) || (first !== 0 && second === 0)) return 'utf-16le';
   if ((first === 0xfe && second === 0xff) || first === 0) return 'utf-16be';
   return (first === 0xef && second === 0xbb && third === 0xbf) || isUtf8(bytes) ? 'utf-8' : undefined;
 }
 
-/** Chinese comes in pairs of high bytes, while accented letters mostly stand alone. Only comments depend on this. */
+/** Guesses GBK if high bytes mostly come in pairs, or else Latin-1. The guess affects only comments. */
 function legacyEncoding(bytes: Uint8Array): string {
   let balance = 0;
   for (let at = 0; at < bytes.length; at++) {

@@ -59,7 +59,7 @@ test.each([
   expect([status, stderr.split('\n')]).toEqual([1, [expect.stringContaining(message), '']]);
 });
 
-test('--watch outlives an error, and notices a new file in an include folder', async () => {
+test('--watch keeps running after an error, and notices a new file in an include folder', async () => {
   const space = new Workspace({ 'I.aidl': 'interface I {}' });
   space.write('lib/keep', '');
   const child = spawn(process.execPath, [main, 'gen', 'src', '-I', 'lib', '--out', 'out', '--watch'], {

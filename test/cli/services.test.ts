@@ -78,7 +78,7 @@ const printed = (out) => ({ status: 0, out, err: '' });
 const failed = (status, text) => ({ status, out: '', err: expect.stringContaining(text) });
 
 describe('loopwire list', () => {
-  test('prints a name a line, quoted if it could be misread, and exactly with --json', async () => {
+  test('prints one name per line, quoted if it could be misread, and exactly with --json', async () => {
     const { services, loopwire } = await setUp();
     const names = ['', 'a\nb\u009b', 'my files', 'tool', '\ud800'];
     for (const name of names) if (name !== 'tool') await services.addService(name, new Binder());
@@ -114,7 +114,7 @@ describe('loopwire describe', () => {
 });
 
 describe('loopwire call', () => {
-  test('passes JSON, and prints what JSON lacks in its nearest form', async () => {
+  test('passes JSON, and prints other values as the closest JSON', async () => {
     const { loopwire } = await setUp();
     const [echo, odd] = await Promise.all([
       loopwire('call', 'tool', 'echo', '"a b"', '-1.5', '{"k": [null]}', '9007199254740993n', '--json'),
@@ -148,7 +148,7 @@ describe('loopwire call', () => {
     expect(notes).toEqual(['hi']);
   });
 
-  test('ends an endless stream, quietly, when its reader leaves', async () => {
+  test('ends an endless stream, quietly, when its reader closes the pipe', async () => {
     const { world, counted } = await setUp();
     const { child, exited, line } = startNode(MAIN, 'call', 'tool', 'count', '--json', '-d', world.directory);
     expect(await line()).toBe('{"item":1}');
@@ -231,7 +231,7 @@ describe('the exit status', () => {
     expect(await loopwire(...line.split(' '))).toEqual(failed(status, text));
   });
 
-  test('is 5 if the service goes during the call', async () => {
+  test('is 5 if the service dies during the call', async () => {
     const { registration, hanging, loopwire } = await setUp();
     const outcome = loopwire('call', 'tool', 'hang');
     await hanging.promise;

@@ -108,7 +108,7 @@ describe('constants', () => {
     expect([a.constants[0].value, a.nested[0].constants[0].value]).toEqual([42, 42]);
   });
 
-  test('an enumerator counts on from the one before it', async () => {
+  test('an enumerator without a value is the previous one plus one', async () => {
     const [{ constants }] = await model('@Backing(type="long") enum E { A, B = 5, C, D = A, E }');
     expect(constants.map(({ value }) => value)).toEqual(['0', '5', '6', '0', '1']);
   });
@@ -136,7 +136,7 @@ describe('names', () => {
     expect(a.fields.map(({ type }) => type)).toEqual(['p.A.T', 'q.U', 'p.V', 'q.U.W']);
   });
 
-  test('imports are sought in the tree of the input and under -I, and generated too', async () => {
+  test('imports are found in the tree of the input and under -I, and generated too', async () => {
     const space = new Workspace({
       'p/I.aidl': 'package p; import q.A; import r.B.C; interface I { void f(in A a, C c); }',
       'q/A.aidl': 'package q; parcelable A {}',
@@ -174,7 +174,7 @@ describe('names', () => {
     ]);
   });
 
-  test('a frozen folder gives its version and hash, and options take their place', async () => {
+  test('a frozen folder gives its version and hash, and options override them', async () => {
     const inputs = [fixture('thermostat/2')];
     expect(await model({}, { inputs })).toMatchObject([{ version: 2, hash: 'second' }]);
     expect(await model({}, { inputs, interfaceVersion: 3, interfaceHash: 'x' })).toMatchObject([

@@ -84,14 +84,14 @@ test('a name that is taken gets an underscore and a warning, and keeps its code'
   );
 });
 
-test('the output is thin, and carries the doc comments', async () => {
+test('the output matches the expected files, doc comments included', async () => {
   await expect(space.read('out/example/shop/IShop.ts')).toMatchFileSnapshot(fixture('expected/IShop.ts.txt'));
   await expect(space.read('out/example/shop/Payment.ts')).toMatchFileSnapshot(
     fixture('expected/Payment.ts.txt'),
   );
 });
 
-test('the option nullable lets null stand wherever Java does', async () => {
+test('the option nullable allows null wherever Java does', async () => {
   await space.build({ inputs: [fixture('classic')], out: space.path('java'), nullable: true });
   const { IEcho } = await space.load('java/example/classic/IEcho.js');
   const { Point } = await space.load('java/example/classic/Point.js');

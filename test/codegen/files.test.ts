@@ -32,7 +32,7 @@ describe('input', () => {
     );
   });
 
-  test('a string constant is never decoded by a guess', async () => {
+  test('a string constant that is not ASCII is refused if the encoding had to be guessed', async () => {
     const result = await compile({
       'I.aidl': Buffer.from('interface I { const String S = "é"; }', 'latin1'),
     });
@@ -47,14 +47,14 @@ describe('input', () => {
     expect((await space.generate({ inputs: [space.path('src/I.aidl')] })).written).toHaveLength(2);
   });
 
-  test('a file that is reached twice, or through a circle of links, counts once', async () => {
+  test('a file that is reached twice, or through a cycle of symbolic links, counts once', async () => {
     const space = new Workspace({ 'I.aidl': 'interface I {}' });
     symlinkSync(space.path('src'), space.path('src/again'), 'junction');
     const result = await space.generate({ inputs: [space.path('src'), space.path('src/again/I.aidl')] });
     expect([result.ok, result.files.length]).toEqual([true, 1]);
   });
 
-  test('what is missing, empty, binary or of another kind is named', async () => {
+  test('an input that is missing, empty, binary or of another kind gets an error that says so', async () => {
     const space = new Workspace({ 'notes.txt': '', 'bad/I.aidl': Buffer.from([1, 2, 0, 0, 255]) });
     const messages = async (input, more?) =>
       brief(await space.generate({ inputs: [space.path(input)], ...more })).join();
@@ -116,7 +116,7 @@ describe('output', () => {
     expect(await check()).toEqual(['This file is stale.', 'This file is stale: its source is gone.']);
   });
 
-  test("output whose source is gone is removed, but not another command's or a person's", async () => {
+  test("output whose source is gone is removed, but hand-written files and another command's output stay", async () => {
     const space = new Workspace(files);
     space.write('other/C.aidl', 'package q; interface C {}');
     space.write('out/p/mine.ts', '');

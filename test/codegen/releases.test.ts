@@ -34,7 +34,7 @@ beforeAll(async () => {
   ({ IPower } = await space.load('out/os/IPower.js'));
 });
 
-test('each release has its codes, and a method whose signature changed has a name for each form', () => {
+test('each release has its codes, and a method whose signature changed has a name for each signature', () => {
   expect(result.declarations.find(({ name }) => name === 'IPower').versions).toEqual({
     9: { level: 1, sleep_34_2: 2, gone: 3 },
     34.2: { sleep_34_2: 1, level: 2 },
@@ -72,7 +72,7 @@ test('no code is guessed for an unknown version, or for a method or an interface
   expect(binder.calls).toBe(0);
 });
 
-test("a level's own table is no guess for revisions in which the codes may have changed", async () => {
+test("a level's codes are not used for a revision in which they may have changed", async () => {
   const mixed = new Workspace({
     'a/I.aidl': 'interface I { int same(); int moved(); }',
     'b/I.aidl': 'interface I { int same(); int added(); int moved(); }',

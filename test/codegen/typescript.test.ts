@@ -105,7 +105,7 @@ test('the output depends neither on the encoding nor on what else is compiled', 
   expect(alone.text).toContain("ordinal(['x', 'y'])");
 });
 
-test('types that share their parts give output in proportion to the input', async () => {
+test('a type that is used many times is written once, so the output stays small', async () => {
   const levels = Array.from(
     { length: 30 },
     (_, level) => `type T${level + 1} = [T${level}, T${level}];`,
@@ -116,7 +116,7 @@ test('types that share their parts give output in proportion to the input', asyn
   expect(files[0].text.length).toBeLessThan(5000);
 });
 
-test('output may lie beside its source, and goes when the source does', async () => {
+test('output may be written beside its source, and is removed with it', async () => {
   const space = new Workspace({
     'a.ts': '/** @remote */ export interface A {}',
     'b.ts': '/** @channel */ export interface B {}',

@@ -2,7 +2,7 @@
 
 import type { BuiltIn } from '../model.js';
 
-/** Types with a codec of our own, by every name that AIDL files give them. */
+/** The types that loopwire has a codec for, by qualified name. */
 export const BUILT_IN_TYPES = new Map<string, BuiltIn>(
   Object.entries<BuiltIn[]>({
     'java.lang': ['String', 'CharSequence'],

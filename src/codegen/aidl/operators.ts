@@ -1,8 +1,8 @@
 // The literals and operators of AIDL's constant expressions, with the widths and overflow rules of Android's compiler.
 
-import { quoted } from '../diagnostics.js';
+import { InputError, quoted } from '../diagnostics.js';
 
-/** An integer has the width of its literal or its operands, whatever it is declared as. A boolean has 1 bit. */
+/** An integer takes its width from its literal or operands, not from its declared type. A boolean has 1 bit. */
 export interface Integer {
   readonly kind: 'integer';
   readonly bits: number;
@@ -15,20 +15,10 @@ export type Operand =
   | { readonly kind: 'string' | 'char'; readonly value: string }
   | { readonly kind: 'array'; readonly value: readonly Operand[] };
 
-/** Why an expression has no value. Whoever catches it knows the place. */
-export class ConstantError extends Error {
-  constructor(
-    message: string,
-    readonly hint: string,
-  ) {
-    super(message);
-  }
-}
-
-/** Java's limit, which also stops a few lines that double a string from filling memory. */
+/** Java's limit for a string constant. It also stops repeated doubling from exhausting memory. */
 const MAX_STRING_LENGTH = 65_535;
 
-/** Binary operators, loosest first. */
+/** Binary operators, from lowest precedence to highest. */
 const LEVELS = ['||', '&&', '|', '^', '&', '== !=', '< > <= >=', '<< >>', '+ -', '* / %'];
 export const PRECEDENCE = new Map(
   LEVELS.flatMap((level, rank) => level.split(' ').map((text) => [text, rank])),
@@ -46,7 +36,7 @@ const ESCAPES: Record<string, string> = {
 };
 
 export const integer = (value: bigint, bits: number): Integer => ({ kind: 'integer', bits, value });
-export const truth = (value: boolean): Integer => integer(value ? 1n : 0n, 1);
+export const boolean = (value: boolean): Integer => integer(value ? 1n : 0n, 1);
 export const fits = (value: bigint, bits: number): boolean => BigInt.asIntN(bits, value) === value;
 
 export function parseInteger(text: string): Integer {
@@ -60,7 +50,7 @@ export function parseInteger(text: string): Integer {
   const widths = unsigned ? [Number(unsigned)] : /l$/i.test(text) ? [64] : isHex ? [32, 64] : [8, 32, 64];
   const bits = widths.find((width) => value >> BigInt(isPattern ? width : width - 1) === 0n);
   if (bits) return integer(BigInt.asIntN(bits, value), bits);
-  throw new ConstantError(`${quoted(text)} does not fit in ${widths.at(-1)} bits.`, 'Use a smaller number.');
+  throw new InputError(`${quoted(text)} does not fit in ${widths.at(-1)} bits.`, 'Use a smaller number.');
 }
 
 /** The text of a string or character literal, with Java's escapes. */
@@ -70,7 +60,7 @@ export function parseText(literal: string): string {
     if (/[0-7]/.test(code)) return String.fromCharCode(parseInt(code, 8));
     const character = ESCAPES[code];
     if (character === undefined)
-      throw new ConstantError(`${quoted(escape)} is not an escape.`, "Write a backslash as '\\\\'.");
+      throw new InputError(`${quoted(escape)} is not an escape.`, "Write a backslash as '\\\\'.");
     return character;
   });
 }
@@ -80,7 +70,7 @@ export function applyUnary(operator: string, operand: Operand): Operand {
     return { kind: 'float', value: operator === '-' ? -operand.value : operand.value };
   }
   if (operand.kind !== 'integer' || (operand.bits === 1 && operator === '~'))
-    throw mismatch(operator, operand);
+    throw operandError(operator, operand);
   const { value, bits } = operand;
   if (operator === '!') return integer(value === 0n ? 1n : 0n, bits);
   if (operator === '+' || bits === 1) return operand;
@@ -91,10 +81,7 @@ export function applyBinary(operator: string, left: Operand, right: Operand): Op
   if (left.kind === 'string' && right.kind === 'string' && operator === '+') {
     const value = left.value + right.value;
     if (value.length <= MAX_STRING_LENGTH) return { kind: 'string', value };
-    throw new ConstantError(
-      `This string is over the limit of ${MAX_STRING_LENGTH} characters.`,
-      'Shorten it.',
-    );
+    throw new InputError(`This string is over the limit of ${MAX_STRING_LENGTH} characters.`, 'Shorten it.');
   }
   if (left.kind === 'integer' && right.kind === 'integer') {
     return compare(operator, left.value, right.value) ?? applyToIntegers(operator, left, right);
@@ -105,50 +92,49 @@ export function applyBinary(operator: string, left: Operand, right: Operand): Op
     const result = value === undefined ? compare(operator, a, b) : ({ kind: 'float', value } as const);
     if (result) return result;
   }
-  throw mismatch(operator, left, right);
+  throw operandError(operator, left, right);
 }
 
 function compare<T extends number | bigint>(operator: string, a: T, b: T): Integer | undefined {
   const outcomes = { '==': a === b, '!=': a !== b, '<': a < b, '>': a > b, '<=': a <= b, '>=': a >= b };
   const outcome = { ...outcomes, '&&': Boolean(a && b), '||': Boolean(a || b) }[operator];
-  return outcome === undefined ? undefined : truth(outcome);
+  return outcome === undefined ? undefined : boolean(outcome);
 }
 
 function applyToIntegers(operator: string, left: Integer, right: Integer): Integer {
   const [a, b, bits] = [left.value, right.value, Math.max(32, left.bits, right.bits)];
   if (operator === '<<' || operator === '>>') return shift(a, operator === '<<' ? b : -b, bits);
   if (operator === '/' || operator === '%') {
-    if (b === 0n) throw new ConstantError('This is a division by zero.', 'Change the divisor.');
+    if (b === 0n) throw new InputError('This is a division by zero.', 'Change the divisor.');
     const quotient = checked(a / b, bits);
     return operator === '/' ? quotient : integer(a % b, bits);
   }
   return checked({ '+': a + b, '-': a - b, '*': a * b, '|': a | b, '^': a ^ b, '&': a & b }[operator]!, bits);
 }
 
-/** Shifts left, or right if `by` is negative. A bit may reach the sign, but not pass it. */
+/** Shifts left, or right if `by` is negative. Shifting into the sign bit is allowed, and past it is an overflow. */
 function shift(value: bigint, by: bigint, bits: number): Integer {
-  if (value < 0n)
-    throw new ConstantError('A negative number cannot be shifted.', 'Shift first, then negate.');
-  if (by >= bits || -by >= bits || (value << by) >> BigInt(bits) !== 0n) throw overflow(bits);
+  if (value < 0n) throw new InputError('A negative number cannot be shifted.', 'Shift first, then negate.');
+  if (by >= bits || -by >= bits || (value << by) >> BigInt(bits) !== 0n) throw overflowError(bits);
   return integer(BigInt.asIntN(bits, value << by), bits);
 }
 
 function checked(value: bigint, bits: number): Integer {
-  if (!fits(value, bits)) throw overflow(bits);
+  if (!fits(value, bits)) throw overflowError(bits);
   return integer(value, bits);
 }
 
-function overflow(bits: number): ConstantError {
+function overflowError(bits: number): InputError {
   const hint = bits < 64 ? "Make an operand a long, as in '1L << 40'." : 'Use smaller numbers.';
-  return new ConstantError(`The result overflows ${bits} bits.`, hint);
+  return new InputError(`The result overflows ${bits} bits.`, hint);
 }
 
-function mismatch(operator: string, ...operands: Operand[]): ConstantError {
-  const message = `'${operator}' cannot be applied to ${operands.map(describe).join(' and ')}.`;
-  return new ConstantError(message, "Operators take integers; '+' also joins two strings.");
+function operandError(operator: string, ...operands: Operand[]): InputError {
+  const message = `'${operator}' cannot be applied to ${operands.map(describeOperand).join(' and ')}.`;
+  return new InputError(message, "Operators take integers; '+' also joins two strings.");
 }
 
-export function describe(operand: Operand): string {
+export function describeOperand(operand: Operand): string {
   if (operand.kind === 'integer') return operand.bits === 1 ? 'a boolean' : `the integer ${operand.value}`;
   return { float: 'a floating-point number', string: 'a string', char: 'a character', array: 'an array' }[
     operand.kind

@@ -14,8 +14,8 @@ const LITERAL_KINDS = new Map<TokenType, 'integer' | 'float' | 'string' | 'char'
 ]);
 
 /**
- * AIDL's grammar. Chevrotain runs each rule once without input to record it, so whatever uses the result of
- * another rule stands in an `ACTION`.
+ * AIDL's grammar. Chevrotain first runs each rule without input to record it, so code that uses the result of
+ * another rule must be wrapped in `ACTION`.
  */
 class AidlParser extends RecoveringParser {
   constructor() {
@@ -25,9 +25,9 @@ class AidlParser extends RecoveringParser {
 
   protected readonly document = this.RULE('document', () =>
     this.ACTION(() => ({
-      packageName: (this.at(t.Package) && this.attempt('header', this.header)?.text) || '',
-      imports: this.repeat('header', this.header, () => this.at(t.Import)),
-      declarations: this.repeat('declaration', this.topLevel, () => true),
+      packageName: (this.at(t.Package) && this.parseOrSkip('header', this.header)?.text) || '',
+      imports: this.parseWhile('header', this.header, () => this.at(t.Import)),
+      declarations: this.parseWhile('declaration', this.topLevel, () => true),
     })),
   );
 
@@ -58,7 +58,7 @@ class AidlParser extends RecoveringParser {
     'declaration',
     (preamble: syntax.Preamble): syntax.DeclarationNode => {
       const kind = this.CONSUME(t.TypeKeyword).image as syntax.DeclarationNode['kind'];
-      const name = this.SUBRULE(this.qualifiedName);
+      const { text: name, span } = this.SUBRULE(this.qualifiedName);
       const typeParameters: syntax.Name[] = [];
       this.OPTION(() => {
         this.CONSUME(t.Less);
@@ -69,7 +69,7 @@ class AidlParser extends RecoveringParser {
         });
         this.CONSUME(t.Greater);
       });
-      // `cpp_header "…"` and its kin tell other back ends where the type is defined.
+      // `cpp_header "…"` and the like tell other back ends where the type is defined.
       this.MANY({
         GATE: () => /^(cpp_header|ndk_header|rust_type)$/.test(this.LA(1).image),
         DEF: () => [this.CONSUME2(t.Identifier), this.CONSUME(t.StringLiteral)],
@@ -89,14 +89,7 @@ class AidlParser extends RecoveringParser {
           },
         ],
       });
-      return this.ACTION(() => ({
-        ...preamble,
-        kind,
-        name: name.text,
-        span: name.span,
-        typeParameters,
-        members,
-      }));
+      return this.ACTION(() => ({ ...preamble, kind, name, span, typeParameters, members }));
     },
   );
 
@@ -111,12 +104,7 @@ class AidlParser extends RecoveringParser {
         { GATE: () => this.at(t.CloseBrace), ALT: () => undefined },
       ],
     });
-    return this.ACTION(() => ({
-      ...this.#named(name, preamble),
-      kind: 'enumerator',
-      type: undefined,
-      value,
-    }));
+    return this.ACTION(() => ({ ...this.#named(name, preamble), kind: 'enumerator', value }));
   });
 
   private readonly member = this.RULE('member', (): syntax.Member => {
@@ -157,15 +145,15 @@ class AidlParser extends RecoveringParser {
       ],
     });
     return this.ACTION(() => {
-      // A forgotten semicolon should not cost the member that follows.
+      // If a line lacks its semicolon, report that without skipping the next member.
       if (this.at(t.Semicolon)) this.SKIP_TOKEN();
-      else if (this.startsLine(this.LA(1))) this.unexpected("';'", "End the member with ';'.");
+      else if (this.startsLine(this.LA(1))) this.reportUnexpected("';'", "End the member with ';'.");
       else this.CONSUME(t.Semicolon);
       const type = { ...written, annotations: [...preamble.annotations, ...written.annotations] };
       const named = this.#named(name, preamble);
       if (parameters) return { ...preamble, ...named, kind: 'method', type, parameters, id };
       if (preamble.oneway)
-        this.fail(preamble.oneway, 'Only a method or an interface can be oneway.', "Remove 'oneway'.");
+        this.report(preamble.oneway, 'Only a method or an interface can be oneway.', "Remove 'oneway'.");
       return { ...named, kind: constant ? 'constant' : 'field', type, value };
     });
   });
@@ -326,8 +314,8 @@ class AidlParser extends RecoveringParser {
   #body(kind: syntax.DeclarationNode['kind']): syntax.Member[] {
     const inside = () => !this.at(t.CloseBrace);
     return kind === 'enum'
-      ? this.repeat('enumerator', this.enumerator, inside)
-      : this.repeat('member', this.member, inside);
+      ? this.parseWhile('enumerator', this.enumerator, inside)
+      : this.parseWhile('member', this.member, inside);
   }
 
   #named(token: IToken, { doc }: syntax.Preamble) {

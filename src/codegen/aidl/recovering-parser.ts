@@ -6,8 +6,8 @@ import * as t from './tokens.js';
 
 const MAX_NESTING = 64;
 
-/** Ends the parsing of a file, after the reason was reported. */
-class GiveUp extends Error {}
+/** Thrown to stop parsing a file, after the reason was reported. */
+class AbortParse extends Error {}
 
 const HINTS = {
   header:
@@ -18,21 +18,24 @@ const HINTS = {
   enumerator: "An enum looks like 'enum Color { RED, GREEN = 5 }'.",
 };
 
-/** What parsing can go on after, when it holds an error. */
+/** The units of error recovery: after a syntax error, parsing resumes at the next one. */
 type Part = keyof typeof HINTS;
 
 type Contents = Pick<syntax.Document, 'packageName' | 'imports' | 'declarations'>;
 
-/** What a parser of AIDL needs besides its grammar: positions, limits, and going on after an error. */
+/**
+ * Adds spans, a nesting limit and error recovery to Chevrotain's parser. It is a base class because these need
+ * Chevrotain's protected methods.
+ */
 export abstract class RecoveringParser extends EmbeddedActionsParser {
   #source!: Source;
   #reporter!: Reporter;
   #depth = 0;
   #errors = 0;
-  #lostNames = new Set<string>();
+  #skippedNames = new Set<string>();
 
   constructor() {
-    super([...t.tokenTypes], {
+    super([...t.vocabulary], {
       maxLookahead: 2,
       errorMessageProvider: {
         buildMismatchTokenMessage: ({ expected }) => expected.LABEL!,
@@ -46,48 +49,46 @@ export abstract class RecoveringParser extends EmbeddedActionsParser {
   protected abstract readonly document: () => Contents;
 
   parse(source: Source, reporter: Reporter): syntax.Document {
-    const { tokens, openComment } = t.tokenize(source.text);
+    const { tokens, unclosedComment } = t.tokenize(source.text);
     this.input = tokens;
     this.#source = source;
     this.#reporter = reporter;
     this.#depth = this.#errors = 0;
     let contents: Contents = { packageName: '', imports: [], declarations: [] };
     try {
-      if (openComment === undefined) contents = this.document();
-      else
-        this.fail(
-          { source, start: openComment, end: openComment + 2 },
-          'This comment never ends.',
-          "Close it with '*/'.",
-        );
+      if (unclosedComment === undefined) contents = this.document();
+      else {
+        const span = { source, start: unclosedComment, end: unclosedComment + 2 };
+        this.report(span, 'This comment never ends.', "Close it with '*/'.");
+      }
     } catch (error) {
-      if (!(error instanceof GiveUp)) throw error;
+      if (!(error instanceof AbortParse)) throw error;
     }
-    return { ...contents, source, damaged: this.#errors > 0, lostNames: this.#lostNames };
+    return { ...contents, source, hasSyntaxErrors: this.#errors > 0, skippedNames: this.#skippedNames };
   }
 
-  protected repeat<T>(part: Part, rule: ParserMethod<[], T>, more: () => boolean): T[] {
+  protected parseWhile<T>(part: Part, rule: ParserMethod<[], T>, more: () => boolean): T[] {
     const items: T[] = [];
     while (!this.at(EOF) && more()) {
-      const item = this.attempt(part, rule);
+      const item = this.parseOrSkip(part, rule);
       if (item) items.push(item);
     }
     return items;
   }
 
-  /** Runs a rule. After a syntax error it reports it and moves to the end of the part, so that parsing goes on. */
-  protected attempt<T>(part: Part, rule: ParserMethod<[], T>): T | undefined {
+  /** Runs a rule. On a syntax error, reports it, skips to the end of the part and returns undefined. */
+  protected parseOrSkip<T>(part: Part, rule: ParserMethod<[], T>): T | undefined {
     const first = this.LA(1);
     try {
       return this.SUBRULE(rule);
     } catch (error) {
       if (!(error instanceof Error) || !isRecognitionException(error)) throw error;
-      this.unexpected(error.message, error.message === "'}'" ? "Add the missing '}'." : HINTS[part]);
+      this.reportUnexpected(error.message, error.message === "'}'" ? "Add the missing '}'." : HINTS[part]);
     }
     if (part !== 'header' || !this.startsLine(this.LA(1))) this.#skipRest(part, first);
     for (let back = 0; this.LA(back).startOffset >= first.startOffset; back--) {
       if (part === 'header' || this.LA(back - 1).tokenType === t.TypeKeyword)
-        this.#lostNames.add(this.LA(back).image);
+        this.#skippedNames.add(this.LA(back).image);
     }
     return undefined;
   }
@@ -102,31 +103,31 @@ export abstract class RecoveringParser extends EmbeddedActionsParser {
       this.SKIP_TOKEN();
       braces += braceCount(token);
       if (braces > 0) continue;
-      if (token.tokenType === end || token.tokenType === t.OpenString) break;
+      if (token.tokenType === end || token.tokenType === t.UnclosedString) break;
       if (token.tokenType === t.CloseBrace && !this.at(t.Semicolon)) break;
     }
   }
 
-  protected unexpected(expected: string, hint: string): void {
+  protected reportUnexpected(expected: string, hint: string): void {
     const found = this.LA(1);
-    if (found.tokenType === t.OpenString) {
-      this.fail(this.span(found), 'This string never ends.', `Close it with '"' on the same line.`);
+    if (found.tokenType === t.UnclosedString) {
+      this.report(this.span(found), 'This string never ends.', `Close it with '"' on the same line.`);
       return;
     }
-    // What is missing at the end of a line is shown there, and not on the next.
+    // Report a token that is missing from the end of a line on that line, not on the next.
     const { end } = this.span(this.LA(0));
     const atEnd = this.at(EOF) || (expected === "';'" && this.startsLine(found));
     const span = atEnd ? { source: this.#source, start: end, end } : this.span(found);
-    this.fail(
+    this.report(
       span,
       `Expected ${expected}, but found ${this.at(EOF) ? 'the end of the file' : quoted(found.image)}.`,
       hint,
     );
   }
 
-  protected fail(span: Span, message: string, hint: string): void {
+  protected report(span: Span, message: string, hint: string): void {
     this.#reporter.error(span, message, hint);
-    if (++this.#errors > MAX_ERRORS_PER_FILE) throw new GiveUp();
+    if (++this.#errors > MAX_ERRORS_PER_FILE) throw new AbortParse();
   }
 
   protected nested<T>(parse: () => T): T {
@@ -140,12 +141,12 @@ export abstract class RecoveringParser extends EmbeddedActionsParser {
 
   protected checkNesting(depth: number): void {
     if (depth <= MAX_NESTING) return;
-    this.fail(
+    this.report(
       this.span(this.LA(0)),
       `This is nested too deep: the limit is ${MAX_NESTING} levels.`,
       'Flatten it.',
     );
-    throw new GiveUp();
+    throw new AbortParse();
   }
 
   protected at(type: TokenType): boolean {

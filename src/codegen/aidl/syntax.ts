@@ -13,10 +13,10 @@ export interface Document {
   readonly packageName: string;
   readonly imports: readonly Name[];
   readonly declarations: readonly DeclarationNode[];
-  /** Whether parts were skipped for syntax errors. */
-  readonly damaged: boolean;
-  /** The types that the skipped parts may have declared or imported. */
-  readonly lostNames: ReadonlySet<string>;
+  /** Whether the file has syntax errors. The parts that contain them are left out. */
+  readonly hasSyntaxErrors: boolean;
+  /** The type names that the skipped parts may have declared or imported. */
+  readonly skippedNames: ReadonlySet<string>;
 }
 
 export interface Annotation extends Name {
@@ -55,7 +55,7 @@ export interface ParameterNode {
 export interface VariableNode extends Named {
   readonly kind: 'field' | 'constant' | 'enumerator';
   /** Absent for an enumerator. */
-  readonly type: TypeNode | undefined;
+  readonly type?: TypeNode | undefined;
   readonly value: Expression | undefined;
 }
 
@@ -73,7 +73,7 @@ export type Expression = { readonly span: Span } & (
     }
   | { readonly kind: 'array'; readonly elements: readonly Expression[] }
   | { readonly kind: 'unary'; readonly operator: string; readonly operand: Expression }
-  // Flat, with precedence left to evaluation, so that a long sum is not a deep tree.
+  // Binary operations stay flat, so that a long sum is not a deep tree. The evaluator applies precedence.
   | { readonly kind: 'chain'; readonly operands: readonly Expression[]; readonly operators: readonly Name[] }
 );
 

@@ -1,7 +1,7 @@
 import type { IToken, ITokenConfig, TokenType } from 'chevrotain';
 import { createToken, Lexer } from './chevrotain.js';
 
-const vocabulary: TokenType[] = [];
+export const vocabulary: TokenType[] = [];
 
 /** Adds a token. The first that matches wins, so order matters. */
 function token(label: string, pattern: ITokenConfig['pattern'], more?: Partial<ITokenConfig>): TokenType {
@@ -23,7 +23,7 @@ export const BinaryOperator = token('an operator', undefined);
 export const UnaryOperator = token('an operator', undefined);
 export const Literal = token('a value', undefined);
 
-// Word processors and web pages leave no-break and zero-width spaces behind, and DOS a Ctrl-Z.
+// Also skip the no-break and zero-width spaces of pasted text, and the Ctrl-Z that ends a DOS file.
 // oxlint-disable-next-line no-control-regex
 token('a space', /[ \t\n\f\v\u00a0\u3000\u200b\ufeff\x1a]+/, { group: Lexer.SKIPPED });
 token('a comment', /\/\/[^\n]*/, { group: Lexer.SKIPPED });
@@ -37,17 +37,14 @@ const BlockComment = token(
   { start_chars_hint: ['/'] },
 );
 
-const literal = (pattern: RegExp) => token('a value', pattern, { categories: Literal });
-export const StringLiteral = token('a string', /"[^"\\\n]*(?:\\.[^"\\\n]*)*"/, { categories: Literal });
-export const OpenString = token('a string', /"[^\n]*/);
+const literal = (pattern: RegExp, label = 'a value') => token(label, pattern, { categories: Literal });
+export const StringLiteral = literal(/"[^"\\\n]*(?:\\.[^"\\\n]*)*"/, 'a string');
+export const UnclosedString = token('a string', /"[^\n]*/);
 export const CharLiteral = literal(/'(?:[^'\\\n]|\\u[\da-fA-F]{4}|\\.)'/);
 export const FloatLiteral = literal(/(?:\d*\.\d+|\d+\.)(?:[eE][-+]?\d+)?[fF]?|\d+(?:[eE][-+]?\d+[fF]?|[fF])/);
-export const IntegerLiteral = token(
-  'a number',
+export const IntegerLiteral = literal(
   /(?:0[xX][\da-fA-F][\da-fA-F_]*|\d[\d_]*)(?:[lL]|u8|u32|u64)?/,
-  {
-    categories: Literal,
-  },
+  'a number',
 );
 export const BooleanLiteral = literal(/(?:true|false)\b/);
 
@@ -83,25 +80,23 @@ export const Comma = symbol(',');
 export const Dot = symbol('.');
 export const Equals = symbol('=');
 
-/** Anything else, left to the parser to report in its context. */
-const Stray = token('a character', (text, offset) => [String.fromCodePoint(text.codePointAt(offset)!)]);
-
-export const tokenTypes: readonly TokenType[] = vocabulary;
+/** Any other character. The parser reports it, because it knows what was expected there. */
+const Unknown = token('a character', (text, offset) => [String.fromCodePoint(text.codePointAt(offset)!)]);
 
 const lexer = new Lexer(vocabulary, { positionTracking: 'onlyOffset' });
 
 /** Splits `text` into tokens. A doc comment becomes the `payload` of the token that follows it. */
-export function tokenize(text: string): { tokens: IToken[]; openComment: number | undefined } {
+export function tokenize(text: string): { tokens: IToken[]; unclosedComment: number | undefined } {
   const tokens: IToken[] = [];
-  let openComment: number | undefined;
+  let unclosedComment: number | undefined;
   let doc: string | undefined;
   for (const next of lexer.tokenize(text).tokens) {
     if (next.tokenType !== BlockComment) {
       next.payload = doc;
       doc = undefined;
-      if (next.tokenType !== Stray || tokens.at(-1)?.tokenType !== Stray) tokens.push(next);
-    } else if (next.image.length < 4 || !next.image.endsWith('*/')) openComment = next.startOffset;
+      if (next.tokenType !== Unknown || tokens.at(-1)?.tokenType !== Unknown) tokens.push(next);
+    } else if (next.image.length < 4 || !next.image.endsWith('*/')) unclosedComment = next.startOffset;
     else if (/^\/\*\*[^/<]/.test(next.image)) doc = next.image;
   }
-  return { tokens, openComment };
+  return { tokens, unclosedComment };
 }

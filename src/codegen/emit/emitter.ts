@@ -11,20 +11,20 @@ import type {
   Type,
 } from '../model.js';
 import * as naming from '../names.js';
-import { header } from '../output.js';
-import { AidlTypes } from './aidl-types.js';
+import { AidlTypeEmitter } from './aidl-type-emitter.js';
+import { header } from './header.js';
 import { Imports } from './imports.js';
-import { Shapes } from './shapes.js';
+import { ShapeEmitter } from './shape-emitter.js';
 import { array, block, docComment, key, list, literal, object, table } from './text.js';
 
-/** A declaration's two halves, which TypeScript lets share a name. */
-interface Parts {
+/** A declaration becomes a TypeScript type and a value of the same name. */
+interface TypeAndValue {
   readonly type: string;
-  /** The value's type and the expression that makes it. Absent if only its members make the value. */
+  /** The value's type annotation and its initializer. Absent for an enum, whose value is only its members. */
   readonly value?: readonly [annotation: string, expression: string];
 }
 
-/** The TypeScript of one module. Names that have to change are reported as warnings. */
+/** Returns the TypeScript source of one module. Reports a warning for each name that it has to change. */
 export function emit(module: Module, reporter: Reporter): string {
   return new Emitter(module, reporter).emit();
 }
@@ -33,13 +33,13 @@ class Emitter {
   readonly #module: Module;
   readonly #reporter: Reporter;
   readonly #imports = new Imports();
-  readonly #shapes = new Shapes(this.#imports);
-  readonly #types: AidlTypes;
+  readonly #shapes = new ShapeEmitter(this.#imports);
+  readonly #types: AidlTypeEmitter;
 
   constructor(module: Module, reporter: Reporter) {
     this.#module = module;
     this.#reporter = reporter;
-    this.#types = new AidlTypes(module.path, this.#imports);
+    this.#types = new AidlTypeEmitter(module.path, this.#imports);
   }
 
   emit(): string {
@@ -53,7 +53,7 @@ class Emitter {
   }
 
   #claimNames({ nested }: Declaration, names: readonly string[]): void {
-    this.#imports.names.claim(naming.exportName(names));
+    this.#imports.claimName(naming.exportName(names));
     for (const inner of nested) this.#claimNames(inner, [...names, inner.name]);
   }
 
@@ -76,24 +76,24 @@ class Emitter {
       this.#declaration(inner, [...names, inner.name]),
     );
     const members = this.#members(declaration, names);
-    const { type, value } = this.#parts(declaration, name);
+    const { type, value } = this.#typeAndValue(declaration, name);
     statements.push(doc + type);
-    // An editor shows the comments of a type and a value of one name together, so one is enough.
+    // Only the type gets the doc comment, because editors also show it for the value of the same name.
     if (!value) return [...statements, `export const ${name} = ${table(members)} as const;`];
     const [annotation, expression] = value;
     if (members.length === 0)
       return [...statements, `export const ${name}${annotation && `: ${annotation}`} = ${expression};`];
-    const holder = this.#imports.names.claim(`${name}Members`);
+    const membersName = this.#imports.claimName(`${name}Members`);
     return [
       ...statements,
-      `const ${holder} = ${table(members)} as const;`,
-      `export const ${name}: ${annotation} & typeof ${holder} = Object.assign${block([`${expression},`, `${holder},`], '(', ')')};`,
+      `const ${membersName} = ${table(members)} as const;`,
+      `export const ${name}: ${annotation} & typeof ${membersName} = Object.assign${block([`${expression},`, `${membersName},`], '(', ')')};`,
     ];
   }
 
-  #parts(declaration: Exclude<Declaration, { kind: 'unstructured' }>, name: string): Parts {
+  #typeAndValue(declaration: Exclude<Declaration, { kind: 'unstructured' }>, name: string): TypeAndValue {
     if (declaration.kind === 'enum') {
-      // Open, as in Android: a newer peer may send values that are not listed, and flags combine.
+      // Allow any number, as Android does: a newer peer may send unlisted values, and flags can be combined.
       return { type: `export type ${name} = ${declaration.backing === 'long' ? 'bigint' : 'number'};` };
     }
     return 'fields' in declaration ? this.#structure(declaration, name) : this.#interface(declaration, name);
@@ -103,7 +103,7 @@ class Emitter {
   #members({ kind, constants, nested }: Declaration, names: readonly string[]): string[] {
     const values = nested.filter((inner) => inner.kind !== 'unstructured');
     const isReserved = kind === 'enum' ? naming.isReservedFieldName : naming.isReservedMemberName;
-    const keys = this.#rename([...constants, ...values], isReserved);
+    const keys = this.#propertyNames([...constants, ...values], isReserved);
     return [
       ...constants.map(
         (constant) =>
@@ -113,8 +113,8 @@ class Emitter {
     ];
   }
 
-  #structure({ kind, descriptor, fields }: Structure, name: string): Parts {
-    const keys = this.#rename(fields, naming.isReservedFieldName);
+  #structure({ kind, descriptor, fields }: Structure, name: string): TypeAndValue {
+    const keys = this.#propertyNames(fields, naming.isReservedFieldName);
     const codecs = fields.map((field) => {
       const codec = this.#types.codec(field.type);
       const initial = field.initial === undefined ? undefined : this.#types.value(field.initial, field.type);
@@ -141,20 +141,18 @@ class Emitter {
     };
   }
 
-  #interface(declaration: Interface, name: string): Parts {
+  #interface(declaration: Interface, name: string): TypeAndValue {
     const { kind, descriptor, methods, declaredIn } = declaration;
-    const keys = this.#rename(methods, declaredIn ? () => false : naming.isReservedMethodName);
-    const entries = methods.map((method) => `${key(keys.get(method)!)}: ${this.#entry(method, declaration)}`);
+    const keys = this.#propertyNames(methods, declaredIn ? () => false : naming.isReservedMethodName);
+    const entries = methods.map(
+      (method) => `${key(keys.get(method)!)}: ${this.#methodEntry(method, declaration)}`,
+    );
     const define = this.#imports.library(kind === 'channel' ? 'defineChannel' : 'defineInterface', 'value');
     const parameters = [literal(descriptor), table(entries), ...interfaceOptions(declaration, keys)];
     const expression = `${define}<${name}>(${parameters.join(', ')})`;
     if (declaredIn) {
-      const original = this.#imports.from(
-        declaredIn.specifier,
-        declaredIn.exportName,
-        'type',
-        `${name}Source`,
-      );
+      const { specifier, exportName } = declaredIn;
+      const original = this.#imports.from(specifier, exportName, 'type', `${name}Source`);
       return { type: `export type ${name} = ${original};`, value: ['', expression] };
     }
     const signatures = methods.map(
@@ -175,21 +173,17 @@ class Emitter {
   }
 
   #signature({ kind, parameters, returns }: Method, name: string): string {
-    const scope = new naming.NameScope(
-      naming.isKeyword,
-      parameters.map((parameter) => parameter.name),
-    );
-    const declared = parameters.map((parameter) => {
+    const declared = Array.from(naming.uniqueNames(parameters, naming.isKeyword), ([parameter, local]) => {
       const note = parameter.direction === 'in' ? '' : `/* ${parameter.direction} */ `;
-      return `${note}${scope.claim(parameter.name)}: ${this.#types.type(parameter.type as AidlType)}`;
+      return `${note}${local}: ${this.#types.type(parameter.type as AidlType)}`;
     });
     const result =
       kind === 'oneway' ? 'void' : `Promise<${returns ? this.#types.type(returns as AidlType) : 'void'}>`;
     return `${key(name)}${list(declared, '(', ')')}: ${result};`;
   }
 
-  /** A method's entry in the table. Those of a TypeScript interface leave the code to follow from the name. */
-  #entry({ kind, code, parameters, returns }: Method, owner: Interface): string {
+  /** A method's entry in the method table. A TypeScript method has no `code`, which is derived from its name. */
+  #methodEntry({ kind, code, parameters, returns }: Method, owner: Interface): string {
     const params = array(parameters.map((parameter) => this.#parameter(parameter)));
     if (owner.kind === 'channel') return params;
     const result = returns ? this.#codec(returns) : kind === 'call' ? 'null' : undefined;
@@ -215,21 +209,15 @@ class Emitter {
     return type.kind === 'shape' ? this.#shapes.codec(type.shape, rest) : this.#types.codec(type);
   }
 
-  #rename(items: readonly Named[], isReserved: (name: string) => boolean): Map<Named, string> {
-    const scope = new naming.NameScope(
-      isReserved,
-      items.map(({ name }) => name),
-    );
-    return new Map(
-      items.map((item) => {
-        const name = scope.claim(item.name);
-        if (name !== item.name) {
-          const message = `${quoted(item.name)} is taken in generated code, so it becomes ${quoted(name)}.`;
-          this.#reporter.warn(item.span, message, 'Use the new name. Codes and bytes are not affected.');
-        }
-        return [item, name];
-      }),
-    );
+  /** Chooses the property name of each item, and warns of those that had to change. */
+  #propertyNames(items: readonly Named[], isReserved: (name: string) => boolean): Map<Named, string> {
+    const names = naming.uniqueNames(items, isReserved);
+    for (const [item, name] of names) {
+      if (name === item.name) continue;
+      const message = `${quoted(item.name)} is taken in generated code, so it becomes ${quoted(name)}.`;
+      this.#reporter.warn(item.span, message, 'Use the new name. Codes and bytes are not affected.');
+    }
+    return names;
   }
 }
 
@@ -246,14 +234,10 @@ function interfaceOptions({ version, hash, codes }: Interface, keys: ReadonlyMap
   return options.length > 0 ? [object(options)] : [];
 }
 
-/** Lets a nested type be written `Outer.Inner`. It holds only types, so it leaves no code behind. */
+/** Declares a namespace, so that users can write `Outer.Inner`. It holds only types, so it compiles to nothing. */
 function namespace({ nested }: Declaration, names: readonly string[], name: string): string {
-  const scope = new naming.NameScope(
-    naming.isReservedTypeName,
-    nested.map((inner) => inner.name),
-  );
-  const lines = nested.flatMap((inner) => {
-    const [path, alias] = [[...names, inner.name], scope.claim(inner.name)];
+  const lines = [...naming.uniqueNames(nested, naming.isReservedTypeName)].flatMap(([inner, alias]) => {
+    const path = [...names, inner.name];
     return [
       `type ${alias} = ${naming.exportName(path)};`,
       ...(inner.nested.length > 0 ? [namespace(inner, path, alias)] : []),

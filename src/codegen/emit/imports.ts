@@ -7,26 +7,31 @@ interface Binding {
   asValue: boolean;
 }
 
-/** The names at the top level of one generated module, and the imports that it turns out to need. */
+/** Collects the imports of one generated module, and keeps its top-level names unique. */
 export class Imports {
-  readonly names = new NameScope(isReservedTypeName);
+  readonly #names = new NameScope(isReservedTypeName);
   readonly #modules = new Map<string, Map<string, Binding>>();
   #usesCodecs = false;
 
-  /** A member of `loopwire/codecs`. */
+  /** Reserves a top-level name: `preferred`, or a variant of it if that is taken. */
+  claimName(preferred: string): string {
+    return this.#names.claim(preferred);
+  }
+
+  /** Imports `loopwire/codecs`, and returns the expression for its member `name`. */
   codec(name: string): string {
     this.#usesCodecs = true;
     return `codecs.${name}`;
   }
 
-  /** An export of `loopwire`. Those that generated code uses are reserved names, so they never clash. */
+  /** Imports `name` from `loopwire`. These names are reserved, so they never clash. */
   library(name: string, use: 'type' | 'value'): string {
     return this.#bind('loopwire', name, use, () => name);
   }
 
-  /** An export of another module, under a name that is free here. */
+  /** Imports `name` from another module, and returns its local name. */
   from(specifier: string, name: string, use: 'type' | 'value', preferred = name): string {
-    return this.#bind(specifier, name, use, () => this.names.claim(preferred));
+    return this.#bind(specifier, name, use, () => this.claimName(preferred));
   }
 
   lines(): string[] {

@@ -1,11 +1,11 @@
-// Pieces of TypeScript. All text from the input passes through a function of this file, and so stays text.
+// Formats pieces of TypeScript. All text from the input is escaped here, so that it cannot become code.
 
 import { printable, unicodeEscape, UNPRINTABLE } from '../../base/printable.js';
 import type { Literal } from '../model.js';
 
-const LINE_WIDTH = 100;
+const MAX_INLINE_LIST = 80;
 
-/** The first character of what a compiler, a bundler or a test runner would obey in a comment. */
+/** Matches the first character of a comment directive that a compiler, a bundler or a test runner would obey. */
 const DIRECTIVE =
   /@(?=ts-|internal|jsx|vite|jest-|flow|refresh)|[@#](?=__[A-Z_]+__|\s*source(?:Mapping)?URL)/gi;
 
@@ -41,7 +41,7 @@ export function docComment(doc: string | undefined): string {
   if (!doc) return '';
   const lines = doc.split(/[\n\u2028\u2029]/).map((line) =>
     line
-      // This comes first, since removing a character joins its neighbors.
+      // Remove these first, because a removal can join its neighbors into a comment end or a directive.
       .replace(UNPRINTABLE, '')
       .replaceAll('*/', '*\\/')
       .replace(DIRECTIVE, '$&\u200b'),
@@ -58,21 +58,17 @@ export function block(lines: readonly string[], open = '{', close = '}'): string
     : `${open}\n${lines.join('\n').replace(/^(?=.)/gm, '  ')}\n${close}`;
 }
 
-/** A list with commas: on one line if it is short, or else an item to a line. */
+/** A comma-separated list: on one line if it is short, or else one item per line. */
 export function list(items: readonly string[], open: string, close: string): string {
   const padding = open === '{' && items.length > 0 ? ' ' : '';
   const line = open + padding + items.join(', ') + padding + close;
-  return line.length <= LINE_WIDTH - 20 && !line.includes('\n')
-    ? line
-    : block(
-        items.map((item) => `${item},`),
-        open,
-        close,
-      );
+  if (line.length <= MAX_INLINE_LIST && !line.includes('\n')) return line;
+  const lines = items.map((item) => `${item},`);
+  return block(lines, open, close);
 }
 
 export const array = (items: readonly string[]): string => list(items, '[', ']');
 export const object = (entries: readonly string[]): string => list(entries, '{', '}');
 
-/** An object literal with an entry to a line. */
+/** An object literal with one entry per line. */
 export const table = (entries: readonly string[]): string => block(entries.map((entry) => `${entry},`));

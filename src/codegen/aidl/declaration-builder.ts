@@ -8,8 +8,8 @@ import {
   type Method,
   type Parameter,
 } from '../model.js';
-import { Evaluator } from './constants.js';
-import { simpleName, type SymbolTable, type TypeSymbol } from './symbols.js';
+import { ConstantEvaluator } from './constant-evaluator.js';
+import { simpleName, type SymbolTable, type TypeSymbol } from './symbol-table.js';
 import {
   type Annotation,
   findAnnotation,
@@ -18,7 +18,7 @@ import {
   type ParameterNode,
   type VariableNode,
 } from './syntax.js';
-import { isCollection, STRING, TypeResolver } from './types.js';
+import { isCollection, STRING, TypeResolver } from './type-resolver.js';
 
 /** Android keeps the last hundred codes for methods of its own, such as `getInterfaceVersion`. */
 const MAX_METHOD_ID = 16_777_114;
@@ -28,20 +28,20 @@ const ANNOTATIONS = ['nullable', 'Backing', 'Descriptor', 'FixedSize', 'VintfSta
 
 /** Checks declarations by the rules of Android's compiler, and builds their model. */
 export class DeclarationBuilder {
-  readonly #evaluator: Evaluator;
+  readonly #evaluator: ConstantEvaluator;
   readonly #types: TypeResolver;
   readonly #reporter: Reporter;
 
   constructor(symbols: SymbolTable, reporter: Reporter, allNullable: boolean) {
-    this.#evaluator = new Evaluator(symbols, reporter);
+    this.#evaluator = new ConstantEvaluator(symbols, reporter);
     this.#types = new TypeResolver(symbols, this.#evaluator, reporter, allNullable);
     this.#reporter = reporter;
   }
 
   build(symbol: TypeSymbol): Declaration {
     const { node, reference } = symbol;
-    this.#checkForm(symbol);
-    const scope = {
+    this.#checkDeclaration(symbol);
+    const common = {
       name: simpleName(node.name),
       span: node.span,
       doc: node.doc,
@@ -49,48 +49,55 @@ export class DeclarationBuilder {
       constants: this.#constants(symbol),
       nested: Array.from(symbol.nested.values(), (nested) => this.build(nested)),
     };
-    if (!node.members) return { ...scope, kind: 'unstructured', type: this.#types.unstructured(symbol) };
-    if (node.kind === 'enum') return { ...scope, kind: 'enum', backing: this.#types.backing(symbol) };
+    if (!node.members) return { ...common, kind: 'unstructured', type: this.#types.unstructured(symbol) };
+    if (node.kind === 'enum') return { ...common, kind: 'enum', backing: this.#types.backing(symbol) };
     if (node.kind === 'interface') {
-      return {
-        ...scope,
-        kind: 'interface',
-        descriptor: this.#descriptor(symbol),
-        methods: this.#methods(symbol),
-      };
+      const descriptor = this.#descriptor(symbol);
+      return { ...common, kind: 'interface', descriptor, methods: this.#methods(symbol) };
     }
     const fields = node.members.flatMap((member) =>
       member.kind === 'field' ? this.#field(member, symbol) : [],
     );
-    return { ...scope, kind: node.kind, typeParameters: node.typeParameters.map(({ text }) => text), fields };
+    return { ...common, kind: node.kind, fields };
   }
 
-  #checkForm({ node, document }: TypeSymbol): void {
+  #checkDeclaration({ node, document }: TypeSymbol): void {
     const { kind, members = [], span } = node;
-    const error = this.#reporter.error.bind(this.#reporter);
     this.#checkAnnotations(node.annotations);
     if (node.oneway && kind !== 'interface')
-      error(node.oneway, `A ${kind} cannot be oneway.`, "Remove 'oneway'.");
+      this.#reporter.error(node.oneway, `A ${kind} cannot be oneway.`, "Remove 'oneway'.");
     if (node.members && node.name.includes('.')) {
-      error(span, "A type's name cannot be qualified.", "Name the package in a 'package' line.");
+      this.#reporter.error(
+        span,
+        "A type's name cannot be qualified.",
+        "Name the package in a 'package' line.",
+      );
     }
     if (node.typeParameters.length > 0 && (kind === 'interface' || kind === 'enum')) {
-      error(node.typeParameters[0]!.span, `An ${kind} cannot be generic.`, 'Remove the type parameters.');
+      this.#reporter.error(
+        node.typeParameters[0]!.span,
+        `An ${kind} cannot be generic.`,
+        'Remove the type parameters.',
+      );
     }
     const needed = { enum: 'enumerator', union: 'field' }[kind as string];
-    if (
-      needed &&
-      !document.damaged &&
-      !members.some((member) => member.kind === needed) &&
-      !isTagEnum(node)
-    ) {
-      error(span, `The ${kind} ${quoted(node.name)} is empty.`, `Give it at least one ${needed}.`);
+    const isEmpty = needed && !members.some((member) => member.kind === needed);
+    if (isEmpty && !document.hasSyntaxErrors && !isTagEnum(node)) {
+      this.#reporter.error(
+        span,
+        `The ${kind} ${quoted(node.name)} is empty.`,
+        `Give it at least one ${needed}.`,
+      );
     }
     for (const member of members) {
       if (member.kind === 'method' && kind !== 'interface') {
-        error(member.span, `A ${kind} cannot have methods.`, 'Move the method to an interface.');
+        this.#reporter.error(
+          member.span,
+          `A ${kind} cannot have methods.`,
+          'Move the method to an interface.',
+        );
       } else if (member.kind === 'field' && kind === 'interface') {
-        error(
+        this.#reporter.error(
           member.span,
           'An interface cannot have fields.',
           "Add '()' for a method, or 'const' for a constant.",
@@ -157,15 +164,15 @@ export class DeclarationBuilder {
   #field({ name, span, doc, type: written, value }: VariableNode, owner: TypeSymbol): Field[] {
     const type = this.#types.resolve(written!, owner);
     if (!type) return [];
-    if (type.kind === 'holder' && owner.node.kind === 'union') this.#refuseHolder(written!.span);
+    if (type.kind === 'holder' && owner.node.kind === 'union') this.#reportMisplacedHolder(written!.span);
     const initial = value && this.#evaluator.value(value, owner, type);
-    const mayBeNull = owner.node.kind === 'parcelable' && hasNoDefault(type);
+    const mayBeNull = owner.node.kind === 'parcelable' && defaultsToNull(type);
     return [{ name, span, doc, type: mayBeNull ? withNull(type) : type, initial }];
   }
 
   #methods(owner: TypeSymbol): Method[] {
     const nodes = owner.node.members!.filter((member) => member.kind === 'method');
-    const holders = new Map<number, string>();
+    const namesById = new Map<number, string>();
     return nodes.map((node, index) => {
       const id = node.id ? Number(node.id.text.replaceAll('_', '')) : index;
       if (!node.id !== !nodes[0]!.id) {
@@ -177,13 +184,13 @@ export class DeclarationBuilder {
           `The id of ${quoted(node.name)} is out of range.`,
           `Use a number from 0 to ${MAX_METHOD_ID}.`,
         );
-      } else if (node.id && holders.has(id)) {
+      } else if (node.id && namesById.has(id)) {
         this.#reporter.error(
           node.id.span,
-          `Duplicate id ${id}: ${quoted(holders.get(id)!)} has it already.`,
+          `Duplicate id ${id}: ${quoted(namesById.get(id)!)} has it already.`,
           'Give each method its own id.',
         );
-      } else holders.set(id, node.name);
+      } else namesById.set(id, node.name);
       return this.#method(node, owner, id + 1);
     });
   }
@@ -193,7 +200,7 @@ export class DeclarationBuilder {
     const oneway = node.oneway ?? owner.node.oneway;
     const isVoid = type.text === 'void' && type.dimensions.length + type.typeArguments.length === 0;
     const returns = isVoid ? undefined : this.#types.resolve(type, owner);
-    if (returns?.kind === 'holder') this.#refuseHolder(type.span);
+    if (returns?.kind === 'holder') this.#reportMisplacedHolder(type.span);
     if (oneway && !isVoid) {
       this.#reporter.error(
         type.span,
@@ -219,7 +226,7 @@ export class DeclarationBuilder {
     const type = this.#types.resolve(written, owner);
     if (!type) return [];
     const allowed = directionsOf(type);
-    if (type.kind === 'holder') this.#refuseHolder(written.span);
+    if (type.kind === 'holder') this.#reportMisplacedHolder(written.span);
     else if (direction && !allowed.includes(direction)) {
       const message = `${quoted(name.text)} cannot be ${direction}, since ${aidlText(type)} cannot be filled in.`;
       this.#reporter.error(written.span, message, "Make it 'in', or return the value.");
@@ -230,13 +237,14 @@ export class DeclarationBuilder {
     return [{ name: name.text, direction: direction ?? 'in', type }];
   }
 
-  #refuseHolder(span: Span): void {
+  #reportMisplacedHolder(span: Span): void {
     this.#reporter.error(span, 'A ParcelableHolder can only be a field of a parcelable.', 'Wrap it in one.');
   }
 }
 
-/** A union's `Tag` repeats the union's fields, and so would repeat their errors. */
+/** Whether this is a union's implicit `Tag` enum. It is not checked, as that would repeat the union's errors. */
 function isTagEnum({ annotations, span }: TypeSymbol['node']): boolean {
+  // `tagEnum` gives the enum and its annotation one span, which no parsed declaration has.
   return annotations[0]?.span === span;
 }
 
@@ -248,9 +256,9 @@ function directionsOf(type: AidlType): string[] {
   return fillable ? ['in', 'out', 'inout'] : ['in'];
 }
 
-/** A field that an older peer leaves out takes a default, and for these types only null can be one. */
-function hasNoDefault(type: AidlType): boolean {
-  if (type.kind === 'array') return type.length !== undefined && hasNoDefault(type.element);
+/** A field that an older peer leaves out gets a default value. For these types, the only possible one is null. */
+function defaultsToNull(type: AidlType): boolean {
+  if (type.kind === 'array') return type.length !== undefined && defaultsToNull(type.element);
   if (type.kind === 'builtIn') return /IBinder|Messenger|Message|FileDescriptor/.test(type.name);
   return type.kind === 'interface' || type.kind === 'registered';
 }

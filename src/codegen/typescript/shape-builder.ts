@@ -1,69 +1,62 @@
 import type * as TS from 'typescript';
-import { compareText } from '../diagnostics.js';
+import { compareText, InputError } from '../diagnostics.js';
 import type { Literal, NamedShape, Shape } from '../model.js';
-import type { Project } from './program.js';
+import type { Project } from './project.js';
 
 const MAX_NESTING = 64;
 const MAX_TYPES = 20_000;
 const UNCHECKED: Shape = { kind: 'unchecked' };
 
-/** The classes that cross by copy or by reference and arrive as themselves. */
+/** The standard classes whose instances keep their class when they are sent. */
 const CLASSES =
   /^(Date|RegExp|(Shared)?ArrayBuffer|ArrayBufferView|DataView|AbortSignal|(|Eval|Range|Reference|Syntax|Type|URI)Error|(Big)?(Int|Uint|Float)\d+(Clamped)?Array)$/;
 
-/** Why a type has no shape. Whoever catches it knows the place. */
-export class ShapeError extends Error {
-  constructor(
-    message: string,
-    readonly hint: string,
-  ) {
-    super(message);
-  }
-}
-
-/** Works out what values the types of one module allow. */
+/** Converts the TypeScript types of one module to shapes. Throws an `InputError` for a type that cannot be sent. */
 export class ShapeBuilder {
-  /** The shapes that have a name, each after those that it uses, circles aside. */
+  /** The named shapes. Each comes after those that it uses, unless they are recursive. */
   readonly named: NamedShape[] = [];
   readonly #project: Project;
-  readonly #known = new Map<TS.Type, Shape>();
-  /** The types being followed, with a name once one has been met inside itself. */
-  readonly #open = new Map<TS.Type, NamedShape | undefined>();
+  readonly #cache = new Map<TS.Type, Shape>();
+  /** The types whose shapes are being built. One gets a `NamedShape` when it turns out to be recursive. */
+  readonly #inProgress = new Map<TS.Type, NamedShape | undefined>();
 
   constructor(project: Project) {
     this.#project = project;
   }
 
   shapeOf(type: TS.Type): Shape {
-    const known = this.#known.get(type);
-    if (known) return known;
-    if (this.#open.has(type)) {
-      const target = this.#open.get(type) ?? { name: this.#nameOf(type) ?? 'Recursive', shape: UNCHECKED };
-      this.#open.set(type, target);
+    const cached = this.#cache.get(type);
+    if (cached) return cached;
+    if (this.#inProgress.has(type)) {
+      const target = this.#inProgress.get(type) ?? {
+        name: this.#nameOf(type) ?? 'Recursive',
+        shape: UNCHECKED,
+      };
+      this.#inProgress.set(type, target);
       return { kind: 'named', target };
     }
-    if (this.#open.size >= MAX_NESTING || this.#known.size >= MAX_TYPES) {
+    if (this.#inProgress.size >= MAX_NESTING || this.#cache.size >= MAX_TYPES) {
       const limit =
-        this.#open.size >= MAX_NESTING
+        this.#inProgress.size >= MAX_NESTING
           ? `is nested too deep: the limit is ${MAX_NESTING} levels`
           : `is made of over ${MAX_TYPES} types`;
-      throw new ShapeError(limit, "Flatten it, or declare the part that expands as 'unknown'.");
+      throw new InputError(limit, "Flatten it, or declare the part that expands as 'unknown'.");
     }
-    this.#open.set(type, undefined);
+    this.#inProgress.set(type, undefined);
     try {
       let shape = this.#build(type);
-      // Naming large anonymous shapes too keeps the output in proportion when types share parts.
-      const name = this.#nameOf(type) ?? (weight(shape) > 40 ? 'Part' : undefined);
-      const target = this.#open.get(type) ?? (name && weight(shape) > 1 ? { name, shape } : undefined);
+      // Also name large anonymous shapes, so that a shared one is written once and the output stays small.
+      const name = this.#nameOf(type) ?? (sizeOf(shape) > 40 ? 'Part' : undefined);
+      const target = this.#inProgress.get(type) ?? (name && sizeOf(shape) > 1 ? { name, shape } : undefined);
       if (target) {
         target.shape = shape;
         this.named.push(target);
         shape = { kind: 'named', target };
       }
-      this.#known.set(type, shape);
+      this.#cache.set(type, shape);
       return shape;
     } finally {
-      this.#open.delete(type);
+      this.#inProgress.delete(type);
     }
   }
 
@@ -89,10 +82,9 @@ export class ShapeBuilder {
       const items = checker.isTupleType(list) ? checker.getTypeArguments(list as TS.TypeReference) : [];
       return items.flatMap((item) => this.#inSourceOrder(item, undefined));
     }
-    const written =
+    const named =
       node && ts.isTypeReferenceNode(node) ? checker.getSymbolAtLocation(node.typeName) : undefined;
-    const symbol =
-      written && written.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(written) : written;
+    const symbol = named && this.#project.resolveAlias(named);
     return ((symbol ?? type.aliasSymbol ?? type.symbol)?.declarations ?? []).flatMap((declaration) => {
       if (ts.isEnumDeclaration(declaration))
         return declaration.members.map((member) => checker.getConstantValue(member));
@@ -121,13 +113,13 @@ export class ShapeBuilder {
     const is = (flags: TS.TypeFlags) => (type.flags & flags) !== 0;
     const literal = (value: Literal): Shape => ({ kind: 'literal', values: [value] });
     if (this.#project.isUnresolved(type)) {
-      throw new ShapeError(
+      throw new InputError(
         `uses '${checker.typeToString(type)}', which cannot be resolved`,
         'Declare or import it, so that tsc accepts the file.',
       );
     }
     if (is(ts.TypeFlags.ESSymbolLike))
-      throw new ShapeError('holds a symbol, which cannot be sent', 'Use a string.');
+      throw new InputError('holds a symbol, which cannot be sent', 'Use a string.');
     if (is(ts.TypeFlags.Boolean)) return { kind: 'boolean' };
     if (type.isUnion()) return this.#union(type);
     if (type.isLiteral()) {
@@ -152,12 +144,12 @@ export class ShapeBuilder {
       return this.shapeOf(type.aliasTypeArguments![0]!);
     if (type.isIntersection()) {
       // A brand, as in `string & { brand: 'id' }`, exists only for the compiler.
-      const core = type.types.find((part) => {
+      const unbranded = type.types.find((part) => {
         if (!(part.flags & ts.TypeFlags.Object) || checker.isTupleType(part)) return true;
         const name = this.#standardName(part);
         return CLASSES.test(name) && !name.endsWith('Error');
       });
-      if (core) return this.shapeOf(core);
+      if (unbranded) return this.shapeOf(unbranded);
       return type.types.some((part) => this.#isArray(part)) ? this.#array(type) : this.#object(type);
     }
     return is(ts.TypeFlags.Object) ? (this.#standard(type) ?? this.#object(type)) : UNCHECKED;
@@ -228,11 +220,11 @@ export class ShapeBuilder {
 
   #function(result: TS.Type): Shape {
     const { ts, checker } = this.#project;
-    const nothing = ts.TypeFlags.VoidLike | ts.TypeFlags.Any | ts.TypeFlags.Never;
+    const noResult = ts.TypeFlags.VoidLike | ts.TypeFlags.Any | ts.TypeFlags.Never;
     const members = result.isUnion() ? result.types : [result];
-    if (members.every((member) => member.flags & nothing || member.getProperty('then')))
+    if (members.every((member) => member.flags & noResult || member.getProperty('then')))
       return { kind: 'function' };
-    throw new ShapeError(
+    throw new InputError(
       `holds a function that returns ${checker.typeToString(result)} at once`,
       'A function that crosses must return void or a promise.',
     );
@@ -247,7 +239,7 @@ export class ShapeBuilder {
     // Strings, arrays and typed arrays all fit an `ArrayLike`.
     if (type.getProperty('length') && type.getNumberIndexType() && !type.getStringIndexType())
       return UNCHECKED;
-    // Something with methods crosses by reference or as a Parcelable, and arrives in a form of its own.
+    // An object with methods is sent by reference or as a Parcelable, so it may arrive with other properties.
     const isFunction = (property: TS.Symbol) =>
       checker.getTypeOfSymbol(property).getCallSignatures().length > 0;
     if (
@@ -260,21 +252,21 @@ export class ShapeBuilder {
       if (/^__[@#]/.test(String(property.escapedName))) continue;
       const shape = this.shapeOf(checker.getTypeOfSymbol(property));
       // A class keeps its accessors on the prototype, so a copy of an instance lacks them.
-      const staysBehind =
+      const isClassAccessor =
         property.flags & ts.SymbolFlags.Accessor &&
         property.declarations?.some(({ parent }) => ts.isClassLike(parent));
-      fields.set(property.name, staysBehind ? { kind: 'optional', element: shape } : shape);
+      fields.set(property.name, isClassAccessor ? { kind: 'optional', element: shape } : shape);
     }
     const [index] = indexes;
     if (!index) return { kind: 'object', fields, rest: undefined };
-    // Keys are not told apart, so one type has to hold for all that are not declared.
+    // A shape has one `rest` for all undeclared keys, so it can check them only if they share one type.
     const isUniform =
       indexes.every((other) => other.type === index.type) && (fields.size === 0 || type.getStringIndexType());
     return { kind: 'object', fields, rest: isUniform ? this.shapeOf(index.type) : UNCHECKED };
   }
 }
 
-/** The shapes directly inside `shape`, each with the step that leads to it. */
+/** The shapes directly inside `shape`, each with its path suffix, such as `.name` or `[]`. */
 function parts(shape: Shape): [step: string, part: Shape][] {
   const rest: [string, Shape][] = 'rest' in shape && shape.rest ? [['[]', shape.rest]] : [];
   switch (shape.kind) {
@@ -294,23 +286,18 @@ function parts(shape: Shape): [step: string, part: Shape][] {
   }
 }
 
-function weight(shape: Shape): number {
+function sizeOf(shape: Shape): number {
   if (shape.kind === 'literal') return shape.values.length;
-  return parts(shape).reduce((sum, [, part]) => sum + weight(part), 1);
+  return parts(shape).reduce((sum, [, part]) => sum + sizeOf(part), 1);
 }
 
 function sortKey(shape: Shape): string {
-  const own =
-    shape.kind === 'named'
-      ? shape.target.name
-      : 'values' in shape
-        ? shape.values.join()
-        : 'className' in shape
-          ? shape.className
-          : '';
-  return `${shape.kind} ${own}(${parts(shape)
-    .map(([step, part]) => step + sortKey(part))
-    .join()})`;
+  let detail = '';
+  if (shape.kind === 'named') detail = shape.target.name;
+  else if ('values' in shape) detail = shape.values.join();
+  else if ('className' in shape) detail = shape.className;
+  const inner = parts(shape).map(([step, part]) => step + sortKey(part));
+  return `${shape.kind} ${detail}(${inner.join()})`;
 }
 
 /** The paths below `path` at which values pass without a check. */

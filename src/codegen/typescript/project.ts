@@ -3,7 +3,7 @@ import type * as TS from 'typescript';
 import { type Reporter, Source, type Span } from '../diagnostics.js';
 import { readSource } from '../read-source.js';
 
-/** The compiler's API. It is an optional peer, so it is handed around and never imported statically. */
+/** The compiler's API. TypeScript is an optional peer dependency, so it is never imported statically. */
 export type Compiler = typeof TS;
 
 /** A tag in a doc comment, with the rest of its line. */
@@ -26,7 +26,7 @@ export async function loadCompiler(): Promise<Compiler | undefined> {
   return undefined;
 }
 
-/** Some input files and all that they import, as the compiler sees them. */
+/** The input files that share a tsconfig.json, with all that they import, as the compiler sees them. */
 export class Project {
   readonly program: TS.Program;
   readonly checker: TS.TypeChecker;
@@ -58,7 +58,7 @@ export class Project {
         reporter.error(
           { source: source!, start, end: start + length },
           message,
-          'Mend the syntax, so that tsc accepts the file.',
+          'Fix the syntax, so that tsc accepts the file.',
         );
       }
     }
@@ -71,8 +71,8 @@ export class Project {
   }
 
   /**
-   * The tags called `names` in the doc comments before `node`. The compiler's own list lacks those of a comment that
-   * shares its line with earlier code.
+   * Finds the tags called `names` in the doc comments before `node`. It scans the text, because the compiler
+   * ignores a doc comment that shares its line with earlier code.
    */
   tags(node: TS.Node, ...names: string[]): Tag[] {
     const { source, start: nodeStart } = this.span(node);
@@ -90,13 +90,22 @@ export class Project {
     });
   }
 
+  /** The symbol that an import or a re-export refers to. Any other symbol is returned as it is. */
+  resolveAlias(symbol: TS.Symbol): TS.Symbol {
+    return symbol.flags & this.ts.SymbolFlags.Alias ? this.checker.getAliasedSymbol(symbol) : symbol;
+  }
+
   /** Whether the compiler put `any` in place of a type that it could not find. */
   isUnresolved(type: TS.Type): boolean {
     return /^(error|unresolved)$/.test((type as { intrinsicName?: string }).intrinsicName ?? '');
   }
 
-  /** The item of an Observable or a ReadableStream, which are streams too, or undefined if `type` is neither. */
-  observedItem(type: TS.Type): TS.Type | undefined {
+  /** The item type of an async iterable, an Observable or a ReadableStream, or undefined for any other type. */
+  streamItem(type: TS.Type): TS.Type | undefined {
+    return this.#asyncIterableItem(type) ?? this.#observableItem(type);
+  }
+
+  #observableItem(type: TS.Type): TS.Type | undefined {
     const { checker } = this;
     const typeOf = (symbol: TS.Symbol | undefined) =>
       symbol && checker.getNonNullableType(checker.getTypeOfSymbol(symbol));
@@ -112,8 +121,7 @@ export class Project {
     return next && (next.parameters[0] ? checker.getTypeOfSymbol(next.parameters[0]) : checker.getAnyType());
   }
 
-  /** The item of an async iterable, or undefined if `type` is not one. */
-  streamItem(type: TS.Type): TS.Type | undefined {
+  #asyncIterableItem(type: TS.Type): TS.Type | undefined {
     const resultOf = (owner: TS.Type | undefined, name: RegExp) => {
       const method = owner?.getProperties().find((property) => name.test(property.name));
       return method && this.checker.getTypeOfSymbol(method).getCallSignatures()[0]?.getReturnType();
@@ -129,7 +137,7 @@ export class Project {
   }
 }
 
-/** The project's own options where it has some, since they decide what its imports mean. */
+/** Takes the options from the project's tsconfig.json, if it has one, because they decide how imports resolve. */
 function compilerOptions(
   ts: Compiler,
   configFile: string | undefined,
@@ -145,7 +153,7 @@ function compilerOptions(
             reporter.error(
               configFile,
               ts.flattenDiagnosticMessageText(messageText, ' '),
-              'Mend it, so that tsc accepts it.',
+              'Fix it, so that tsc accepts it.',
             ),
         });
   const own = parsed?.options ?? {};

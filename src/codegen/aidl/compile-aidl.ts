@@ -3,9 +3,9 @@ import { basename, dirname, join, resolve } from 'node:path';
 import { quoted, type Reporter } from '../diagnostics.js';
 import type { Declaration, Module } from '../model.js';
 import { readSource } from '../read-source.js';
-import { DeclarationBuilder } from './declarations.js';
+import { DeclarationBuilder } from './declaration-builder.js';
 import { isFrameworkName } from './framework.js';
-import { SymbolTable } from './symbols.js';
+import { SymbolTable } from './symbol-table.js';
 import type { Document } from './syntax.js';
 
 export interface AidlOptions {
@@ -15,7 +15,7 @@ export interface AidlOptions {
   readonly hash: string | undefined;
 }
 
-type Stamp = Pick<AidlOptions, 'version' | 'hash'>;
+type VersionInfo = Pick<AidlOptions, 'version' | 'hash'>;
 
 /** Compiles AIDL files, and those that they use, into one module for each top-level type. */
 export function compileAidl(files: readonly string[], options: AidlOptions, reporter: Reporter): Module[] {
@@ -26,8 +26,8 @@ export function compileAidl(files: readonly string[], options: AidlOptions, repo
   for (const symbol of symbols.topLevel) {
     const { document, reference } = symbol;
     const requested = inputs.has(document);
-    const frozen = frozenStamp(document, reporter);
-    const stamp = requested
+    const frozen = frozenVersion(document, reporter);
+    const versionInfo = requested
       ? { version: options.version ?? frozen.version, hash: options.hash ?? frozen.hash }
       : frozen;
     modules.push({
@@ -35,7 +35,7 @@ export function compileAidl(files: readonly string[], options: AidlOptions, repo
       path: reference.module,
       origin: reference.module.replace(/ts$/, 'aidl'),
       requested,
-      declarations: [stamped(builder.build(symbol), stamp)],
+      declarations: [withVersion(builder.build(symbol), versionInfo)],
       shapes: [],
     });
   }
@@ -44,7 +44,7 @@ export function compileAidl(files: readonly string[], options: AidlOptions, repo
 }
 
 function checkFile(document: Document, symbols: SymbolTable, reporter: Reporter): void {
-  if (document.declarations.length === 0 && !document.damaged) {
+  if (document.declarations.length === 0 && !document.hasSyntaxErrors) {
     const start = { source: document.source, start: 0, end: 0 };
     reporter.error(
       start,
@@ -52,7 +52,7 @@ function checkFile(document: Document, symbols: SymbolTable, reporter: Reporter)
       'Declare an interface, a parcelable, a union or an enum in it.',
     );
   }
-  // An import that is used has been reported where it is used.
+  // A missing import that is used has already caused an error, so these are the unused ones.
   for (const { text, span } of reporter.failed ? [] : document.imports) {
     if (isFrameworkName(text) || symbols.find(text, document)) continue;
     reporter.warn(span, `${quoted(text)} is imported, but neither found nor used.`, 'Remove the import.');
@@ -60,7 +60,7 @@ function checkFile(document: Document, symbols: SymbolTable, reporter: Reporter)
 }
 
 /** Android freezes version N of an interface in a folder `N`, with a file `.hash` beside the first package. */
-function frozenStamp({ source, packageName }: Document, reporter: Reporter): Stamp {
+function frozenVersion({ source, packageName }: Document, reporter: Reporter): VersionInfo {
   const root = resolve(dirname(source.file), ...packageName.split('.').map((part) => part && '..'));
   const hashFile = join(root, '.hash');
   if (!/^[1-9]\d{0,8}$/.test(basename(root)) || !existsSync(hashFile))
@@ -72,7 +72,7 @@ function frozenStamp({ source, packageName }: Document, reporter: Reporter): Sta
   };
 }
 
-function stamped(declaration: Declaration, stamp: Stamp): Declaration {
-  const nested = declaration.nested.map((inner) => stamped(inner, stamp));
-  return { ...declaration, ...(declaration.kind === 'interface' && stamp), nested };
+function withVersion(declaration: Declaration, versionInfo: VersionInfo): Declaration {
+  const nested = declaration.nested.map((inner) => withVersion(inner, versionInfo));
+  return { ...declaration, ...(declaration.kind === 'interface' && versionInfo), nested };
 }

@@ -1,9 +1,9 @@
 import type * as TS from 'typescript';
 import { methodId } from '../../method/method-id.js';
-import { quoted, type Reporter, suggest } from '../diagnostics.js';
-import type { Direction, Interface, Method, Parameter, Shape, Type } from '../model.js';
-import type { Project, Tag } from './program.js';
-import { type ShapeBuilder, ShapeError, uncheckedPaths } from './shapes.js';
+import { InputError, quoted, type Reporter, type Span, suggest } from '../diagnostics.js';
+import type { Direction, Interface, Method, Named, Parameter, Shape, Type } from '../model.js';
+import type { Project, Tag } from './project.js';
+import { type ShapeBuilder, uncheckedPaths } from './shape-builder.js';
 
 const PARAMETER_TAGS = ['out', 'inout', 'useOrdinal'];
 
@@ -26,15 +26,11 @@ export class InterfaceBuilder {
     const visit = (node: TS.Node): void => {
       const [tag, second] = this.#project.tags(node, 'remote', 'channel');
       if (second)
-        this.#reporter.error(
-          second.span,
-          'An interface takes one of @remote and @channel, once.',
-          'Remove this tag.',
-        );
+        this.#error(second.span, 'An interface takes one of @remote and @channel, once.', 'Remove this tag.');
       if (tag && (ts.isInterfaceDeclaration(node) || ts.isTypeAliasDeclaration(node))) {
         found.push(...this.#build(node, tag, specifier));
       } else if (tag) {
-        this.#reporter.error(
+        this.#error(
           tag.span,
           `@${tag.name} belongs on an interface.`,
           'Declare the methods in an interface, and tag that.',
@@ -74,12 +70,12 @@ export class InterfaceBuilder {
         'Declare it as an interface of methods.',
       );
     }
-    const nameless = [
+    const unnamedMembers = [
       type.getCallSignatures(),
       type.getConstructSignatures(),
       checker.getIndexInfosOfType(type),
     ];
-    if (nameless.some(({ length }) => length > 0)) {
+    if (unnamedMembers.some(({ length }) => length > 0)) {
       this.#error(
         node.name,
         `${quoted(name)} has a call, construct or index signature, but only named methods can be called.`,
@@ -91,27 +87,26 @@ export class InterfaceBuilder {
     const methods = type
       .getProperties()
       .flatMap((property) => this.#method(property, node, kind, allOrdinals));
-    const holders = new Map<number, string>();
+    const namesByCode = new Map<number, string>();
     for (const method of methods) {
-      const rival = holders.get(method.code);
-      if (rival)
-        this.#reporter.error(
+      const other = namesByCode.get(method.code);
+      if (other)
+        this.#error(
           method.span,
-          `${quoted(method.name)} and ${quoted(rival)} have the same code, which comes from the name.`,
+          `${quoted(method.name)} and ${quoted(other)} have the same code, which comes from the name.`,
           'Rename the newer one.',
         );
-      holders.set(method.code, method.name);
+      namesByCode.set(method.code, method.name);
     }
-    // A lone word after the tag is the descriptor, and so is a qualified name. Anything else is prose.
+    // The text after the tag is the descriptor if it is one word or starts with a qualified name.
     const descriptor = /^\S+$|^[\w$-]+(\.[\w$-]+)+(?=\s)/.exec(tag.text)?.[0] ?? name;
     const declaredIn = { specifier, exportName };
     return [
       {
-        kind,
+        ...this.#named(symbol, node.name),
         name,
+        kind,
         descriptor,
-        span: this.#project.span(node.name),
-        doc: this.#doc(symbol),
         methods,
         declaredIn,
         constants: [],
@@ -121,14 +116,13 @@ export class InterfaceBuilder {
   }
 
   #exportName(file: TS.SourceFile, symbol: TS.Symbol): string | undefined {
-    const { ts, checker } = this.#project;
+    const { checker } = this.#project;
     const module = checker.getSymbolAtLocation(file);
-    const target = (exported: TS.Symbol) =>
-      exported.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(exported) : exported;
-    return module && checker.getExportsOfModule(module).find((exported) => target(exported) === symbol)?.name;
+    const exports = module ? checker.getExportsOfModule(module) : [];
+    return exports.find((exported) => this.#project.resolveAlias(exported) === symbol)?.name;
   }
 
-  /** The compiler passes over a base that it cannot find, which would lose methods in silence. */
+  /** Reports base types that cannot be resolved. The compiler ignores them, which would silently drop methods. */
   #checkBases(symbol: TS.Symbol | undefined, seen: Set<TS.Symbol>): void {
     const { ts, checker } = this.#project;
     if (!symbol || seen.has(symbol)) return;
@@ -161,22 +155,22 @@ export class InterfaceBuilder {
     const [signature, overload] = checker
       .getNonNullableType(checker.getTypeOfSymbol(symbol))
       .getCallSignatures();
-    const refuse = (problem: string, hint: string) => this.#error(place, `${quoted(name)} ${problem}.`, hint);
-    if (!signature) return refuse('is not a method', 'Replace the property with a method that returns it.');
+    const reject = (problem: string, hint: string) => this.#error(place, `${quoted(name)} ${problem}.`, hint);
+    if (!signature) return reject('is not a method', 'Replace the property with a method that returns it.');
     if (overload)
-      return refuse('is overloaded', 'Give each signature its own name, or use one signature with a union.');
+      return reject('is overloaded', 'Give each signature its own name, or use one signature with a union.');
     if (symbol.flags & ts.SymbolFlags.Optional)
-      return refuse('is optional', "Remove the '?': a peer that lacks a method rejects calls to it.");
+      return reject('is optional', "Remove the '?': a peer that lacks a method rejects calls to it.");
     if (String(symbol.escapedName).startsWith('__@'))
-      return refuse('is named by a symbol', 'Give it a plain name.');
+      return reject('is named by a symbol', 'Give it a plain name.');
     if (/^getInterface(Version|Hash)$/.test(name))
-      return refuse('is a reserved name, which a proxy needs for its own work', 'Rename the method.');
+      return reject('is a reserved name, which every proxy implements itself', 'Rename the method.');
 
     const result = signature.getReturnType();
-    const item = this.#project.streamItem(result) ?? this.#project.observedItem(result);
+    const item = this.#project.streamItem(result);
     const kind = result.flags & ts.TypeFlags.Void ? 'oneway' : item ? 'stream' : 'call';
     if (ownerKind === 'channel' && kind !== 'oneway') {
-      return refuse(
+      return reject(
         `returns ${checker.typeToString(result)}, but a channel's methods are one-way and cannot return a value`,
         'Return void, or tag the interface @remote.',
       );
@@ -191,20 +185,15 @@ export class InterfaceBuilder {
       kind !== 'stream' && value.flags & ts.TypeFlags.VoidLike
         ? undefined
         : this.#type(value, place, `The result of ${quoted(name)}`);
-    const method = {
-      name,
-      kind,
-      code: methodId(name),
-      parameters,
-      returns,
-      span: this.#project.span(place),
-      doc: this.#doc(symbol),
-    } as const;
+    const method: Method = { ...this.#named(symbol, place), kind, code: methodId(name), parameters, returns };
     this.#reportUnchecked(method, owner.name!.getText());
     return [method];
   }
 
-  /** The tags of each parameter, from its own comment and the method's. Those that name none stand under ''. */
+  /**
+   * Maps each parameter's name to its tags, from its own comment and the method's. The key '' holds a tag that
+   * names no parameter, and so applies to all.
+   */
   #taggedParameters(method: TS.Node, { parameters }: TS.Signature): Map<string, Set<string>> {
     const tagged = new Map([['', new Set<string>()]]);
     for (const { name, valueDeclaration } of parameters) {
@@ -216,7 +205,7 @@ export class InterfaceBuilder {
       const [first = '', ...more] = tag.text.split(/[\s,]+/);
       if (!tagged.has(first) || (first === '' && tag.name !== 'useOrdinal')) {
         const problem = first ? `names ${quoted(first)}, which is not a parameter` : 'names no parameter';
-        this.#reporter.error(
+        this.#error(
           tag.span,
           `@${tag.name} ${problem}.`,
           `${suggest(first, tagged.keys())}Write it as '@${tag.name} name'.`,
@@ -272,7 +261,7 @@ export class InterfaceBuilder {
     const rest = !!node?.dotDotDotToken;
     const shape = type.shape.kind === 'named' ? type.shape.target.shape : type.shape;
     if (!rest || shape.kind !== 'tuple' || shape.rest) return [{ name, direction, type, rest }];
-    // To the compiler, a rest parameter of a fixed length is that many parameters.
+    // The compiler treats a rest parameter of a fixed-length tuple type as that many parameters.
     return shape.elements.map((element, index) => ({
       name: `${name}[${index}]`,
       direction,
@@ -285,8 +274,9 @@ export class InterfaceBuilder {
     try {
       return { kind: 'shape', text, shape: given ?? this.#shapes.shapeOf(type) };
     } catch (error) {
-      if (!(error instanceof ShapeError)) throw error;
+      if (!(error instanceof InputError)) throw error;
       this.#error(place, `${subject} ${error.message}.`, error.hint);
+      // The placeholder passes the later checks, so that this error causes no others.
       return { kind: 'shape', text, shape: { kind: 'array', element: { kind: 'string' } } };
     }
   }
@@ -304,15 +294,15 @@ export class InterfaceBuilder {
     );
   }
 
-  #doc(symbol: TS.Symbol): string | undefined {
-    return (
-      this.#project.ts.displayPartsToString(symbol.getDocumentationComment(this.#project.checker)) ||
-      undefined
-    );
+  #named(symbol: TS.Symbol, place: TS.Node): Named {
+    const { ts, checker } = this.#project;
+    const doc = ts.displayPartsToString(symbol.getDocumentationComment(checker)) || undefined;
+    return { name: symbol.name, span: this.#project.span(place), doc };
   }
 
-  #error(node: TS.Node, message: string, hint: string): [] {
-    this.#reporter.error(this.#project.span(node), message, hint);
+  /** Reports an error, and returns an empty list for the caller to return. */
+  #error(place: TS.Node | Span, message: string, hint: string): [] {
+    this.#reporter.error('kind' in place ? this.#project.span(place) : place, message, hint);
     return [];
   }
 }

@@ -1,25 +1,24 @@
-import { quoted, type Reporter, type Span, suggest } from '../diagnostics.js';
+import { InputError, quoted, type Reporter, type Span, suggest } from '../diagnostics.js';
 import { aidlText, type AidlType, type Value } from '../model.js';
 import {
   applyBinary,
   applyUnary,
-  ConstantError,
-  describe,
+  boolean,
+  describeOperand,
   fits,
   integer,
   type Operand,
   parseInteger,
   parseText,
   PRECEDENCE,
-  truth,
 } from './operators.js';
-import { type ConstantSymbol, simpleName, type SymbolTable, type TypeSymbol } from './symbols.js';
+import { type ConstantSymbol, simpleName, type SymbolTable, type TypeSymbol } from './symbol-table.js';
 import type { Expression, Name } from './syntax.js';
 
 const BITS = { byte: 8, int: 32, long: 64 };
 
 /** Evaluates constant expressions. A result of `undefined` means that an error was reported. */
-export class Evaluator {
+export class ConstantEvaluator {
   readonly #values = new Map<ConstantSymbol, Operand | undefined>();
   readonly #symbols: SymbolTable;
   readonly #reporter: Reporter;
@@ -31,29 +30,32 @@ export class Evaluator {
 
   /** The value of a constant or an enumerator, as `type`. */
   constant(symbol: ConstantSymbol, type: AidlType): Value | undefined {
-    const operand = this.#settle(symbol);
-    return operand && this.#at((symbol.node.value ?? symbol.node).span, () => convert(operand, type));
+    const operand = this.#valueOf(symbol);
+    return (
+      operand && this.#reportErrorsAt((symbol.node.value ?? symbol.node).span, () => convert(operand, type))
+    );
   }
 
   /** The value of `expression` inside `scope`, as `type`. */
   value(expression: Expression, scope: TypeSymbol, type: AidlType): Value | undefined {
     const operand = this.#evaluate(expression, scope);
-    const value = operand && this.#at(expression.span, () => convert(operand, type));
-    return value !== undefined && this.#namesEnumerators(expression, scope, type) ? value : undefined;
+    const value = operand && this.#reportErrorsAt(expression.span, () => convert(operand, type));
+    return value !== undefined && this.#checkEnumerators(expression, scope, type) ? value : undefined;
   }
 
-  /** Evaluates what a constant depends on before the constant, on a stack of its own, as chains can be long. */
-  #settle(root: ConstantSymbol): Operand | undefined {
+  /** Evaluates a constant after its dependencies. It keeps its own stack, so a long chain cannot overflow. */
+  #valueOf(root: ConstantSymbol): Operand | undefined {
     if (this.#values.has(root)) return this.#values.get(root);
-    const open = new Set([root]);
-    const stack = [{ symbol: root, needs: this.#dependencies(root) }];
+    const started = new Set([root]);
+    const stack = [{ symbol: root, dependencies: this.#dependencies(root) }];
     for (let top = stack.at(-1); top; top = stack.at(-1)) {
-      const next = top.needs.next().value;
+      const next = top.dependencies.next().value;
       if (!next) {
         if (!this.#values.has(top.symbol)) this.#values.set(top.symbol, this.#compute(top.symbol));
         stack.pop();
-      } else if (this.#values.has(next)) continue;
-      else if (open.has(next)) {
+      } else if (this.#values.has(next)) {
+        continue;
+      } else if (started.has(next)) {
         const through = top.symbol === next ? '' : `, through ${quoted(top.symbol.node.name)}`;
         const message = `The constant ${quoted(next.node.name)} refers to itself${through}.`;
         this.#reporter.error(
@@ -63,8 +65,8 @@ export class Evaluator {
         );
         this.#values.set(next, undefined);
       } else {
-        open.add(next);
-        stack.push({ symbol: next, needs: this.#dependencies(next) });
+        started.add(next);
+        stack.push({ symbol: next, dependencies: this.#dependencies(next) });
       }
     }
     return this.#values.get(root);
@@ -90,7 +92,7 @@ export class Evaluator {
     }
     if (!previous) return integer(0n, 8);
     const before = this.#values.get(previous);
-    return before && this.#at(node.span, () => applyBinary('+', before, integer(1n, 8)));
+    return before && this.#reportErrorsAt(node.span, () => applyBinary('+', before, integer(1n, 8)));
   }
 
   #resolve({ text, span }: Name, scope: TypeSymbol): ConstantSymbol | undefined {
@@ -103,13 +105,13 @@ export class Evaluator {
       if (!symbol) {
         const message = `Unknown constant ${quoted(text)}: the type ${quoted(qualifiedName)} is not found.`;
         const hint = 'Import the type, and add the folder of its package with -I.';
-        if (!this.#symbols.mayBeLost(qualifiedName)) this.#reporter.error(span, message, hint);
+        if (!this.#symbols.mayHaveBeenSkipped(qualifiedName)) this.#reporter.error(span, message, hint);
         return undefined;
       }
       owners.push(symbol);
     }
     const found = owners.find((owner) => owner.constants.has(name))?.constants.get(name);
-    if (found || owners[0]?.document.damaged) return found;
+    if (found || owners[0]?.document.hasSyntaxErrors) return found;
     const hint = "Write a constant of another type as 'Type.NAME', and import that type.";
     const guess = this.#reporter.isFull(span) ? '' : suggest(name, owners[0]?.constants.keys() ?? []);
     this.#reporter.error(span, `Unknown constant ${quoted(text)}.`, guess + hint);
@@ -117,18 +119,18 @@ export class Evaluator {
   }
 
   #evaluate(expression: Expression, scope: TypeSymbol): Operand | undefined {
-    return this.#at(expression.span, (): Operand | undefined => {
+    return this.#reportErrorsAt(expression.span, (): Operand | undefined => {
       switch (expression.kind) {
         case 'integer':
           return parseInteger(expression.text);
         case 'float':
           return { kind: 'float', value: parseFloat(expression.text) };
         case 'boolean':
-          return truth(expression.text === 'true');
+          return boolean(expression.text === 'true');
         case 'string':
         case 'char':
-          if (expression.span.source.guessed && /\P{ASCII}/u.test(expression.text)) {
-            throw new ConstantError(
+          if (expression.span.source.encodingGuessed && /\P{ASCII}/u.test(expression.text)) {
+            throw new InputError(
               'This text is not ASCII, and the file is not Unicode, so its value would be a guess.',
               'Save the file as UTF-8.',
             );
@@ -136,9 +138,9 @@ export class Evaluator {
           return { kind: expression.kind, value: parseText(expression.text) };
         case 'reference': {
           const target = this.#resolve(expression, scope);
-          const value = target && this.#settle(target);
+          const value = target && this.#valueOf(target);
           if (value?.kind !== 'array') return value;
-          throw new ConstantError(
+          throw new InputError(
             'An array constant cannot be part of another value.',
             'Write its elements out.',
           );
@@ -152,7 +154,7 @@ export class Evaluator {
           return operand && applyUnary(expression.operator, operand);
         }
         case 'chain':
-          return this.#fold(
+          return this.#applyOperators(
             expression.operands.map((operand) => this.#evaluate(operand, scope)),
             expression.operators,
           );
@@ -161,18 +163,21 @@ export class Evaluator {
   }
 
   /** Applies `operators`, which stand between `operands`, by precedence and from the left. */
-  #fold(operands: readonly (Operand | undefined)[], operators: readonly Name[]): Operand | undefined {
+  #applyOperators(
+    operands: readonly (Operand | undefined)[],
+    operators: readonly Name[],
+  ): Operand | undefined {
     const values = [operands[0]];
-    const waiting: Name[] = [];
+    const pending: Name[] = [];
     const reduce = (rank: number) => {
-      while (waiting.length > 0 && PRECEDENCE.get(waiting.at(-1)!.text)! >= rank) {
-        const [{ text, span }, right, left] = [waiting.pop()!, values.pop(), values.pop()];
-        values.push(left && right && this.#at(span, () => applyBinary(text, left, right)));
+      while (pending.length > 0 && PRECEDENCE.get(pending.at(-1)!.text)! >= rank) {
+        const [{ text, span }, right, left] = [pending.pop()!, values.pop(), values.pop()];
+        values.push(left && right && this.#reportErrorsAt(span, () => applyBinary(text, left, right)));
       }
     };
     for (const [index, operator] of operators.entries()) {
       reduce(PRECEDENCE.get(operator.text)!);
-      waiting.push(operator);
+      pending.push(operator);
       values.push(operands[index + 1]);
     }
     reduce(0);
@@ -180,9 +185,9 @@ export class Evaluator {
   }
 
   /** Checks that a default of an enum type is written as one of its enumerators. */
-  #namesEnumerators(expression: Expression, scope: TypeSymbol, type: AidlType): boolean {
+  #checkEnumerators(expression: Expression, scope: TypeSymbol, type: AidlType): boolean {
     if (type.kind === 'array' && expression.kind === 'array') {
-      return expression.elements.every((element) => this.#namesEnumerators(element, scope, type.element));
+      return expression.elements.every((element) => this.#checkEnumerators(element, scope, type.element));
     }
     if (type.kind !== 'enum') return true;
     const owner = expression.kind === 'reference' ? this.#resolve(expression, scope)?.owner : undefined;
@@ -196,11 +201,12 @@ export class Evaluator {
     return false;
   }
 
-  #at<T>(span: Span, compute: () => T): T | undefined {
+  /** Runs `compute`. If that throws an `InputError`, reports it at `span` and returns undefined. */
+  #reportErrorsAt<T>(span: Span, compute: () => T): T | undefined {
     try {
       return compute();
     } catch (error) {
-      if (!(error instanceof ConstantError)) throw error;
+      if (!(error instanceof InputError)) throw error;
       this.#reporter.error(span, error.message, error.hint);
       return undefined;
     }
@@ -219,7 +225,7 @@ function convert(operand: Operand, type: AidlType): Value {
     const { length } = operand.value;
     if ((type.length ?? length) === length)
       return operand.value.map((element) => convert(element, type.element));
-    throw new ConstantError(
+    throw new InputError(
       `Expected ${type.length} elements, but found ${length}.`,
       "Give as many as the array's size.",
     );
@@ -242,10 +248,10 @@ function convert(operand: Operand, type: AidlType): Value {
       name === 'byte'
         ? `Use a wider type (for an enum, @Backing(type="int")), or write bits as in '0xffu8'.`
         : 'Use a long.';
-    throw new ConstantError(`${operand.value} is out of range for ${name}.`, hint);
+    throw new InputError(`${operand.value} is out of range for ${name}.`, hint);
   }
-  throw new ConstantError(
-    `Expected ${aidlText(type)}, but found ${describe(operand)}.`,
+  throw new InputError(
+    `Expected ${aidlText(type)}, but found ${describeOperand(operand)}.`,
     'Change the type or the value.',
   );
 }

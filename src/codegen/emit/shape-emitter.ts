@@ -2,8 +2,8 @@ import type { NamedShape, Shape } from '../model.js';
 import type { Imports } from './imports.js';
 import { array, key, literal, object } from './text.js';
 
-/** Spells the shapes of TypeScript types as the data that `checked` takes, within one module. */
-export class Shapes {
+/** Writes shapes as the object literals that `codecs.checked` takes, for one module. */
+export class ShapeEmitter {
   readonly #imports: Imports;
   readonly #names = new Map<NamedShape, string>();
   readonly #declared = new Set<NamedShape>();
@@ -23,7 +23,7 @@ export class Shapes {
     if (shape.kind === 'unchecked') return undefined;
     if (shape.kind !== 'ordinal')
       return `${this.#imports.codec(rest ? 'checkedRest' : 'checked')}(${this.#shape(shape)})`;
-    // An enum's values stand for its members, which may not be exported.
+    // An enum may not be exported, so write its values and cast them.
     return `${this.#imports.library('ordinal', 'value')}(${array(shape.values.map(literal))}${shape.isEnum ? ' as never[]' : ''})`;
   }
 
@@ -61,7 +61,7 @@ export class Shapes {
   #nameOf(named: NamedShape): string {
     const name =
       this.#names.get(named) ??
-      this.#imports.names.claim(`${named.name.replace(/\P{ID_Continue}/gu, '_')}Shape`);
+      this.#imports.claimName(`${named.name.replace(/\P{ID_Continue}/gu, '_')}Shape`);
     this.#names.set(named, name);
     return name;
   }

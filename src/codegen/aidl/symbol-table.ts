@@ -20,13 +20,13 @@ export interface TypeSymbol {
 export interface ConstantSymbol {
   readonly node: VariableNode;
   readonly owner: TypeSymbol;
-  /** The constant before this one, from which an enumerator without a value counts on. */
+  /** The constant before this one. An enumerator without a value is that constant plus one. */
   readonly previous: ConstantSymbol | undefined;
 }
 
 export const simpleName = (name: string): string => name.slice(name.lastIndexOf('.') + 1);
 
-/** The types of one AIDL tree. Files below the include roots are read when a name leads to them. */
+/** The types of one AIDL tree. A file below an include root is read only when a lookup needs it. */
 export class SymbolTable {
   /** Top-level types in the order found. It grows while names are looked up. */
   readonly topLevel: TypeSymbol[] = [];
@@ -36,7 +36,7 @@ export class SymbolTable {
   readonly #searched = new Set<string>();
   readonly #roots: Set<string>;
   readonly #reporter: Reporter;
-  readonly #lostNames = new Set<string>();
+  readonly #skippedNames = new Set<string>();
 
   constructor(roots: readonly string[], reporter: Reporter) {
     this.#roots = new Set(roots);
@@ -48,8 +48,8 @@ export class SymbolTable {
     const document = this.#load(file);
     if (!document) return undefined;
     const packages = document.packageName ? document.packageName.split('.') : [];
-    const inPlace = resolve(dirname(file)).endsWith(sep + packages.join(sep));
-    this.#roots.add(join(dirname(file), ...(inPlace ? packages.map(() => '..') : [])));
+    const isInPackageFolder = resolve(dirname(file)).endsWith(sep + packages.join(sep));
+    this.#roots.add(join(dirname(file), ...(isInPackageFolder ? packages.map(() => '..') : [])));
     return document;
   }
 
@@ -72,14 +72,14 @@ export class SymbolTable {
     return absolute.symbol || !predeclared ? absolute : found(predeclared + rest);
   }
 
-  /** The type of a qualified name. Its file is sought below each root, and beside the file that asks. */
-  find(qualifiedName: string, asker: Document): TypeSymbol | undefined {
+  /** Finds a type by its qualified name. Looks for its file below each include root, and beside `referrer`. */
+  find(qualifiedName: string, referrer: Document): TypeSymbol | undefined {
     const known = this.#types.get(qualifiedName);
-    const folder = dirname(asker.source.file);
+    const folder = dirname(referrer.source.file);
     const search = `${folder}\0${qualifiedName}`;
     if (known || this.#searched.has(search)) return known;
     this.#searched.add(search);
-    // A nested type is in the file of one of the names before it.
+    // `a.Outer.Inner` may be declared in `a/Outer.aidl`, so try each prefix of the name.
     for (const parts = qualifiedName.split('.'); parts.length > 0; parts.pop()) {
       if (this.#types.has(parts.join('.'))) break;
       for (const root of this.#roots) {
@@ -91,9 +91,9 @@ export class SymbolTable {
     return this.#types.get(qualifiedName);
   }
 
-  /** Whether an error that was reported already may be why `qualifiedName` is missing. */
-  mayBeLost(qualifiedName: string): boolean {
-    return qualifiedName.split('.').some((part) => this.#lostNames.has(part));
+  /** Whether the type may be missing only because of an error that was already reported. */
+  mayHaveBeenSkipped(qualifiedName: string): boolean {
+    return qualifiedName.split('.').some((part) => this.#skippedNames.has(part));
   }
 
   qualifiedNames(): Iterable<string> {
@@ -113,8 +113,9 @@ export class SymbolTable {
       this.#documents.set(key, source && parseAidl(source, this.#reporter));
     }
     const document = this.#documents.get(key);
-    if (!document || document.damaged) {
-      for (const name of [basename(file, '.aidl'), ...(document?.lostNames ?? [])]) this.#lostNames.add(name);
+    if (!document || document.hasSyntaxErrors) {
+      for (const name of [basename(file, '.aidl'), ...(document?.skippedNames ?? [])])
+        this.#skippedNames.add(name);
     }
     if (
       document &&
@@ -152,11 +153,11 @@ export class SymbolTable {
     parent: TypeSymbol | undefined,
   ): TypeSymbol | undefined {
     const qualifiedName = qualify(parent?.reference.qualifiedName ?? document.packageName, node.name);
-    const rival = this.#types.get(qualifiedName);
-    if (rival) {
+    const existing = this.#types.get(qualifiedName);
+    if (existing) {
       // Projects often repeat `parcelable Name;` wherever it is needed.
-      if (node.members || rival.node.members) {
-        const { source, start } = rival.node.span;
+      if (node.members || existing.node.members) {
+        const { source, start } = existing.node.span;
         const message = `${quoted(qualifiedName)} is already declared at ${source.file}:${source.lineAt(start).number}.`;
         this.#reporter.error(
           node.span,

@@ -1,25 +1,28 @@
 import { basename, dirname, extname, relative, resolve, sep } from 'node:path';
 import type { Reporter, Source } from '../diagnostics.js';
+import { isGenerated } from '../emit/header.js';
 import type { InputFile } from '../inputs.js';
 import type { Module } from '../model.js';
-import { isGenerated } from '../output.js';
 import { readSource } from '../read-source.js';
-import { InterfaceBuilder } from './interfaces.js';
-import { loadCompiler, Project } from './program.js';
-import { ShapeBuilder } from './shapes.js';
+import { InterfaceBuilder } from './interface-builder.js';
+import { loadCompiler, Project } from './project.js';
+import { ShapeBuilder } from './shape-builder.js';
+
+const EXTENSION = /(\.d)?\.[cm]?tsx?$/;
 
 /** Compiles the tagged interfaces of TypeScript files into one module for each file that has some. */
 export async function compileTypeScript(
-  inputs: readonly InputFile[],
+  allInputs: readonly InputFile[],
   out: string,
   reporter: Reporter,
 ): Promise<Module[]> {
+  const inputs = allInputs.filter(({ language }) => language === 'typescript');
   const candidates = new Map<Source, InputFile>();
   for (const input of inputs) {
     const source = readSource(input.file, reporter);
-    if (source && /@(remote|channel)\b/.test(source.text) && !isGenerated(source.text))
-      candidates.set(source, input);
-    else if (source && !input.folder && !isGenerated(source.text)) warnUntagged(input.file, reporter);
+    if (!source || isGenerated(source.text)) continue;
+    if (/@(remote|channel)\b/.test(source.text)) candidates.set(source, input);
+    else if (!input.folder) warnUntagged(input.file, reporter);
   }
   if (candidates.size === 0) return [];
   const ts = await loadCompiler();
@@ -56,15 +59,9 @@ function compileFile(
   out: string,
   reporter: Reporter,
 ): Module[] {
-  const path = slashed(folder ? relative(folder, file) : basename(file)).replace(
-    /(\.d)?\.[cm]?tsx?$/,
-    '.gen.ts',
-  );
-  const origin = slashed(relative(dirname(resolve(out, path)), file)).replace(/^(?!\.\.\/)/, './');
-  const specifier = origin.replace(
-    /(\.d)?\.[cm]?tsx?$/,
-    { '.mts': '.mjs', '.cts': '.cjs' }[extname(file)] ?? '.js',
-  );
+  const path = withSlashes(folder ? relative(folder, file) : basename(file)).replace(EXTENSION, '.gen.ts');
+  const origin = withSlashes(relative(dirname(resolve(out, path)), file)).replace(/^(?!\.\.\/)/, './');
+  const specifier = origin.replace(EXTENSION, { '.mts': '.mjs', '.cts': '.cjs' }[extname(file)] ?? '.js');
   const shapes = new ShapeBuilder(project);
   const parsed = project.program.getSourceFile(resolve(file))!;
   if (project.program.getSyntacticDiagnostics(parsed).length > 0) return [];
@@ -83,6 +80,6 @@ function warnUntagged(file: string, reporter: Reporter): void {
   );
 }
 
-function slashed(path: string): string {
+function withSlashes(path: string): string {
   return path.replaceAll(sep, '/');
 }

@@ -14,7 +14,9 @@ const PRIMITIVES = {
   double: 'number',
 };
 
-/** The codec and the TypeScript type of each. A capitalised word alone is a type of `loopwire`. */
+/**
+ * The codec and the TypeScript type of each built-in. A type that is one capitalized word comes from `loopwire`.
+ */
 const BUILT_INS: Record<BuiltIn, readonly [codec: string, type: string]> = {
   String: ['string', 'string'],
   CharSequence: ['charSequence', 'string'],
@@ -29,8 +31,8 @@ const BUILT_INS: Record<BuiltIn, readonly [codec: string, type: string]> = {
   ParcelFileDescriptor: ['parcelFileDescriptor', 'ParcelFileDescriptor'],
 };
 
-/** Spells AIDL's types as TypeScript types, codecs and values, within one module. */
-export class AidlTypes {
+/** Writes AIDL types as TypeScript types, codecs and values, for one module. */
+export class AidlTypeEmitter {
   readonly #path: string;
   readonly #imports: Imports;
 
@@ -40,11 +42,11 @@ export class AidlTypes {
   }
 
   type(type: AidlType): string {
-    return this.#plainType(type) + (type.nullable ? ' | null' : '');
+    return this.#nonNullType(type) + (type.nullable ? ' | null' : '');
   }
 
   codec(type: AidlType): string {
-    const codec = this.#plainCodec(type);
+    const codec = this.#nonNullCodec(type);
     return type.nullable ? this.#call('nullable', codec) : codec;
   }
 
@@ -56,7 +58,7 @@ export class AidlTypes {
     return isBytes(type) ? `new Uint8Array(${elements})` : elements;
   }
 
-  #plainType(type: AidlType): string {
+  #nonNullType(type: AidlType): string {
     switch (type.kind) {
       case 'primitive':
         return PRIMITIVES[type.name];
@@ -82,8 +84,8 @@ export class AidlTypes {
     }
   }
 
-  // Other declarations are named inside functions, since modules may import each other in a circle.
-  #plainCodec(type: AidlType): string {
+  // A reference to another declaration is wrapped in a function, because generated modules may import each other.
+  #nonNullCodec(type: AidlType): string {
     switch (type.kind) {
       case 'primitive':
         return this.#imports.codec(type.name);
