@@ -33,14 +33,15 @@ export function runInContext<Result, Argument = void>(
   return (context ?? empty ?? createEmptyContext(Resource)).runInAsyncScope(work, undefined, argument!);
 }
 
-/** Node has no public way to leave every store, so this takes from a new resource those that it has inherited. */
+/** Node has no public way to leave every store, so this makes a resource and removes the stores that it inherited. */
 function createEmptyContext(Base: NonNullable<typeof Resource>): AsyncContext {
   if (!EmptyContext) {
     EmptyContext = class extends Base {};
     const prototype = EmptyContext.prototype as AsyncContext;
     // oxlint-disable-next-line typescript/unbound-method -- a copy, so that looking it up does not reach the proxy
     prototype.runInAsyncScope = Base.prototype.runInAsyncScope;
-    // Before Node 24, a store is a property of the running resource. Once one is set, it is no longer empty.
+    // Before Node 24, a store is a property of the running resource. The proxy notices when a job
+    // sets one, and the next job then gets a new empty context.
     const set = (...write: [object, PropertyKey, unknown, unknown]): boolean => {
       empty = undefined;
       return Reflect.set(...write);

@@ -65,10 +65,10 @@ export function contentsOf<Item>(
   Class: MapConstructor | SetConstructor,
 ): Iterable<Item> | undefined {
   const { prototype } = Class;
-  // What it stores counts, as for `structuredClone`. If that is nothing, it may keep its contents elsewhere.
-  const stores = attempt(() => Reflect.get(prototype, 'size', collection));
+  // Like `structuredClone`, read the built-in storage. If that is empty, a subclass or Proxy may hold the contents.
+  const size = attempt(() => Reflect.get(prototype, 'size', collection));
   const iterator = attempt(() =>
-    ((stores ? prototype : collection) as Iterable<Item>)[Symbol.iterator].call(collection),
+    ((size ? prototype : collection) as Iterable<Item>)[Symbol.iterator].call(collection),
   );
   return iterator && { [Symbol.iterator]: () => iterator };
 }

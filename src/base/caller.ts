@@ -31,7 +31,7 @@ export function localCaller(): Caller {
 
 let current: Caller | undefined;
 
-/** @internal Makes `caller` the answer of `getCaller`. Returns the one before, to put back in a `finally`. */
+/** @internal Makes `caller` the answer of `getCaller`. Returns the previous one, to restore in a `finally`. */
 export function swapCaller(caller: Caller | undefined): Caller | undefined {
   const previous = current;
   current = caller;

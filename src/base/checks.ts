@@ -7,17 +7,17 @@ export function mismatch(subject: string, expected: string, value: unknown): Ill
   return new IllegalArgumentError(`${subject} must be ${expected}, not ${describe(value)}.`);
 }
 
-/** Throws if `value` belongs to another copy of loopwire, where it would otherwise be taken for something else. */
+/** Throws if `value` belongs to another copy of loopwire, since this copy would mistake it for a plain object. */
 export function refuseForeign(value: unknown): void {
   if (isForeign(value)) throw new IllegalArgumentError(`Cannot use ${describe(value)}.`);
 }
 
-/** Whether an int holds `value` exactly, which it does not for -0. */
+/** Whether `value` is a 32-bit integer. -0 is not, as it would come back as 0. */
 export function isInt(value: unknown): value is number {
   return typeof value === 'number' && Object.is(value | 0, value);
 }
 
-/** Whether a long holds `value` exactly. */
+/** Whether `value` is a bigint that fits in 64 bits. */
 export function isLong(value: unknown): value is bigint {
   return typeof value === 'bigint' && BigInt.asIntN(64, value) === value;
 }
@@ -34,14 +34,14 @@ export function toInt(value: unknown, subject = 'An int'): number {
   throw mismatch(subject, 'a 32-bit integer', value);
 }
 
-/** `value` as a long. A number will do while it is exact. */
+/** `value` as a long. A number is accepted if it is a safe integer. */
 export function toLong(value: unknown, subject = 'A long'): bigint {
   if (isLong(value)) return value;
   if (Number.isSafeInteger(value)) return BigInt(value as number);
   throw mismatch(subject, 'a 64-bit bigint or a safe integer', value);
 }
 
-/** `value` as Java's signed byte. 128 to 255 mean the same bits. */
+/** `value` as Java's signed byte. 128 to 255 are accepted too, and become -128 to -1. */
 export function toByte(value: unknown, subject = 'A byte'): number {
   return (checkRange(value, -128, 255, subject) << 24) >> 24;
 }
@@ -51,7 +51,7 @@ export function toShort(value: unknown, subject = 'A short'): number {
   return checkRange(value, -32768, 32767, subject);
 }
 
-/** `value` as a UTF-16 code unit. A string of one unit will do. */
+/** `value` as a UTF-16 code unit. A string of length 1 is accepted too. */
 export function toChar(value: unknown, subject = 'A char'): number {
   if (typeof value === 'string' && value.length === 1) return value.charCodeAt(0);
   return checkRange(value, 0, 65535, subject);

@@ -1,7 +1,7 @@
 import { isForeign } from './brand.js';
 import { printable } from './printable.js';
 
-/** The name by which the language knows an object's kind, whatever realm made it: `Map`, `Uint8Array`. */
+/** The tag of an object from any realm, such as `Map` or `Uint8Array`. */
 export function tagOf(value: unknown): string {
   return Object.prototype.toString.call(value).slice(8, -1);
 }
@@ -12,7 +12,7 @@ function originOf(value: object): string {
     : '';
 }
 
-/** A value as an error message names it, in a few words whatever its size. */
+/** A short description of `value` for an error message, however large the value is. */
 export function describe(value: unknown): string {
   if (typeof value === 'string')
     return printable(JSON.stringify(value.length > 80 ? `${value.slice(0, 80)}…` : value));

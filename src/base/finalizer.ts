@@ -1,4 +1,4 @@
-/** Node 20 stops all finalization, for good, if a registry is collected while its callback is due. This one never is. */
+/** One shared registry. If a registry is collected while its callback is due, Node 20 stops all finalization for good. */
 const registry = /* @__PURE__ */ new FinalizationRegistry<[WeakRef<(held: never) => void>, unknown]>(
   ([callback, held]) => callback.deref()?.(held as never),
 );
@@ -7,12 +7,12 @@ const registry = /* @__PURE__ */ new FinalizationRegistry<[WeakRef<(held: never)
 export class Finalizer<Held> {
   readonly #weak: WeakRef<(held: Held) => void>;
 
-  /** `collected` is called for each target that goes while this object lives. */
+  /** `collected` is called for each target that is collected while this Finalizer is alive. */
   constructor(readonly collected: (held: Held) => void) {
     this.#weak = new WeakRef(collected);
   }
 
-  /** `held` is kept until `target` has gone, so it must not lead to it. */
+  /** `held` is kept until `target` is collected, so it must not refer to `target`. */
   register(target: object, held: Held): void {
     registry.register(target, [this.#weak, held]);
   }

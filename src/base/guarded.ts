@@ -1,7 +1,7 @@
 import { isInstance } from './builtins.js';
 import { toError, warn, type WarningEmitter } from './warning.js';
 
-/** The events of an object that reports what no caller can be told. */
+/** The events of an object that reports failures which it cannot throw to a caller. */
 export interface WarningEvents {
   /** Something failed or was dropped. With no listener, it goes to the console. */
   warning: [warning: Error];
@@ -13,7 +13,7 @@ export interface Scheduler {
   post(task: () => void): boolean;
 }
 
-/** @internal Runs a user's listener. Its throw or rejection is a warning of `emitter`, and stops no one else. */
+/** @internal Runs a user's listener. If it throws or rejects, `emitter` emits the error as a warning. */
 export function guarded(emitter: WarningEmitter | undefined, listener: () => unknown): void {
   const report = (error: unknown): void => warn(emitter, toError(error));
   try {

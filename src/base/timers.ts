@@ -1,4 +1,4 @@
-// Taken at import, so that fake timers installed later neither stall the bus nor find its timers.
+// Taken at import, so that fake timers installed later neither stall loopwire nor see its timers.
 const { setTimeout, clearTimeout, performance } = globalThis;
 const { setImmediate, process } = globalThis as Partial<typeof globalThis>;
 
@@ -8,7 +8,7 @@ const LONGEST_DELAY = 2 ** 31 - 1;
 /** Milliseconds, with a fraction, on a clock that never goes back. */
 export const monotonicNow: () => number = /* @__PURE__ */ performance.now.bind(performance);
 
-/** A timer that may be let go of and held again. It fires early if `delay` is too long for the runtime. */
+/** The runtime's own timer, for `ref` and `unref`. It fires early if `delay` is too long for the runtime. */
 export function rawTimer(wake: () => void, delay: number): ReturnType<typeof setTimeout> {
   return setTimeout(wake, Math.min(delay, LONGEST_DELAY));
 }
@@ -16,7 +16,7 @@ export function rawTimer(wake: () => void, delay: number): ReturnType<typeof set
 export { clearTimeout as clearRawTimer };
 
 /**
- * Calls `wake` after `delay` ms, however long that is, and returns the cancel.
+ * Calls `wake` after `delay` ms, however long that is, and returns the function that cancels.
  * With `keepAlive` false, the timer does not hold a Node process open.
  */
 export function startTimer(wake: () => void, delay: number, keepAlive = true): () => void {
@@ -30,6 +30,7 @@ export function startTimer(wake: () => void, delay: number, keepAlive = true): (
   return () => clearTimeout(timer);
 }
 
+/** Stands in for `setImmediate` in a browser. */
 let turns: { port: MessagePort; tasks: (() => void)[] } | undefined;
 
 /** Runs `task` in a later turn of the event loop, after timers and I/O have had theirs, with no added delay. */

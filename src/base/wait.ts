@@ -1,7 +1,8 @@
+import { mismatch } from './checks.js';
 import { Deadline } from './deadline.js';
-import { IllegalArgumentError, TimeoutError } from './errors.js';
+import { TimeoutError } from './errors.js';
 
-/** What everything that waits accepts. */
+/** The options of every operation that waits. */
 export interface WaitOptions {
   /** Ends the wait, which rejects with the signal's reason. */
   signal?: AbortSignal | undefined;
@@ -9,7 +10,7 @@ export interface WaitOptions {
   timeout?: number | undefined;
 }
 
-/** Those who wait on one signal share one listener: Node warns from the eleventh, and removes them in linear time. */
+/** The waits on one signal share one listener, because Node warns about more than ten, and is slow to remove them. */
 const watchers = new WeakMap<AbortSignal, Set<() => void>>();
 
 function abortWatchers(this: AbortSignal): void {
@@ -30,17 +31,16 @@ export function onAbort(signal: AbortSignal, aborted: () => void): () => void {
 }
 
 /**
- * Calls `giveUp` when the signal aborts or the timeout passes, and returns the function that stops watching.
+ * Calls `onGiveUp` when the signal aborts or the timeout passes, and returns the function that stops watching.
  * Throws if the signal has aborted already. `subject` names the wait in a `TimeoutError`.
  */
 export function watch(
   { signal, timeout = Infinity }: WaitOptions,
   subject: string,
-  giveUp: (reason: unknown) => void,
+  onGiveUp: (reason: unknown) => void,
 ): () => void {
-  if (typeof timeout !== 'number' || !(timeout >= 0)) {
-    throw new IllegalArgumentError(`The timeout of ${subject} must be 0 ms or more, not ${String(timeout)}.`);
-  }
+  if (typeof timeout !== 'number' || !(timeout >= 0))
+    throw mismatch(`The timeout of ${subject}`, '0 ms or more', timeout);
   signal?.throwIfAborted();
   const stopSignal = signal && onAbort(signal, () => end(signal.reason));
   const deadline =
@@ -53,14 +53,14 @@ export function watch(
   }
   function end(reason: unknown): void {
     stop();
-    giveUp(reason);
+    onGiveUp(reason);
   }
   return stop;
 }
 
 /**
  * A promise that `start` settles, unless the signal or the timeout comes first. In that case the function that
- * `start` returned is called, to withdraw the work.
+ * `start` returned is called, to cancel the work.
  */
 export function waitFor<T>(
   options: WaitOptions | undefined,
@@ -71,17 +71,17 @@ export function waitFor<T>(
   ) => ((reason: unknown) => void) | void,
 ): Promise<T> {
   return new Promise((resolve, reject) => {
-    let withdraw: ((reason: unknown) => void) | void;
+    let cancel: ((reason: unknown) => void) | void;
     const stop = watch(options ?? {}, subject, (reason) => {
       reject(reason);
-      withdraw?.(reason);
+      cancel?.(reason);
     });
     const fail = (reason: unknown): void => {
       stop();
       reject(reason);
     };
     try {
-      withdraw = start((value) => {
+      cancel = start((value) => {
         stop();
         resolve(value);
       }, fail);
@@ -91,18 +91,18 @@ export function waitFor<T>(
   });
 }
 
-/** Runs `work` with one signal that stands for `options`. If that aborts, `work` cleans up, and its reason is the failure. */
+/** Runs `work` with a signal that aborts as `options` say. If `work` then fails, the signal's reason is thrown. */
 export async function withDeadline<T>(
   options: WaitOptions,
   subject: string,
   work: (signal: AbortSignal) => Promise<T>,
 ): Promise<T> {
-  const deadline = new AbortController();
-  const stop = watch(options, subject, (reason) => deadline.abort(reason));
+  const controller = new AbortController();
+  const stop = watch(options, subject, (reason) => controller.abort(reason));
   try {
-    return await work(deadline.signal);
+    return await work(controller.signal);
   } catch (error) {
-    deadline.signal.throwIfAborted();
+    controller.signal.throwIfAborted();
     throw error;
   } finally {
     stop();

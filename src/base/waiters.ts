@@ -1,6 +1,6 @@
 import { waitFor, type WaitOptions } from './wait.js';
 
-/** Those who wait, each for its own condition and with its own signal and timeout. */
+/** A set of pending waits, each with its own condition, signal and timeout. */
 export class Waiters {
   #checks: Set<() => void> | undefined;
 
@@ -23,7 +23,7 @@ export class Waiters {
     });
   }
 
-  /** Looks at every condition again. */
+  /** Tests every condition again. */
   check(): void {
     if (this.#checks?.size) for (const check of this.#checks) check();
   }

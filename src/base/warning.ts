@@ -3,7 +3,7 @@ import { tagOf } from './describe.js';
 import { printable } from './printable.js';
 import { callSafely } from './timers.js';
 
-/** Whatever has a `'warning'` event. */
+/** An object that has a `'warning'` event. */
 export interface WarningEmitter {
   emit(event: 'warning', warning: Error): boolean;
 }
@@ -26,7 +26,7 @@ export function logWarning(warning: Error, label = 'loopwire:'): void {
   console.warn(label, asLogEntry(texts.join('\nCaused by ')));
 }
 
-/** A peer can give these any type, and the console throws for some. */
+/** The fields that the console prints. A peer can give them any type, and some types make the console throw. */
 function textsOf({ name, message, stack = '' }: Error): unknown[] {
   return [name, message, stack];
 }
@@ -36,7 +36,7 @@ function asLogEntry(text: string): string {
   return text.replace(/[^\n]+/g, printable).replace(/\n(?! {4})/g, '\n    ');
 }
 
-/** Whether all that the console would show of `warning` is known to need no escape. */
+/** Whether everything that the console would show of `warning` is safe to print without escaping. */
 function isHarmless(warning: Error): boolean {
   const values = new Set<unknown>([warning]);
   for (const value of values) {
@@ -52,7 +52,7 @@ function isHarmless(warning: Error): boolean {
 /** What was thrown, as an `Error`. */
 export function toError(thrown: unknown): Error {
   if (isInstance(thrown, Error)) return thrown;
-  return new Error(typeof thrown === 'string' ? thrown : 'A value that is no Error was thrown.', {
+  return new Error(typeof thrown === 'string' ? thrown : 'A value that is not an Error was thrown.', {
     cause: thrown,
   });
 }

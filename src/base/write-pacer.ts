@@ -1,27 +1,27 @@
 import { monotonicNow } from './timers.js';
 
-/** How many messages of a group are written one by one before batching begins. */
-const GROUP = 16;
-/** Milliseconds that earn one more write. A write takes microseconds, so a flood pays about a percent. */
-const INTERVAL = 1;
-/** A turn may write this many at once however fast the turns come, unless the turn before it had to batch. */
-const SMALL_GROUP = 3;
+/** The size of the bucket: how many messages in a row are written one by one before batching begins. */
+const MAX_TOKENS = 16;
+/** Milliseconds in which one token is added. A write takes microseconds, so these cost a flood about 1%. */
+const REFILL_INTERVAL = 1;
+/** The fewest tokens with which a turn of the event loop starts, unless the turn before it had to batch. */
+const TOKENS_PER_TURN = 3;
 
 /**
  * Decides whether a message is written at once or may wait for a batch. A sender may compute for long after any
  * message, and nothing runs meanwhile, so only a flood is batched. It is a token bucket.
  */
 export class WritePacer {
-  #tokens = GROUP;
-  #counted = 0;
+  #tokens = MAX_TOKENS;
+  #refilledAt = 0;
   #batched = false;
 
   /** Whether the message that was just sent is to be written now. */
   due(): boolean {
     const now = monotonicNow();
-    const tokens = Math.min(this.#tokens + (now - this.#counted) / INTERVAL, GROUP);
+    const tokens = Math.min(this.#tokens + (now - this.#refilledAt) / REFILL_INTERVAL, MAX_TOKENS);
     const due = tokens >= 1;
-    this.#counted = now;
+    this.#refilledAt = now;
     this.#tokens = due ? tokens - 1 : tokens;
     this.#batched ||= !due;
     return due;
@@ -29,7 +29,7 @@ export class WritePacer {
 
   /** Says that a turn has ended. The first message of the next one is always due. */
   endTurn(): void {
-    this.#tokens = Math.max(this.#tokens, this.#batched ? 1 : SMALL_GROUP);
+    this.#tokens = Math.max(this.#tokens, this.#batched ? 1 : TOKENS_PER_TURN);
     this.#batched = false;
   }
 }

@@ -11,10 +11,10 @@ import { HandlerPipe } from '../pipe/handler-pipe.js';
 import type { Pipe } from '../pipe/pipe.js';
 import { type Asker, OpenRequest } from './open-request.js';
 
-/** As `send`, but two-way: the reply is the first answer. Only loopwire has it. Spells `_REQ`. */
+/** A two-way `send`, whose reply is the first answer. Only loopwire has it. The bytes spell `_REQ`. */
 export const REQUEST_TRANSACTION = 0x5f524551;
 
-/** Reads a message, and names its sender as the transport knows it, whatever the message says. */
+/** Reads a message and recycles `parcel`. The sender is `caller`, whatever the message itself claims. */
 export function readMessage(parcel: Parcel, caller: Caller): Message {
   const message = Message.CREATOR.createFromParcel(parcel);
   message.caller = caller;
@@ -24,7 +24,7 @@ export function readMessage(parcel: Parcel, caller: Caller): Message {
 }
 
 /** Holds a sender's credit while its message is queued, and carries a request's answer back. */
-class Sender implements Receipt, Asker {
+class RemoteSender implements Receipt, Asker {
   readonly #transaction: Transaction;
 
   constructor(transaction: Transaction) {
@@ -51,7 +51,7 @@ class Sender implements Receipt, Asker {
     this.#transaction.reply(reply);
   }
 
-  /** Inside the reply, where the asker cannot take a handler's error for the binder's own. */
+  /** Writes the error into the reply, so that the requester cannot mistake it for a failure of the binder itself. */
   fail(error: unknown): void {
     const reply = this.#transaction.obtainReply();
     reply.writeException(error);
@@ -66,19 +66,19 @@ class Sender implements Receipt, Asker {
 /** Serves `android.os.IMessenger`, and puts what arrives into a pipe. It dies with the pipe's looper or handler. */
 export class MessengerBinder extends Binder {
   readonly #pipe: Pipe;
-  readonly #queue: HandlerPipe | undefined;
+  readonly #handlerPipe: HandlerPipe | undefined;
   readonly #toMessenger: (pipe: Pipe) => ReplyTarget;
   #stopWatching: (() => void) | undefined;
 
   constructor(pipe: Pipe, toMessenger: (pipe: Pipe) => ReplyTarget) {
     super(MESSENGER_DESCRIPTOR);
     this.#pipe = pipe;
-    this.#queue = pipe instanceof HandlerPipe ? pipe : undefined;
+    this.#handlerPipe = pipe instanceof HandlerPipe ? pipe : undefined;
     this.#toMessenger = toMessenger;
   }
 
   override get death(): Error | undefined {
-    return super.death ?? this.#queue?.death;
+    return super.death ?? this.#handlerPipe?.death;
   }
 
   protected override handle(transaction: Transaction): void {
@@ -94,32 +94,31 @@ export class MessengerBinder extends Binder {
     const message = readMessage(data, transaction.caller);
     if (transaction.flags & FLAG_ASYNCHRONOUS) message.setAsynchronous(true);
 
-    const sender = new Sender(transaction);
+    const sender = new RemoteSender(transaction);
     if (request) {
-      const open = new OpenRequest(sender, this.#queue);
+      const open = new OpenRequest(sender, this.#handlerPipe);
       message.replyTo = this.#toMessenger(open);
       transaction.onCancel = (reason) => open.fail(reason);
-      this.#pass(message, open, transaction);
+      this.#deliver(message, open, transaction);
     } else {
-      this.#pass(message, sender, transaction);
+      this.#deliver(message, sender, transaction);
       if (!transaction.oneway) transaction.reply(transaction.obtainReply());
     }
   }
 
-  /** The looper is watched only while someone waits, so that it does not keep every Messenger alive. */
+  /** The looper is watched only while this binder's death is, so that it does not keep every Messenger alive. */
   protected override onWatchersChanged(): void {
-    const queue = this.#queue;
     if (this.watched) {
-      this.#stopWatching ??= queue?.watchEnd((reason) => this.die(reason));
+      this.#stopWatching ??= this.#handlerPipe?.watchEnd((reason) => this.die(reason));
     } else {
       this.#stopWatching?.();
       this.#stopWatching = undefined;
     }
   }
 
-  #pass(message: Message, receipt: Receipt, transaction: Transaction): void {
-    if (this.#queue) {
-      this.#queue.receive(message, receipt);
+  #deliver(message: Message, receipt: Receipt, transaction: Transaction): void {
+    if (this.#handlerPipe) {
+      this.#handlerPipe.receive(message, receipt);
       transaction.queued = true;
       return;
     }

@@ -16,7 +16,7 @@ import { OpenRequest } from './open-request.js';
 import { request } from './request.js';
 
 declare module '../message/message.js' {
-  // Where this module is part of a program, `message.replyTo` is a Messenger to the compiler too.
+  // Gives `message.replyTo` the type Messenger, which message/ cannot import.
   interface ReplyTarget extends Messenger {}
 }
 
@@ -29,7 +29,7 @@ const toMessenger = (pipe: Pipe): Messenger => new Messenger(pipe);
 
 /**
  * A reference to a Handler, through which others send it Messages, from this thread or from another process.
- * There is one Messenger for each target, so `===`, `Set` and `Map` tell Messengers apart rightly.
+ * There is one Messenger for each target, so `===`, `Set` and `Map` work on Messengers.
  */
 export class Messenger {
   /** @internal */
@@ -55,7 +55,7 @@ export class Messenger {
   // oxlint-disable-next-line typescript/no-explicit-any -- a Handler of any protocol
   constructor(target: Handler<any> | IBinder | Pipe) {
     if (target instanceof OpenRequest) {
-      // Made for each request, and never asked for twice.
+      // A request's Messenger is never looked up again, so it stays out of `messengers`.
       this.#pipe = target;
       return;
     }
@@ -88,7 +88,7 @@ export class Messenger {
    */
   send(message: Message): void {
     const pipe = this.#pipe;
-    if (pipe instanceof HandlerPipe) pipe.post(fromHere(message));
+    if (pipe instanceof HandlerPipe) pipe.post(localCopy(message));
     else pipe.send(message);
   }
 
@@ -100,7 +100,7 @@ export class Messenger {
     try {
       const { signal, timeout = REQUEST_TIMEOUT } = options ?? {};
       const pipe = this.#pipe;
-      const sent = pipe instanceof HandlerPipe ? fromHere(message) : message;
+      const sent = pipe instanceof HandlerPipe ? localCopy(message) : message;
       return request(pipe, sent, { signal, timeout }, toMessenger);
     } catch (error) {
       return Promise.reject(error);
@@ -144,7 +144,7 @@ export class Messenger {
 }
 
 /** A copy of `message` that names this process as its sender. */
-function fromHere(message: Message): Message {
+function localCopy(message: Message): Message {
   const copy = copyOf(message);
   copy.caller = localCaller();
   copy.sendingUid = copy.caller.uid;

@@ -1,11 +1,11 @@
 import { IllegalStateError } from '../base/errors.js';
 import { deadObject } from '../binder/abstract-binder.js';
-import type { Message } from '../message/message.js';
+import { checkMessage, type Message } from '../message/message.js';
 import type { Receipt } from '../message/receipt.js';
 import type { HandlerPipe } from '../pipe/handler-pipe.js';
-import { checkMessage, type Pipe } from '../pipe/pipe.js';
+import type { Pipe } from '../pipe/pipe.js';
 
-/** Whoever waits for a request's answer: a promise in this thread, or a caller elsewhere. */
+/** The side that waits for a request's answer: a promise in this thread, or a remote caller. */
 export interface Asker {
   /** The request has left its queue. */
   taken?(): void;
@@ -15,37 +15,37 @@ export interface Asker {
   warn(warning: Error): void;
 }
 
-/** A request on its handler's side. It is the pipe behind the message's `replyTo`, and follows it through the queue. */
+/** A request on its handler's side. It is both the pipe behind the message's `replyTo` and the message's receipt. */
 export class OpenRequest implements Pipe, Receipt {
-  readonly #asker: Asker;
+  readonly #requester: Asker;
   readonly #pipe: HandlerPipe | undefined;
-  #state: 'open' | 'answered' | 'over' = 'open';
+  #state: 'open' | 'answered' | 'failed' = 'open';
   #stopWatching: (() => void) | undefined;
   #endListeners: ((answered: boolean) => void)[] | undefined;
 
   /** `pipe` is where the request is queued, if that is known. */
-  constructor(asker: Asker, pipe?: HandlerPipe) {
-    this.#asker = asker;
+  constructor(requester: Asker, pipe?: HandlerPipe) {
+    this.#requester = requester;
     this.#pipe = pipe;
   }
 
-  /** Answers. An answer that comes after the asker gave up is dropped, as any late reply is. */
+  /** Answers the request. An answer that comes after the requester gave up is dropped, as any late reply is. */
   send(message: Message): void {
     checkMessage(message);
     if (this.#state === 'open') {
-      this.#asker.answer(message);
+      this.#requester.answer(message);
       this.#end('answered');
     } else if (this.#state === 'answered') {
       const text = `A request takes one answer, so ${message.toString()} was dropped. For more, send a message with a replyTo.`;
-      this.#asker.warn(new IllegalStateError(text));
+      this.#requester.warn(new IllegalStateError(text));
     }
   }
 
   taken(): void {
-    this.#asker.taken?.();
+    this.#requester.taken?.();
   }
 
-  /** Most requests have their answer by now. The others must hear if their handler ends. */
+  /** The handler has returned. If it has not answered yet, the request has to fail when the handler ends. */
   handled(): void {
     const pipe = this.#pipe;
     if (this.#state !== 'open' || !pipe || this.#stopWatching) return;
@@ -58,21 +58,21 @@ export class OpenRequest implements Pipe, Receipt {
   }
 
   dropped(reason: Error): void {
-    this.#asker.taken?.();
+    this.taken();
     const death = this.#pipe?.death;
     this.fail(death ? deadObject('The request', death) : reason);
   }
 
   failed(error: unknown): boolean {
-    // The asker's rejection counts as a report, but those who listen to the looper hear too.
+    // Rejecting the request reports the error. If the looper has an 'error' listener, that is told as well.
     return this.fail(error) && !this.#pipe?.handler.getLooper().listenerCount('error');
   }
 
   /** Rejects the request. False if it has ended already. */
   fail(error: unknown): boolean {
     if (this.#state !== 'open') return false;
-    this.#end('over');
-    this.#asker.fail(error);
+    this.#end('failed');
+    this.#requester.fail(error);
     return true;
   }
 
@@ -83,7 +83,7 @@ export class OpenRequest implements Pipe, Receipt {
     return true;
   }
 
-  #end(state: 'answered' | 'over'): void {
+  #end(state: 'answered' | 'failed'): void {
     this.#state = state;
     this.#stopWatching?.();
     this.#endListeners?.splice(0).forEach((ended) => ended(state === 'answered'));

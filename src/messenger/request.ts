@@ -11,11 +11,11 @@ import { readMessage, REQUEST_TRANSACTION } from './messenger-binder.js';
 import { OpenRequest } from './open-request.js';
 
 const SUBJECT = 'The request';
-/** Stands for the failure of a binder that is no loopwire Messenger, and so has not taken the message. */
+/** Replaces the error of a binder that does not know `REQUEST_TRANSACTION`, and so has not taken the message. */
 const NOT_UNDERSTOOD = Symbol('not understood');
 
-/** The binders that have answered a request by a call. A request to them needs no copy to fall back on. */
-const takesCalls = new WeakSet<AbstractBinder>();
+/** The binders known to support `REQUEST_TRANSACTION`. For others, a copy of the message is kept for a second try. */
+const supportsRequests = new WeakSet<AbstractBinder>();
 
 /** Sends `message` through `pipe`, in the best way that the pipe has, and resolves to the first answer. */
 export function request(
@@ -26,13 +26,14 @@ export function request(
 ): Promise<Message> {
   if (pipe.request) return pipe.request(message, options);
   const binder = pipe instanceof BinderPipe ? (pipe.getBinder() as AbstractBinder) : undefined;
-  if (binder && takesCalls.has(binder) && !message?.replyTo) return requestByCall(binder, message, options);
+  if (binder && supportsRequests.has(binder) && !message?.replyTo)
+    return requestByCall(binder, message, options);
   const copy = copyOf(message);
   copy.replyTo = null;
   if (!binder?.layout.extended) return requestByReplyTo(pipe, binder, copy, options, toMessenger);
   return requestByCall(binder, copy, options, notUnderstood).then(
     (answer) => {
-      takesCalls.add(binder);
+      supportsRequests.add(binder);
       copy.recycle();
       return answer;
     },
@@ -43,7 +44,7 @@ export function request(
   );
 }
 
-/** One two-way call: no reference is made, and the far side can report a throw or a removal. */
+/** Sends the request as one two-way call. That needs no `replyTo` binder, and the peer can report a throw or a removal. */
 function requestByCall(
   binder: AbstractBinder,
   message: Message,
@@ -65,7 +66,7 @@ function notUnderstood(failure: unknown): unknown {
   return failure instanceof RemoteError && failure.code === 'UNKNOWN_TRANSACTION' ? NOT_UNDERSTOOD : failure;
 }
 
-/** Android's way: a `replyTo` that serves for one answer. Takes `message` over. */
+/** Android's way: a `replyTo` that serves for one answer. Takes ownership of `message`. */
 function requestByReplyTo(
   pipe: Pipe,
   binder: AbstractBinder | undefined,
@@ -73,19 +74,19 @@ function requestByReplyTo(
   options: WaitOptions,
   toMessenger: (pipe: Pipe) => ReplyTarget,
 ): Promise<Message> {
-  const queue = pipe instanceof HandlerPipe ? pipe : undefined;
+  const handlerPipe = pipe instanceof HandlerPipe ? pipe : undefined;
   let stopWatching: (() => void) | undefined;
   return waitFor<Message>(options, SUBJECT, (resolve, reject) => {
     const open = new OpenRequest(
       {
         answer: (answer) => resolve(copyOf(answer)),
         fail: reject,
-        warn: (warning) => warn(queue?.handler.getLooper(), warning),
+        warn: (warning) => warn(handlerPipe?.handler.getLooper(), warning),
       },
-      queue,
+      handlerPipe,
     );
     message.replyTo = toMessenger(open);
-    if (queue) queue.post(message, open);
+    if (handlerPipe) handlerPipe.post(message, open);
     else pipe.send(message);
     stopWatching = binder?.watchDeath((reason) => open.fail(deadObject(SUBJECT, reason)));
     return (reason) => open.fail(reason);

@@ -3,16 +3,16 @@ import type { WaitOptions } from '../base/wait.js';
 import type { AbstractBinder } from '../binder/abstract-binder.js';
 import { FLAG_ASYNCHRONOUS } from '../binder/codes.js';
 import { requireBinder } from '../binder/senders.js';
-import type { Message } from '../message/message.js';
+import { checkMessage, type Message } from '../message/message.js';
 import { InterfaceToken } from '../parcel/android/interface-token.js';
 import { type IBinder, Parcel } from '../parcel/parcel.js';
-import { checkMessage, type Pipe } from './pipe.js';
+import type { Pipe } from './pipe.js';
 
 /** @internal The interface that Android's Messenger speaks. */
 export const MESSENGER_DESCRIPTOR = 'android.os.IMessenger';
 /** @internal */
 export const MESSENGER_TOKEN = /* @__PURE__ */ new InterfaceToken(MESSENGER_DESCRIPTOR);
-/** @internal Its one method. */
+/** @internal The code of `IMessenger.send`, its only method. */
 export const SEND_TRANSACTION = 1;
 
 /** A pipe to a Messenger's binder, wherever that is. It speaks `android.os.IMessenger`. */

@@ -5,15 +5,15 @@ import { refuseForeign } from '../base/checks.js';
 import { BadParcelableError, IllegalArgumentError, IllegalStateError } from '../base/errors.js';
 import { toError, warn } from '../base/warning.js';
 import { AbstractBinder } from '../binder/abstract-binder.js';
-import { unknownTransaction } from '../binder/codes.js';
 import { Bundle } from '../bundle/bundle.js';
 import { Handler } from '../handler/handler.js';
 import { Looper } from '../handler/looper.js';
-import { Message } from '../message/message.js';
+import { checkMessage, Message } from '../message/message.js';
 import { LOOPWIRE_LAYOUT } from '../parcel/layout/layout.js';
 import { Parcel } from '../parcel/parcel.js';
+import { dispatchOrWarn } from './dispatch.js';
 import { HandlerPipe } from './handler-pipe.js';
-import { checkMessage, type Dispatcher, type Pipe } from './pipe.js';
+import type { Dispatcher, Pipe } from './pipe.js';
 
 /** A Message as a carrier is given it: a plain object that survives JSON, unless it holds references. */
 export type Extras = {
@@ -39,7 +39,7 @@ export abstract class CarrierPipe implements Pipe {
   static readonly branded = /* @__PURE__ */ brand(this);
 
   readonly #name: string;
-  readonly #looper: Looper | undefined;
+  readonly #looper: Looper;
   readonly #method: string;
   readonly #carrier: object | undefined;
   readonly #receiver: Dispatcher | HandlerPipe | undefined;
@@ -49,7 +49,7 @@ export abstract class CarrierPipe implements Pipe {
     const has = (key: string): boolean => typeof Reflect.get(Object(end), key) === 'function';
     refuseForeign(end);
     this.#name = options.name ?? defaultName;
-    this.#looper = options.looper;
+    this.#looper = options.looper ?? Looper.getMainLooper();
     this.#method = method;
     if (has(method)) this.#carrier = end;
     else if (end instanceof Handler) this.#receiver = new HandlerPipe(end);
@@ -88,10 +88,8 @@ export abstract class CarrierPipe implements Pipe {
         receiver.send(message);
         return true;
       }
-      const outcome = receiver.handle ? receiver.handle(message) : receiver.dispatch(message);
+      const outcome = dispatchOrWarn(receiver, message, this.#looper);
       if (isInstance(outcome, Promise)) outcome.catch((error) => this.#warn(error));
-      if (outcome === false)
-        this.#warn(unknownTransaction(`No dispatcher took the Message ${message.toString()}.`));
       return outcome !== false;
     } catch (error) {
       this.#warn(error);
@@ -100,11 +98,11 @@ export abstract class CarrierPipe implements Pipe {
   }
 
   #warn(error: unknown): void {
-    warn(this.#looper ?? Looper.getMainLooper(), toError(error));
+    warn(this.#looper, toError(error));
   }
 }
 
-/** `fromCharCode` takes its bytes as arguments, of which there may not be too many. */
+/** The bytes for one call of `fromCharCode`. Engines limit the number of arguments. */
 const CHUNK = 8192;
 
 function toExtras(message: Message): Extras {
@@ -127,7 +125,7 @@ function toExtras(message: Message): Extras {
 function fromExtras(name: string, extras: unknown): Message {
   try {
     const { message: base64, objects = [], buffers = [] } = extras as Extras;
-    if (typeof base64 !== 'string') throw new TypeError('They hold no message.');
+    if (typeof base64 !== 'string') throw new TypeError('They have no "message" string.');
     const text = atob(base64);
     const bytes = new Uint8Array(text.length);
     for (let index = 0; index < text.length; index++) bytes[index] = text.charCodeAt(index);
@@ -148,7 +146,7 @@ function fromExtras(name: string, extras: unknown): Message {
     const asynchronous = parcel.readBoolean();
     const message = Message.CREATOR.createFromParcel(parcel);
     message.setAsynchronous(asynchronous);
-    // A carrier does not say who sent, and the sender's own claim is not believed.
+    // A carrier does not identify the sender, and the uid in the message could be forged.
     message.sendingUid = -1;
     message.caller = UNKNOWN_CALLER;
     return message;

@@ -8,7 +8,7 @@ import { Handler } from '../handler/handler.js';
 import { Looper } from '../handler/looper.js';
 import { Message } from '../message/message.js';
 import type { Receipt } from '../message/receipt.js';
-import { handlerFor } from './dispatching-handler.js';
+import { handlerFor } from './dispatch.js';
 import { copyOf, type Dispatcher, type Pipe } from './pipe.js';
 
 /** Where and how a pipe's messages are handled. */
@@ -30,7 +30,7 @@ export class HandlerPipe implements Pipe {
   readonly handler: Handler;
   readonly #async: boolean;
   readonly #backlog = new Backlog();
-  readonly #receipt: Receipt = {
+  readonly #backlogReceipt: Receipt = {
     taken: () => this.#backlog.remove(0),
     dropped: () => this.#backlog.remove(0),
     failed: () => false,
@@ -71,7 +71,7 @@ export class HandlerPipe implements Pipe {
     if (this.death) throw deadObject('drain()', this.death);
   }
 
-  /** @internal Why nothing more can be sent, if that is so. */
+  /** @internal Why nothing more can be sent, or undefined while the pipe works. */
   get death(): Error | undefined {
     if (this.handler.wasDisposed) return new DeadObjectError('Its handler was disposed of.');
     return this.handler.getLooper().getQueue().quitting
@@ -79,25 +79,25 @@ export class HandlerPipe implements Pipe {
       : undefined;
   }
 
-  /** @internal Calls `ended` when the looper has ended or the handler is disposed of. Returns the undo. */
+  /** @internal Calls `ended` when the looper has ended or the handler is disposed of. Returns the function that cancels. */
   watchEnd(ended: (reason: Error) => void): () => void {
     return this.handler.watchEnd(() => ended(this.death!));
   }
 
-  /** @internal Takes a local sender's message over. `follower` is told what becomes of it. */
-  post(message: Message, follower?: Receipt): void {
-    this.#check(message);
+  /** @internal Takes ownership of a local sender's message, and counts it in this pipe's backlog. */
+  post(message: Message, receipt?: Receipt): void {
+    this.#checkSendable(message);
     this.#backlog.add(SUBJECT, 0);
-    this.#enqueue(message, follower ? both(this.#receipt, follower) : this.#receipt);
+    this.#enqueue(message, receipt ? combine(this.#backlogReceipt, receipt) : this.#backlogReceipt);
   }
 
-  /** @internal Takes a message over whose sender is held back by `receipt`. */
+  /** @internal Takes ownership of a remote sender's message. Its transport limits the backlog, through `receipt`. */
   receive(message: Message, receipt: Receipt): void {
-    this.#check(message);
+    this.#checkSendable(message);
     this.#enqueue(message, receipt);
   }
 
-  #check(message: Message): void {
+  #checkSendable(message: Message): void {
     const { death } = this;
     if (death) throw deadObject(SUBJECT, death);
     message.checkFields();
@@ -110,18 +110,19 @@ export class HandlerPipe implements Pipe {
   }
 }
 
-function both(counter: Receipt, follower: Receipt): Receipt {
+/** A receipt that tells both. `counter` only has to know when the message leaves the queue. */
+function combine(counter: Receipt, receipt: Receipt): Receipt {
   return {
     taken() {
       counter.taken();
-      follower.taken();
+      receipt.taken();
     },
     dropped(reason) {
       counter.dropped(reason);
-      follower.dropped(reason);
+      receipt.dropped(reason);
     },
-    suspended: () => follower.suspended?.(),
-    handled: (result) => follower.handled?.(result),
-    failed: (error) => follower.failed(error),
+    suspended: () => receipt.suspended?.(),
+    handled: (result) => receipt.handled?.(result),
+    failed: (error) => receipt.failed(error),
   };
 }

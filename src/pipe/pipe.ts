@@ -1,7 +1,5 @@
-import { describe } from '../base/describe.js';
-import { IllegalArgumentError } from '../base/errors.js';
 import type { WaitOptions } from '../base/wait.js';
-import { Message } from '../message/message.js';
+import { checkMessage, Message } from '../message/message.js';
 
 /** Carries Messages one way. */
 export interface Pipe {
@@ -19,17 +17,11 @@ export interface Pipe {
 export interface Dispatcher {
   /** Handles `message`, which is valid until this returns. False means "not mine". */
   dispatch(message: Message): boolean;
-  /** @internal As `dispatch`, but gives the receiver's promise if it has one, for the looper to follow. */
+  /** @internal As `dispatch`, but returns the receiver's promise if there is one, so that the looper can await it. */
   handle?(message: Message): boolean | Promise<unknown>;
 }
 
-/** @internal */
-export function checkMessage(message: Message): void {
-  if (message instanceof Message) return;
-  throw new IllegalArgumentError(
-    `What is sent must be a Message, from Message.obtain(), not ${describe(message)}.`,
-  );
-}
+export { checkMessage };
 
 /** @internal A shallow copy, for a receiver in this thread. */
 export function copyOf(message: Message): Message {

@@ -4,10 +4,10 @@ import { Message } from '../message/message.js';
 import type { Layout } from '../parcel/layout/layout.js';
 import { MESSENGER_TOKEN, SEND_TRANSACTION } from './binder-pipe.js';
 
-/** @internal If `transaction` is for a Messenger, writes its Message anew in `layout`, so that it can be relayed. */
+/** If `transaction` is for a Messenger, writes its Message anew in `layout`, so that it can be relayed. */
 export function rewriteMessage({ code, data }: Transaction, layout: Layout): void {
   if (!data.hasToken(MESSENGER_TOKEN)) return;
-  // A sender that hears this of a request asks again in Android's way, with a replyTo.
+  // If this was a request, the error makes its sender try again in Android's way, with a replyTo.
   if (code !== SEND_TRANSACTION) throw unknownTransaction(`A relayed Messenger has no transaction ${code}.`);
   const message = data.readTypedObject(Message.CREATOR);
   data.shut();

@@ -19,7 +19,6 @@ export interface FaultyLine {
 
 /** @internal Two links that lead to each other. */
 export class MemoryLine implements FaultyLine {
-  /** @internal */
   static readonly branded = /* @__PURE__ */ brand(this);
 
   chunkSize = Infinity;
@@ -33,11 +32,11 @@ export class MemoryLine implements FaultyLine {
 
   resume(): void {
     this.stalled = false;
-    for (const end of this.ends) end.schedule();
+    for (const end of this.ends) end.scheduleDelivery();
   }
 
   cut(): void {
-    for (const end of this.ends) end.stop();
+    for (const end of this.ends) end.abort();
     nextTurn(() => {
       for (const end of this.ends) end.peer?.closed(new DeadObjectError('The line was cut.'));
     });
@@ -59,33 +58,33 @@ class MemoryLink implements Link {
 
   open(peer: LinkPeer): void {
     this.peer = peer;
-    this.#other.schedule();
+    this.#other.scheduleDelivery();
   }
 
   write(bytes: Uint8Array): void {
     if (!this.#open) return;
     this.#outgoing.push(bytes);
     this.#backlog += bytes.length;
-    this.schedule();
+    this.scheduleDelivery();
   }
 
   close(): void {
     if (!this.#open) return;
     this.#open = false;
     this.#outgoing.push(null);
-    this.schedule();
+    this.scheduleDelivery();
   }
 
   backlog(): number {
     return this.#backlog;
   }
 
-  stop(): void {
+  abort(): void {
     this.#open = false;
     this.#outgoing = [];
   }
 
-  schedule(): void {
+  scheduleDelivery(): void {
     if (this.#scheduled) return;
     this.#scheduled = true;
     if (this.#line.delay > 0) startTimer(this.#deliver, this.#line.delay);

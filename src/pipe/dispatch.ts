@@ -6,9 +6,21 @@ import type { Looper } from '../handler/looper.js';
 import type { Message } from '../message/message.js';
 import type { Dispatcher } from './pipe.js';
 
+/** Gives `message` to `dispatcher`. If it is not taken, `looper` emits a warning and the result is false. */
+export function dispatchOrWarn(
+  dispatcher: Dispatcher,
+  message: Message,
+  looper: Looper,
+): boolean | Promise<unknown> {
+  const result = dispatcher.handle ? dispatcher.handle(message) : dispatcher.dispatch(message);
+  if (result === false)
+    warn(looper, unknownTransaction(`No dispatcher took the Message ${message.toString()}.`));
+  return result;
+}
+
 /**
- * The Handler that feeds `dispatcher`. A message that it does not take is a warning. So is a receiver's throw, unless
- * the looper has an `'error'` listener: a one-way call harms itself alone, and must not end the process.
+ * A Handler that gives its messages to `dispatcher`. If a receiver throws and the looper has no `'error'` listener,
+ * the error becomes a warning, because a failed one-way call must not end the process.
  */
 export function handlerFor(dispatcher: Dispatcher, looper: Looper): Handler {
   const report = (error: unknown): void => {
@@ -17,10 +29,8 @@ export function handlerFor(dispatcher: Dispatcher, looper: Looper): Handler {
   };
   return new Handler(looper, (message: Message) => {
     try {
-      const result = dispatcher.handle ? dispatcher.handle(message) : dispatcher.dispatch(message);
+      const result = dispatchOrWarn(dispatcher, message, looper);
       if (isInstance(result, Promise)) return result.catch(report);
-      if (result === false)
-        warn(looper, unknownTransaction(`No dispatcher took the Message ${message.toString()}.`));
     } catch (error) {
       report(error);
     }
