@@ -16,7 +16,7 @@ export function sendMethod(binder: AbstractBinder, method: Method, args: unknown
   }
 }
 
-/** Makes a two-way call, which ends early if a signal among `args` aborts. Never throws. */
+/** Makes a two-way call, and resolves to the method's result. Never throws. */
 export function callMethod(
   binder: AbstractBinder,
   method: Method,
@@ -27,15 +27,10 @@ export function callMethod(
   const operation: Operation<unknown> = method.hasOutputs
     ? withReplyReader(method, (reply) => method.read(reply, args))
     : method;
-  const signal = combineSignals(args, options?.signal);
-  if (signal === options?.signal) return startCall(binder, method, args, code, operation, options);
-  return startCall(binder, method, args, code | giveUpFlag(method, args, options), operation, {
-    ...options,
-    signal,
-  });
+  return startCall(binder, method, args, code, operation, options);
 }
 
-/** Writes a two-way call and hands it to `binder`. Never throws. */
+/** Makes a two-way call whose reply `operation` reads. It ends early if a signal among `args` aborts. Never throws. */
 export function startCall<T>(
   binder: AbstractBinder,
   method: Method,
@@ -45,7 +40,13 @@ export function startCall<T>(
   options: WaitOptions | undefined,
 ): Promise<T> {
   try {
-    options?.signal?.throwIfAborted();
+    const signal = combineSignals(args, options?.signal);
+    signal?.throwIfAborted();
+    if (signal !== options?.signal) {
+      // If `options` end the call, the signal that the service got must abort too.
+      if (options && sendsSignal(method, args)) code |= MAY_GIVE_UP;
+      options = { ...options, signal };
+    }
     const data = writeCall(binder, method, args);
     const result = binder.call(code, data, operation, options);
     data.recycle();
@@ -69,10 +70,10 @@ export function combineSignals(args: unknown[], signal: AbortSignal | undefined)
   return signal;
 }
 
-/** `MAY_GIVE_UP` if a signal is sent and `options` can end the call too. The service's signal then aborts on both. */
-export function giveUpFlag(method: Method, args: unknown[], options: WaitOptions | undefined): number {
+/** Whether a signal among `args` reaches the service. One beyond a typed method's parameters does not. */
+function sendsSignal(method: Method, args: unknown[]): boolean {
   const sent = method.typed ? args.slice(0, method.parameters.length) : args;
-  return options && sent.some((argument) => isInstance(argument, AbortSignal)) ? MAY_GIVE_UP : 0;
+  return sent.some((argument) => isInstance(argument, AbortSignal));
 }
 
 function writeCall(binder: AbstractBinder, method: Method, args: unknown[]): Parcel {

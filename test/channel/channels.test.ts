@@ -151,14 +151,14 @@ describe('in one thread', () => {
     for (const call of await take(2)) expect(call.at(-1)).toBe(local);
   });
 
-  it('an emitter is told to wait by its pipe', async () => {
+  it('an emitter has the backpressure of its pipe', async () => {
     const { duck } = openFarm(PIPES.HandlerPipe);
     while (!needsDrain(duck)) duck.eat();
     await drain(duck);
     expect(needsDrain(duck)).toBe(false);
   });
 
-  it("a dispatcher may be fed by the user's Handler, whose looper hears of failures", async () => {
+  it("a dispatcher may be fed by the user's Handler, whose looper reports failures", async () => {
     const { duck, looper } = openFarm((...end) => new Messenger(handling(...end)));
     const warning = next(looper, 'warning');
     duck.fail();
@@ -177,7 +177,7 @@ describe('in one thread', () => {
     expect(await take(1)).toEqual([['duck.paint', 'green', [1]]]);
   });
 
-  it("a weak receiver can be collected, and its messages are then no one's", async () => {
+  it('a weak receiver can be collected, and its messages are then not taken', async () => {
     const dispatchers = [true, false].map((weak) => newDispatcher(Hen, { eat() {} }, { weak }));
     let taken;
     const hen = newEmitter(Hen, {

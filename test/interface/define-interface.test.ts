@@ -41,7 +41,7 @@ describe('ids', () => {
     expect(fc.check(fc.property(fc.string({ unit: 'binary' }), inRange), { seed: 3 }).failed).toBe(false);
   });
 
-  it('may not clash, which an explicit code mends', () => {
+  it('may not clash, unless an explicit code separates them', () => {
     expect(() => defineInterface('test.Clash', { costarring: 'call', liquid: 'call' })).toThrow(
       /test\.Clash\.costarring and test\.Clash\.liquid clash/,
     );
@@ -121,7 +121,7 @@ describe('a proxy', () => {
     expect(run).toHaveBeenCalledOnce();
   });
 
-  it('tells its sender to wait while the stub is behind', async () => {
+  it('asks its sender to wait while the stub is behind', async () => {
     const gate = deferred();
     const proxy = serve({ work: 'oneway' }, { work: () => gate.promise }, { concurrency: 1 });
     while (!needsDrain(proxy)) proxy.work(new Uint8Array(100_000));
@@ -178,7 +178,7 @@ describe('a stub', () => {
     expect(() => reply.readException()).toThrow('test.Local.run, argument 1');
   });
 
-  it('passes on what is thrown that is no Error', async () => {
+  it('passes on a thrown value that is not an Error', async () => {
     await expect(serve({ run: 'call' }, { run: () => Promise.reject({ why: 1 }) }).run()).rejects.toEqual({
       why: 1,
     });

@@ -46,7 +46,7 @@ describe('an Observable', () => {
     expect(subject.observed).toBe(false);
   });
 
-  it('that runs too far ahead is unsubscribed, and its reader is told after the items that were kept', async () => {
+  it('that runs too far ahead is unsubscribed, and its reader gets the error after the items that were kept', async () => {
     const subject = new rxjs.BehaviorSubject(0);
     const stream = streamOf(() => subject);
     await stream.next();
@@ -72,7 +72,7 @@ it('a Node stream is destroyed when its reader leaves, though it is waiting', as
   expect(source.destroyed).toBe(true);
 });
 
-it('a reader that rests after its first item lets the source run no further than two batches', async () => {
+it('a reader that stalls after its first item lets the source run no further than two batches', async () => {
   let produced = 0;
   const firstBatchMade = deferred();
   const stream = streamOf(function* () {
@@ -99,7 +99,7 @@ it('an endless local stream lets timers run', async () => {
   expect(await stream.next()).toMatchObject({ done: true });
 });
 
-it("a clean-up's throw is a warning, and the reader leaves all the same", async () => {
+it('an error in the clean-up is a warning, and the reader still leaves', async () => {
   const warn = vi.spyOn(console, 'warn').mockImplementation(() => {});
   const stream = streamOf(
     () => new ReadableStream({ pull: (controller) => controller.enqueue(1), cancel: () => JSON.parse('{') }),

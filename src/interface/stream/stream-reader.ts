@@ -5,7 +5,7 @@ import type { AbstractBinder } from '../../binder/abstract-binder.js';
 import { requireBinder, standFor } from '../../binder/senders.js';
 import type { Method } from '../../method/method.js';
 import type { RemoteStream } from '../../method/remote-types.js';
-import { combineSignals, giveUpFlag, startCall, withReplyReader } from '../outgoing.js';
+import { combineSignals, startCall, withReplyReader } from '../outgoing.js';
 import { type Ending, StreamLink } from './stream-link.js';
 
 const unfinishedReaders = /* @__PURE__ */ new FinalizationRegistry<() => void>((cleanUp) => cleanUp());
@@ -104,17 +104,8 @@ export function openStream(
     reply.recycle();
     return requireBinder(producer, method.name);
   });
-  const signal = combineSignals(args, options?.signal);
-  const flag = giveUpFlag(method, args, options);
-  const opening = startCall(
-    binder,
-    method,
-    args,
-    code | flag,
-    operation,
-    signal ? { ...options, signal } : options,
-  );
-  const link = new StreamLink(method, opening, signal);
+  const opening = startCall(binder, method, args, code, operation, options);
+  const link = new StreamLink(method, opening, combineSignals(args, options?.signal));
   const reader = new StreamReader(link);
   unfinishedReaders.register(reader, cleanUpFor(link, binder), reader);
   return reader;
