@@ -1,4 +1,4 @@
 import { DeadObjectError } from '../base/errors.js';
 
-/** A way to services that its own user has closed. Unlike after other deaths, another try cannot help. */
+/** The user has closed this `ServiceManager`. Unlike other `DeadObjectError`s, a retry cannot help. */
 export class ClosedError extends DeadObjectError {}

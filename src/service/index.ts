@@ -17,7 +17,7 @@ export {
   type ReceiverOptions,
 } from './broadcast/broadcast-hub.js';
 export { BroadcastReceiver } from './broadcast/broadcast-receiver.js';
-export type { BroadcastHubOptions, ServiceStarter } from './broadcast/options.js';
+export type { BroadcastHubOptions, ServiceStarter } from './broadcast/hub-options.js';
 export {
   type ChannelCall,
   IntentSender,
@@ -26,7 +26,7 @@ export {
   type PendingServiceOptions,
 } from './broadcast/pending-intent.js';
 export type { PendingResult, ResultAccess } from './broadcast/pending-result.js';
-export type { BroadcastResult } from './broadcast/protocol.js';
+export type { BroadcastResult } from './broadcast/hub-protocol.js';
 export type { Receiver } from './broadcast/receiver-dispatcher.js';
 export {
   CanceledError,

@@ -4,10 +4,10 @@ import { IllegalArgumentError } from '../base/errors.js';
 import type { Root } from '../session/session.js';
 import type { Intent } from './intent/intent.js';
 
-/** A session has one `Caller` for all its life, so that object stands for the client. */
+/** A session keeps one `Caller` object for its whole life, so that object identifies the client. */
 const clientIds = new WeakMap<Caller, string>();
-/** Kept out of the class, whose member names belong to its subclasses. */
-const stoppers = new WeakMap<Service, (startId: number | undefined) => void>();
+/** Kept outside the class, so that no member of a subclass can clash with it. */
+const stopFunctions = new WeakMap<Service, (startId: number | undefined) => void>();
 
 /**
  * A component with a life cycle, which clients bind to by name. Give it to `addService`, or make it the default export
@@ -40,7 +40,7 @@ export class Service {
     return null;
   }
 
-  /** The last client has left. Return true to hear `onRebind` when the next one comes, and `onUnbind` again after. */
+  /** The last client has left. Return true to get `onRebind` for the next client, and later `onUnbind` again. */
   onUnbind(): boolean | void | Promise<boolean | void> {
     return false;
   }
@@ -67,13 +67,13 @@ export class Service {
 
   /** Undoes `startService`; with `startId`, only if no later start has come. Bound clients still keep it running. */
   stopSelf(startId?: number): void {
-    stoppers.get(this)?.(startId);
+    stopFunctions.get(this)?.(startId);
   }
 }
 
-/** @internal Gives `service` its host's way to stop it. False if it has had a host already. */
+/** @internal Sets the function that `service.stopSelf()` calls. Returns false if the service already has one. */
 export function attachService(service: Service, stop: (startId: number | undefined) => void): boolean {
-  if (stoppers.has(service)) return false;
-  stoppers.set(service, stop);
+  if (stopFunctions.has(service)) return false;
+  stopFunctions.set(service, stop);
   return true;
 }

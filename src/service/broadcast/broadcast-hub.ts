@@ -13,9 +13,9 @@ import type { IBinder } from '../../parcel/parcel.js';
 import { IntentFilter } from '../intent/intent-filter.js';
 import { checkIntent, type Extras, Intent } from '../intent/intent.js';
 import { hostHub } from './hub-host.js';
-import { noteHub } from './known-hubs.js';
-import { type BroadcastHubOptions, toSettings } from './options.js';
-import { type BroadcastResult, IHub, toResult } from './protocol.js';
+import { type BroadcastHubOptions, toHubSettings } from './hub-options.js';
+import { type BroadcastResult, IHub, toResult } from './hub-protocol.js';
+import { rememberHub } from './known-hubs.js';
 import { type Receiver, ReceiverDispatcher } from './receiver-dispatcher.js';
 
 /** How to send a broadcast. `signal` and `timeout` end the wait, and not the broadcast. */
@@ -51,7 +51,7 @@ export type FinalReceiver = [
   initialExtras?: Extras | null,
 ];
 
-/** Where Android takes a permission, options may stand. */
+/** Reads an argument that is a permission, as in Android, or an options object. */
 function optionsOf<Options extends BroadcastOptions>(
   given: Options | string | null | undefined,
 ): Partial<Options> {
@@ -62,7 +62,7 @@ function optionsOf<Options extends BroadcastOptions>(
 }
 
 /**
- * Takes intents to the receivers whose filters match, and keeps PendingIntents. One process makes the hub and serves
+ * Delivers intents to the receivers whose filters match, and keeps PendingIntents. One process makes the hub and serves
  * its binder; the others make a `BroadcastHub` of that binder, with the same methods.
  */
 export class BroadcastHub extends EventEmitter<WarningEvents> {
@@ -71,7 +71,7 @@ export class BroadcastHub extends EventEmitter<WarningEvents> {
 
   readonly #binder: AbstractBinder;
   readonly #stopHosting: (() => void) | undefined;
-  readonly #receptions = new Map<Receiver, ReceiverDispatcher>();
+  readonly #dispatchers = new Map<Receiver, ReceiverDispatcher>();
   #closed = false;
 
   /** A new hub in this thread, or, given the binder of a hub, a client of that one. */
@@ -80,11 +80,11 @@ export class BroadcastHub extends EventEmitter<WarningEvents> {
     const binder = findBinder(source);
     if (binder) this.#binder = binder;
     else {
-      const host = hostHub(toSettings(source as BroadcastHubOptions), (warning) => warn(this, warning));
+      const host = hostHub(toHubSettings(source as BroadcastHubOptions), (warning) => warn(this, warning));
       this.#binder = host.binder;
       this.#stopHosting = () => host.close();
     }
-    noteHub(this.#binder);
+    rememberHub(this.#binder);
   }
 
   /** The hub's binder: to serve, or to link to its death. */
@@ -109,25 +109,26 @@ export class BroadcastHub extends EventEmitter<WarningEvents> {
     const hub = this.remote(options);
     const permission = options.permission ?? null;
     if (receiver === null) return hub.register(null, wanted, permission);
-    const reception =
-      this.#receptions.get(receiver) ??
+    const dispatcher =
+      this.#dispatchers.get(receiver) ??
       new ReceiverDispatcher(receiver, this, scheduler ?? options.scheduler ?? null, () =>
-        this.#abandon(receiver),
+        this.#unregisterInBackground(receiver),
       );
-    this.#receptions.set(receiver, reception);
-    reception.filters++;
+    this.#dispatchers.set(receiver, dispatcher);
+    dispatcher.filterCount++;
     try {
-      return await hub.register(reception.binder, wanted, permission);
+      return await hub.register(dispatcher.binder, wanted, permission);
     } catch (error) {
-      // After a timeout, the hub may yet take the registration.
-      if (--reception.filters === 0 && this.#receptions.get(receiver) === reception) this.#abandon(receiver);
+      // Unregister, because after a timeout the hub may still accept the registration.
+      if (--dispatcher.filterCount === 0 && this.#dispatchers.get(receiver) === dispatcher)
+        this.#unregisterInBackground(receiver);
       throw error;
     }
   }
 
   /** Removes `receiver` with all its filters. It gets nothing from now on. Rejects if it is not registered. */
   async unregisterReceiver(receiver: Receiver, options?: WaitOptions): Promise<void> {
-    if (!this.#closed && !this.#receptions.has(receiver))
+    if (!this.#closed && !this.#dispatchers.has(receiver))
       throw new IllegalArgumentError('This receiver is not registered with this BroadcastHub.');
     await this.#unregister(receiver, options);
   }
@@ -174,7 +175,7 @@ export class BroadcastHub extends EventEmitter<WarningEvents> {
   close(): void {
     this.#closed = true;
     this.#stopHosting?.();
-    for (const receiver of this.#receptions.keys()) this.#abandon(receiver);
+    for (const receiver of this.#dispatchers.keys()) this.#unregisterInBackground(receiver);
   }
 
   /** Closes it, for `using`. */
@@ -191,7 +192,7 @@ export class BroadcastHub extends EventEmitter<WarningEvents> {
   #send(
     intent: Intent,
     options: OrderedBroadcastOptions,
-    manner: { ordered: boolean; sticky: boolean },
+    mode: { ordered: boolean; sticky: boolean },
   ): Promise<BroadcastResult> {
     checkIntent(intent, 'A broadcast');
     const initial = toResult(options.initialCode, options.initialData, options.initialExtras);
@@ -199,7 +200,7 @@ export class BroadcastHub extends EventEmitter<WarningEvents> {
       intent,
       permission: options.permission ?? null,
       initial,
-      ...manner,
+      ...mode,
     });
   }
 
@@ -210,30 +211,30 @@ export class BroadcastHub extends EventEmitter<WarningEvents> {
     final: FinalReceiver,
   ): Promise<BroadcastResult> {
     const [receiver, scheduler = null, initialCode, initialData, initialExtras] = final;
-    const last = receiver == null ? undefined : new ReceiverDispatcher(receiver, this, scheduler);
-    const sending = this.#send(
+    const finalDispatcher = receiver == null ? undefined : new ReceiverDispatcher(receiver, this, scheduler);
+    const pending = this.#send(
       intent,
       { initialCode, initialData, initialExtras, ...options },
       { ordered: true, sticky },
     );
     const sent = new Intent(intent);
-    const result = await sending;
-    last?.conclude(sent, result);
+    const result = await pending;
+    finalDispatcher?.deliverFinalResult(sent, result);
     return result;
   }
 
-  /** Unregisters with no one to tell but the listeners of `'warning'`. */
-  #abandon(receiver: Receiver): void {
+  /** Unregisters `receiver` without waiting. A failure becomes a `'warning'`. */
+  #unregisterInBackground(receiver: Receiver): void {
     guarded(this, () => this.#unregister(receiver));
   }
 
   async #unregister(receiver: Receiver, { signal, timeout }: WaitOptions = {}): Promise<void> {
-    const reception = this.#receptions.get(receiver);
-    if (!reception) return;
-    this.#receptions.delete(receiver);
-    reception.close();
+    const dispatcher = this.#dispatchers.get(receiver);
+    if (!dispatcher) return;
+    this.#dispatchers.delete(receiver);
+    dispatcher.close();
     try {
-      await IHub.asInterface(this.#binder, { signal, timeout }).unregister(reception.binder);
+      await IHub.asInterface(this.#binder, { signal, timeout }).unregister(dispatcher.binder);
     } catch (error) {
       // A hub that is gone has no receivers.
       if (!(error instanceof DeadObjectError)) throw error;

@@ -10,34 +10,45 @@ import type { IBinder } from '../../parcel/parcel.js';
 import { RemoteCallbackList } from '../callback/remote-callback-list.js';
 import { IntentFilter } from '../intent/intent-filter.js';
 import { checkIntent, Intent } from '../intent/intent.js';
-import { weigh } from '../weigh.js';
-import { Budget } from './budget.js';
-import type { Settings } from './options.js';
-import type { Party, Policy } from './policy.js';
-import { type BroadcastResult, type Delivery, IReceiver, type Sending, toResult } from './protocol.js';
+import { retainedSize } from '../retained-size.js';
+import type { AccessPolicy, Participant } from './access-policy.js';
+import type { HubSettings } from './hub-options.js';
+import {
+  type BroadcastRequest,
+  type BroadcastResult,
+  type Delivery,
+  IReceiver,
+  toResult,
+} from './hub-protocol.js';
+import { MemoryBudget } from './memory-budget.js';
 
 type Receiver = Remote<IReceiver>;
 
-interface Interest extends Party {
+interface RegisteredFilter extends Participant {
   readonly filter: IntentFilter;
   readonly bytes: number;
 }
 
 interface Sticky {
-  readonly sender: Party;
+  readonly sender: Participant;
   readonly intent: Intent;
   readonly bytes: number;
 }
 
-/** What a waiting ordered broadcast is taken to spend on each of its receivers. */
+/** The estimated bytes that a waiting ordered broadcast takes for each of its receivers. */
 const BYTES_PER_RECEIVER = 8;
 
-function deliveryOf({ caller }: Party, intent: Intent, result: BroadcastResult, replayed = false): Delivery {
+function deliveryOf(
+  { caller }: Participant,
+  intent: Intent,
+  result: BroadcastResult,
+  replayed = false,
+): Delivery {
   return { intent, result, replayed, uid: caller.uid, pid: caller.pid };
 }
 
 /** An intent without an action passes any filter's test of actions, so Android also asks for a scheme or a type. */
-function reaches(intent: Intent, filter: IntentFilter): boolean {
+function matchesBroadcast(intent: Intent, filter: IntentFilter): boolean {
   return (intent.getAction() ?? intent.getScheme() ?? intent.getType()) !== null && filter.matches(intent);
 }
 
@@ -50,23 +61,28 @@ export function checkBroadcast(intent: unknown): asserts intent is Intent {
   );
 }
 
-/** The part of a hub that knows the receivers, and takes broadcasts to them. */
+/** The part of a hub that keeps the receivers and sticky intents, and delivers broadcasts. */
 export class BroadcastQueue {
-  readonly #policy: Policy;
+  readonly #policy: AccessPolicy;
   readonly #timeout: number;
   readonly #closing: AbortSignal;
   readonly #warn: (warning: Error) => void;
   readonly #receivers: RemoteCallbackList<Receiver>;
-  /** In the order of registration, which decides among equal priorities. */
-  readonly #interests = new Map<Receiver, Map<string, Interest>>();
+  /** Each receiver's filters. The receivers are in the order of registration, which breaks ties of priority. */
+  readonly #filters = new Map<Receiver, Map<string, RegisteredFilter>>();
   readonly #stickies = new Map<string, Sticky>();
   /** Ordered broadcasts wait only for those of the same action, so that a slow receiver delays no others. */
-  readonly #lines = new Map<string | null, PQueue>();
-  readonly #filterBudget: Budget;
-  readonly #stickyBudget: Budget;
-  readonly #lineBudget: Budget;
+  readonly #orderedQueues = new Map<string | null, PQueue>();
+  readonly #filterBudget: MemoryBudget;
+  readonly #stickyBudget: MemoryBudget;
+  readonly #orderedBudget: MemoryBudget;
 
-  constructor(settings: Settings, policy: Policy, closing: AbortSignal, warn: (warning: Error) => void) {
+  constructor(
+    settings: HubSettings,
+    policy: AccessPolicy,
+    closing: AbortSignal,
+    warn: (warning: Error) => void,
+  ) {
     const { maxBacklog, maxHeldBytes, receiverTimeout } = settings;
     this.#policy = policy;
     this.#timeout = receiverTimeout;
@@ -74,12 +90,12 @@ export class BroadcastQueue {
     this.#warn = warn;
     this.#receivers = new RemoteCallbackList({
       maxBacklog,
-      onCallbackDied: (receiver) => this.#forget(receiver),
+      onCallbackDied: (receiver) => this.#removeFilters(receiver),
     });
     this.#receivers.on('warning', warn);
-    this.#filterBudget = new Budget(maxHeldBytes, 'filters', 'Unregister some receivers.');
-    this.#stickyBudget = new Budget(maxHeldBytes, 'sticky intents', 'Remove some.');
-    this.#lineBudget = new Budget(
+    this.#filterBudget = new MemoryBudget(maxHeldBytes, 'filters', 'Unregister some receivers.');
+    this.#stickyBudget = new MemoryBudget(maxHeldBytes, 'sticky intents', 'Remove some.');
+    this.#orderedBudget = new MemoryBudget(
       maxHeldBytes,
       'waiting ordered broadcasts',
       'Await some before sending more.',
@@ -95,15 +111,16 @@ export class BroadcastQueue {
   ): Intent | null {
     if (!(filter instanceof IntentFilter))
       throw mismatch('The filter of a receiver', 'an IntentFilter', filter);
-    const party = this.#policy.partyOf(caller, permission);
+    const participant = this.#policy.participant(caller, permission);
     const stickies = [...this.#stickies.values()].filter(
-      ({ sender, intent }) => reaches(intent, filter) && this.#policy.allows(sender, intent, party),
+      ({ sender, intent }) =>
+        matchesBroadcast(intent, filter) && this.#policy.allows(sender, intent, participant),
     );
     if (binder !== null) {
       const receiver = IReceiver.asInterface(binder);
-      this.#add(receiver, { ...party, filter, bytes: weigh(filter, 'filter') });
+      this.#addFilter(receiver, { ...participant, filter, bytes: retainedSize(filter, 'filter') });
       for (const { sender, intent } of stickies)
-        this.#tell([receiver], deliveryOf(sender, intent, toResult(0), true));
+        this.#deliverToAll([receiver], deliveryOf(sender, intent, toResult(0), true));
     }
     return stickies[0]?.intent ?? null;
   }
@@ -111,120 +128,124 @@ export class BroadcastQueue {
   unregister(binder: IBinder): void {
     const receiver = IReceiver.asInterface(binder);
     this.#receivers.unregister(receiver);
-    this.#forget(receiver);
+    this.#removeFilters(receiver);
   }
 
-  /** Sends as `caller`. A refusal is thrown at once, before anything has changed. */
+  /** Sends a broadcast on behalf of `caller`. If it is refused, this throws synchronously and changes nothing. */
   broadcast(
     caller: Caller,
-    { intent, permission, ordered, sticky, initial }: Sending,
+    { intent, permission, ordered, sticky, initial }: BroadcastRequest,
   ): Promise<BroadcastResult> {
     checkBroadcast(intent);
     const result = toResult(initial.resultCode, initial.resultData, initial.resultExtras);
     this.#policy.checkSender(caller, intent);
-    const sender = this.#policy.partyOf(caller, permission);
-    const audience = this.#audienceOf(sender, intent, ordered);
+    const sender = this.#policy.participant(caller, permission);
+    const recipients = this.#recipientsOf(sender, intent, ordered);
     const delivery = deliveryOf(sender, intent, result);
-    const bytes = ordered ? weigh(delivery, 'broadcast') + audience.length * BYTES_PER_RECEIVER : 0;
-    this.#lineBudget.spend(bytes);
+    const bytes = ordered ? retainedSize(delivery, 'broadcast') + recipients.length * BYTES_PER_RECEIVER : 0;
+    this.#orderedBudget.reserve(bytes);
     try {
-      if (sticky) this.#keep(sender, intent);
+      if (sticky) this.#storeSticky(sender, intent);
     } catch (error) {
-      this.#lineBudget.refund(bytes);
+      this.#orderedBudget.release(bytes);
       throw error;
     }
-    if (ordered) return this.#inLine(audience, delivery).finally(() => this.#lineBudget.refund(bytes));
-    this.#tell(audience, delivery);
+    if (ordered)
+      return this.#enqueueOrdered(recipients, delivery).finally(() => this.#orderedBudget.release(bytes));
+    this.#deliverToAll(recipients, delivery);
     return Promise.resolve(result);
   }
 
   removeSticky(caller: Caller, intent: Intent): void {
     checkIntent(intent, 'A sticky broadcast');
     this.#policy.checkSender(caller, intent);
-    this.#stickyBudget.refund(this.#stickies.get(intent.filterKey)?.bytes ?? 0);
+    this.#stickyBudget.release(this.#stickies.get(intent.filterKey)?.bytes ?? 0);
     this.#stickies.delete(intent.filterKey);
   }
 
   close(): void {
     this.#receivers.kill();
-    this.#interests.clear();
+    this.#filters.clear();
     this.#stickies.clear();
   }
 
-  #add(receiver: Receiver, interest: Interest): void {
+  #addFilter(receiver: Receiver, registered: RegisteredFilter): void {
     requireBinder(receiver, 'A receiver').checkAlive('registerReceiver()');
-    const interests = this.#interests.get(receiver) ?? new Map<string, Interest>();
-    const key = `${interest.filter.key}${JSON.stringify(interest.permission)}`;
-    if (interests.has(key)) return;
-    this.#filterBudget.spend(interest.bytes);
-    this.#interests.set(receiver, interests.set(key, interest));
-    this.#receivers.register(receiver, interest.caller);
+    const filters = this.#filters.get(receiver) ?? new Map<string, RegisteredFilter>();
+    const key = `${registered.filter.key}${JSON.stringify(registered.permission)}`;
+    if (filters.has(key)) return;
+    this.#filterBudget.reserve(registered.bytes);
+    this.#filters.set(receiver, filters.set(key, registered));
+    this.#receivers.register(receiver, registered.caller);
   }
 
-  #forget(receiver: Receiver): void {
-    for (const { bytes } of this.#interests.get(receiver)?.values() ?? []) this.#filterBudget.refund(bytes);
-    this.#interests.delete(receiver);
+  #removeFilters(receiver: Receiver): void {
+    for (const { bytes } of this.#filters.get(receiver)?.values() ?? []) this.#filterBudget.release(bytes);
+    this.#filters.delete(receiver);
   }
 
-  #keep(sender: Party, intent: Intent): void {
-    const bytes = weigh(intent, 'intent');
-    this.#stickyBudget.spend(bytes - (this.#stickies.get(intent.filterKey)?.bytes ?? 0));
+  #storeSticky(sender: Participant, intent: Intent): void {
+    const bytes = retainedSize(intent, 'intent');
+    this.#stickyBudget.reserve(bytes - (this.#stickies.get(intent.filterKey)?.bytes ?? 0));
     this.#stickies.set(intent.filterKey, { sender, intent, bytes });
   }
 
-  /** Each receiver once, at the highest priority among its filters that match. */
-  #audienceOf(sender: Party, intent: Intent, ordered: boolean): Receiver[] {
+  /** The receivers that get `intent`, each once. For an ordered broadcast, the highest matching priority is first. */
+  #recipientsOf(sender: Participant, intent: Intent, ordered: boolean): Receiver[] {
     const priorities = new Map<Receiver, number>();
-    for (const [receiver, interests] of this.#interests) {
-      for (const interest of interests.values()) {
-        const { filter } = interest;
-        if (filter.getPriority() <= (priorities.get(receiver) ?? -Infinity) || !reaches(intent, filter))
+    for (const [receiver, filters] of this.#filters) {
+      for (const registered of filters.values()) {
+        const { filter } = registered;
+        if (
+          filter.getPriority() <= (priorities.get(receiver) ?? -Infinity) ||
+          !matchesBroadcast(intent, filter)
+        )
           continue;
-        if (this.#policy.allows(sender, intent, interest)) priorities.set(receiver, filter.getPriority());
+        if (this.#policy.allows(sender, intent, registered)) priorities.set(receiver, filter.getPriority());
       }
     }
-    const audience = [...priorities.keys()];
+    const recipients = [...priorities.keys()];
     return ordered
-      ? audience.sort((first, second) => priorities.get(second)! - priorities.get(first)!)
-      : audience;
+      ? recipients.sort((first, second) => priorities.get(second)! - priorities.get(first)!)
+      : recipients;
   }
 
-  #tell(audience: Receiver[], delivery: Delivery): void {
-    this.#receivers.broadcastTo(audience, (receiver) => receiver.hear(delivery));
+  #deliverToAll(recipients: Receiver[], delivery: Delivery): void {
+    this.#receivers.broadcastTo(recipients, (receiver) => receiver.hear(delivery));
   }
 
-  #inLine(audience: Receiver[], delivery: Delivery): Promise<BroadcastResult> {
+  #enqueueOrdered(recipients: Receiver[], delivery: Delivery): Promise<BroadcastResult> {
     const action = delivery.intent.getAction();
-    let line = this.#lines.get(action);
-    if (!line) {
-      this.#lines.set(action, (line = new PQueue({ concurrency: 1 })));
-      line.on('idle', () => this.#lines.delete(action));
+    let queue = this.#orderedQueues.get(action);
+    if (!queue) {
+      this.#orderedQueues.set(action, (queue = new PQueue({ concurrency: 1 })));
+      queue.on('idle', () => this.#orderedQueues.delete(action));
     }
-    return line.add(() => runInContext(undefined, () => this.#passAlong(audience, delivery)));
+    return queue.add(() => runInContext(undefined, () => this.#deliverInOrder(recipients, delivery)));
   }
 
-  async #passAlong(audience: Receiver[], delivery: Delivery): Promise<BroadcastResult> {
+  async #deliverInOrder(recipients: Receiver[], delivery: Delivery): Promise<BroadcastResult> {
     const mayAbort = !(delivery.intent.getFlags() & Intent.FLAG_RECEIVER_NO_ABORT);
     let { result } = delivery;
-    for (const receiver of audience) {
-      if (result.aborted || !this.#interests.has(receiver)) continue;
+    for (const receiver of recipients) {
+      if (result.aborted || !this.#filters.has(receiver)) continue;
       try {
-        const patient = IReceiver.asInterface(receiver, { timeout: this.#timeout, signal: this.#closing });
-        const { resultCode, resultData, resultExtras, aborted } = await patient.answer({
+        const timed = IReceiver.asInterface(receiver, { timeout: this.#timeout, signal: this.#closing });
+        const { resultCode, resultData, resultExtras, aborted } = await timed.answer({
           ...delivery,
           result,
         });
         result = toResult(resultCode, resultData, resultExtras, mayAbort && aborted);
       } catch (error) {
         if (!(error instanceof DeadObjectError))
-          this.#warn(this.#passedOver(receiver, delivery.intent, toError(error)));
+          this.#warn(this.#skippedError(receiver, delivery.intent, toError(error)));
       }
     }
     this.#closing.throwIfAborted();
     return result;
   }
 
-  #passedOver(receiver: Receiver, intent: Intent, cause: Error): Error {
+  #skippedError(receiver: Receiver, intent: Intent, cause: Error): Error {
     const { pid } = requireBinder(receiver, 'A receiver').peer;
     const subject = `A receiver${pid < 0 ? '' : ` in process ${pid}`} was passed over for ${intent.toString()}`;
     return cause instanceof TimeoutError

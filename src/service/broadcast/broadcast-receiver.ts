@@ -1,11 +1,14 @@
 import { IllegalStateError } from '../../base/errors.js';
 import type { Intent } from '../intent/intent.js';
-import { type Handling, ResultAccess } from './pending-result.js';
+import { type ActiveBroadcast, ResultAccess } from './pending-result.js';
 
-/** Kept out of the class, whose member names belong to its subclasses. */
-const turns = new WeakMap<
+/**
+ * For each receiver, the broadcast whose `onReceive` is on the stack, and those whose promises have not settled. It is
+ * kept outside the class, so that no member of a subclass can clash with it.
+ */
+const receiverStates = new WeakMap<
   BroadcastReceiver,
-  { running: Handling | undefined; readonly open: Set<Handling> }
+  { running: ActiveBroadcast | undefined; readonly awaiting: Set<ActiveBroadcast> }
 >();
 
 /** A receiver in Android's form: extend it, write `onReceive`, and read and set the result on `this`. */
@@ -14,38 +17,38 @@ export abstract class BroadcastReceiver extends ResultAccess {
   abstract onReceive(context: unknown, intent: Intent): unknown;
 
   /** @internal */
-  protected get handling(): Handling {
-    const { running, open } = turns.get(this) ?? {};
+  protected get active(): ActiveBroadcast {
+    const { running, awaiting } = receiverStates.get(this) ?? {};
     if (running) return running;
-    if (open?.size === 1) return [...open][0]!;
+    if (awaiting?.size === 1) return [...awaiting][0]!;
     throw new IllegalStateError(
-      open?.size
+      awaiting?.size
         ? 'This receiver is handling several broadcasts. Call goAsync() before the first await, and use its result.'
         : 'This receiver is handling no broadcast. Call goAsync() in onReceive(), and use its result.',
     );
   }
 }
 
-/** @internal Runs `receive`, during which the methods of `receiver` are about `handling`. */
-export async function takeTurn(
+/** @internal Runs `receive`. Until it settles, the result methods of `receiver` act on `active`. */
+export async function runOnReceive(
   receiver: BroadcastReceiver,
-  handling: Handling,
+  active: ActiveBroadcast,
   receive: () => unknown,
 ): Promise<void> {
-  const turn = turns.get(receiver) ?? { running: undefined, open: new Set() };
-  turns.set(receiver, turn);
+  const state = receiverStates.get(receiver) ?? { running: undefined, awaiting: new Set() };
+  receiverStates.set(receiver, state);
   let outcome: unknown;
-  turn.running = handling;
+  state.running = active;
   try {
     outcome = receive();
   } finally {
-    turn.running = undefined;
+    state.running = undefined;
   }
   if (outcome === undefined) return;
-  turn.open.add(handling);
+  state.awaiting.add(active);
   try {
     await Promise.resolve(outcome);
   } finally {
-    turn.open.delete(handling);
+    state.awaiting.delete(active);
   }
 }

@@ -1,4 +1,4 @@
-// Android's values. `PendingIntent` says what each means.
+// The flags of a PendingIntent, with Android's values. `PendingIntent` documents each.
 export const ONE_SHOT = 0x40000000;
 export const NO_CREATE = 0x20000000;
 export const CANCEL_CURRENT = 0x10000000;

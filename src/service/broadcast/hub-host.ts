@@ -1,40 +1,39 @@
 import { getCaller } from '../../base/caller.js';
 import { DeadObjectError } from '../../base/errors.js';
 import type { Binder } from '../../binder/binder.js';
+import { AccessPolicy } from './access-policy.js';
 import { BroadcastQueue } from './broadcast-queue.js';
-import type { Settings } from './options.js';
-import { PendingIntentRegistry, randomText } from './pending-intent-registry.js';
-import { Policy } from './policy.js';
-import { IHub, IIntentSender } from './protocol.js';
+import type { HubSettings } from './hub-options.js';
+import { IHub, IIntentSender } from './hub-protocol.js';
+import { PendingIntentRegistry, randomId } from './pending-intent-registry.js';
 
-/** Starts a hub in this thread. Even its own process uses it through the binder, so that there is one way in. */
+/** Starts a hub in this thread. Local clients also go through its binder, so that all clients take one code path. */
 export function hostHub(
-  settings: Settings,
+  settings: HubSettings,
   warn: (warning: Error) => void,
 ): { binder: Binder; close(): void } {
-  const hubId = randomText();
+  const hubId = randomId();
   const closing = new AbortController();
-  const policy = new Policy(settings, warn);
-  const switchboard = new BroadcastQueue(settings, policy, closing.signal, warn);
-  const office = new PendingIntentRegistry(settings, policy, switchboard, closing.signal);
-  // `mergeStubs` makes another binder, which outlives this one.
+  const policy = new AccessPolicy(settings, warn);
+  const queue = new BroadcastQueue(settings, policy, closing.signal, warn);
+  const registry = new PendingIntentRegistry(settings, policy, queue, closing.signal);
+  // Refuse calls after the close: a binder that `mergeStubs` made from this one does not die with it.
   const authorize = (): true => (closing.signal.throwIfAborted(), true);
-  const redeem: IIntentSender['redeem'] = (...args) => office.redeem(...args);
+  const redeem: IIntentSender['redeem'] = (...args) => registry.redeem(...args);
   const sender = IIntentSender.stub({ redeem }, { authorize });
   const binder = IHub.stub(
     {
       getId: () => hubId,
-      register: (receiver, filter, permission) =>
-        switchboard.register(getCaller(), receiver, filter, permission),
-      unregister: (receiver) => switchboard.unregister(receiver),
-      broadcast: (sending) => switchboard.broadcast(getCaller(), sending),
-      removeSticky: (intent) => switchboard.removeSticky(getCaller(), intent),
-      issue(plan) {
-        const grant = office.issue(getCaller(), plan);
-        return grant ? { secret: grant.secret, creatorUid: grant.creator.uid, hubId, sender } : null;
+      register: (receiver, filter, permission) => queue.register(getCaller(), receiver, filter, permission),
+      unregister: (receiver) => queue.unregister(receiver),
+      broadcast: (request) => queue.broadcast(getCaller(), request),
+      removeSticky: (intent) => queue.removeSticky(getCaller(), intent),
+      issue(request) {
+        const record = registry.issue(getCaller(), request);
+        return record ? { secret: record.secret, creatorUid: record.creator.uid, hubId, sender } : null;
       },
       redeem,
-      cancel: (secret) => office.cancel(getCaller(), secret),
+      cancel: (secret) => registry.cancel(getCaller(), secret),
     },
     { authorize },
   );
@@ -43,8 +42,8 @@ export function hostHub(
     close() {
       const reason = new DeadObjectError('The BroadcastHub was closed.');
       closing.abort(reason);
-      switchboard.close();
-      office.close();
+      queue.close();
+      registry.close();
       sender.die(reason);
       binder.die(reason);
     },

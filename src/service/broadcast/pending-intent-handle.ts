@@ -10,8 +10,8 @@ import type { Bundle } from '../../bundle/bundle.js';
 import type { Parcel } from '../../parcel/parcel.js';
 import { Intent } from '../intent/intent.js';
 import { BroadcastHub } from './broadcast-hub.js';
-import { askHubsFor, hubNamed, relayTo } from './known-hubs.js';
-import { IHub, IIntentSender, type Token } from './protocol.js';
+import { IHub, IIntentSender, type SendOutcome, type Token } from './hub-protocol.js';
+import { findHubById, queryHubsForId, relayTo } from './known-hubs.js';
 
 /** A PendingIntent was canceled, was one-shot and has been sent, or is not from the hub that was asked. */
 export class CanceledError extends LoopwireError {
@@ -22,7 +22,7 @@ export class CanceledError extends LoopwireError {
   readonly code = 'CANCELED';
 }
 
-/** Hears what was sent and what came of it. With it, a broadcast is ordered, so that there is a result. */
+/** Called with the sent intent and its result. Giving it makes a broadcast ordered, so that there is a result. */
 export type OnFinished<Sender> = (
   sender: Sender,
   intent: Intent,
@@ -33,7 +33,7 @@ export type OnFinished<Sender> = (
 
 /** How to send a PendingIntent. */
 export interface SendOptions<Sender> extends WaitOptions {
-  /** The hub to use. Default: the token's own, if this thread has opened it, or else the way by which the token came. */
+  /** The hub to use. Default: the token's own, if this thread has opened it, or else the process that passed the token on. */
   hub?: BroadcastHub | undefined;
   /** The first result code. Default 0. */
   code?: number | undefined;
@@ -49,7 +49,7 @@ export interface SendOptions<Sender> extends WaitOptions {
 export type SendArgument<Sender> =
   BroadcastHub | number | Intent | OnFinished<Sender> | Scheduler | SendOptions<Sender> | null | undefined;
 
-function gather<Sender>(args: SendArgument<Sender>[]): SendOptions<Sender> {
+function parseSendArguments<Sender>(args: SendArgument<Sender>[]): SendOptions<Sender> {
   const options: SendOptions<Sender> = {};
   for (const argument of args) {
     if (argument == null) continue;
@@ -73,13 +73,13 @@ function gather<Sender>(args: SendArgument<Sender>[]): SendOptions<Sender> {
   return options;
 }
 
-/** The first way to the token's hub that proves open. A hub that is slow to say its name holds up no other. */
-async function findWay({ hubId, sender }: Token): Promise<IIntentSender> {
-  const direct = askHubsFor(hubId).map(async (binder) => IHub.asInterface(await binder));
+/** Tries every route to the token's hub at once, so that a slow hub delays no other, and takes the first that works. */
+async function findSender({ hubId, sender }: Token): Promise<IIntentSender> {
+  const direct = queryHubsForId(hubId).map(async (binder) => IHub.asInterface(await binder));
   const relayed = async (): Promise<IIntentSender> =>
     (await sender?.pingBinder())
       ? IIntentSender.asInterface(sender!)
-      : Promise.reject(new Error('The way is closed.'));
+      : Promise.reject(new Error('The process that passed the token on has ended.'));
   return Promise.any([...direct, relayed()]).catch(() => {
     throw new DeadObjectError(
       'A PendingIntent cannot reach its hub: that has ended, or the process that passed the token on has. In the second case, open the hub in this process.',
@@ -97,7 +97,11 @@ export abstract class PendingIntentHandle {
   /** @internal */
   constructor(token: Token) {
     if (typeof token?.secret !== 'string')
-      throw mismatch('A token', 'made by a hub, through PendingIntent.getBroadcast() or its kin', token);
+      throw mismatch(
+        'A token',
+        'made by a hub, through PendingIntent.getBroadcast() or a similar method',
+        token,
+      );
     this.#token = token;
   }
 
@@ -128,34 +132,30 @@ export abstract class PendingIntentHandle {
   }
 
   /** @internal */
-  protected async redeem(args: SendArgument<this>[]): Promise<void> {
-    const { hub, code = 0, intent, onFinished, handler, ...wait } = gather(args);
+  protected async sendToken(args: SendArgument<this>[]): Promise<void> {
+    const { hub, code = 0, intent, onFinished, handler, ...wait } = parseSendArguments(args);
     toInt(code, 'A result code');
     const fillIn = intent ? new Intent(intent) : null;
-    const known = hubNamed(this.#token.hubId);
+    const known = findHubById(this.#token.hubId);
     const open = hub?.remote() ?? (known && IHub.asInterface(known));
     let abandoned = false;
-    const send = async (): ReturnType<IIntentSender['redeem']> => {
-      const way = open ?? (await findWay(this.#token));
-      return abandoned ? null : way.redeem(this.#token.secret, code, fillIn, Boolean(onFinished));
+    const send = async (): Promise<SendOutcome | null> => {
+      const sender = open ?? (await findSender(this.#token));
+      return abandoned ? null : sender.redeem(this.#token.secret, code, fillIn, Boolean(onFinished));
     };
-    const finished = await waitFor<Awaited<ReturnType<typeof send>>>(
-      wait,
-      'Sending a PendingIntent',
-      (resolve, reject) => {
-        send().then(resolve, reject);
-        return () => void (abandoned = true);
-      },
-    );
+    const finished = await waitFor<SendOutcome | null>(wait, 'Sending a PendingIntent', (resolve, reject) => {
+      send().then(resolve, reject);
+      return () => void (abandoned = true);
+    });
     if (!finished)
       throw new CanceledError(
-        'This PendingIntent was canceled, has had its one shot, or is not from this hub.',
+        'This PendingIntent was canceled, was one-shot and has been sent, or is not from this hub.',
       );
     if (!onFinished) return;
-    const tell = (): void =>
+    const notify = (): void =>
       onFinished(this, finished.intent, finished.resultCode, finished.resultData, finished.resultExtras);
-    if (!handler) guarded(hub, tell);
-    else if (!handler.post(tell))
+    if (!handler) guarded(hub, notify);
+    else if (!handler.post(notify))
       warn(hub, new DeadObjectError('onFinished was not called, as its Handler has ended.'));
   }
 }

@@ -5,22 +5,22 @@ import { registerArguments } from '../../channel/channel-arguments.js';
 import { Message } from '../../message/message.js';
 import { BinderPipe } from '../../pipe/binder-pipe.js';
 import { checkIntent, Intent } from '../intent/intent.js';
-import { weigh } from '../weigh.js';
+import { retainedSize } from '../retained-size.js';
+import type { AccessPolicy } from './access-policy.js';
 import { type BroadcastQueue, checkBroadcast } from './broadcast-queue.js';
-import { Budget } from './budget.js';
 import { CANCEL_CURRENT, IMMUTABLE, MUTABLE, NO_CREATE, ONE_SHOT, UPDATE_CURRENT } from './flags.js';
-import type { Settings } from './options.js';
-import type { Policy } from './policy.js';
-import { type Finished, type Plan, toResult } from './protocol.js';
+import type { HubSettings } from './hub-options.js';
+import { type PendingIntentRequest, type SendOutcome, toResult } from './hub-protocol.js';
+import { MemoryBudget } from './memory-budget.js';
 
 /** One PendingIntent, as its hub knows it. */
-export interface Grant {
+export interface PendingIntentRecord {
   readonly secret: string;
-  /** What makes two requests ask for the same PendingIntent. */
+  /** Equal for requests that ask for the same PendingIntent. */
   readonly key: string;
   readonly identity: string;
   readonly creator: Caller;
-  readonly plan: Plan;
+  readonly request: PendingIntentRequest;
   readonly bytes: number;
 }
 
@@ -28,37 +28,44 @@ export interface Grant {
 const BIND_TIMEOUT = 30_000;
 
 /** 128 random bits. `randomUUID` is missing from pages that are not served securely. */
-export function randomText(): string {
+export function randomId(): string {
   return Array.from(crypto.getRandomValues(new Uint8Array(16)), (byte) =>
     byte.toString(16).padStart(2, '0'),
   ).join('');
 }
 
-/** The part of a hub that keeps PendingIntents, and carries them out as their creators. */
+/** The part of a hub that stores PendingIntents, and sends each with the rights of its creator. */
 export class PendingIntentRegistry {
-  readonly #settings: Settings;
-  readonly #policy: Policy;
-  readonly #switchboard: BroadcastQueue;
+  readonly #settings: HubSettings;
+  readonly #policy: AccessPolicy;
+  readonly #queue: BroadcastQueue;
   readonly #closing: AbortSignal;
-  readonly #budget: Budget;
-  readonly #bySecret = new Map<string, Grant>();
-  readonly #byKey = new Map<string, Grant>();
+  readonly #budget: MemoryBudget;
+  readonly #bySecret = new Map<string, PendingIntentRecord>();
+  readonly #byKey = new Map<string, PendingIntentRecord>();
 
-  constructor(settings: Settings, policy: Policy, switchboard: BroadcastQueue, closing: AbortSignal) {
+  constructor(settings: HubSettings, policy: AccessPolicy, queue: BroadcastQueue, closing: AbortSignal) {
     this.#settings = settings;
     this.#policy = policy;
-    this.#switchboard = switchboard;
+    this.#queue = queue;
     this.#closing = closing;
-    this.#budget = new Budget(settings.maxHeldBytes, 'PendingIntents', 'Cancel some, or make them one-shot.');
+    this.#budget = new MemoryBudget(
+      settings.maxHeldBytes,
+      'PendingIntents',
+      'Cancel some, or make them one-shot.',
+    );
   }
 
-  /** Finds, makes, updates or replaces a PendingIntent, as the plan's flags say. */
-  issue(creator: Caller, { kind, requestCode, intent, flags, autoCreate }: Plan): Grant | undefined {
-    const plan = { kind, requestCode, intent, flags, autoCreate };
-    this.#checkPlan(creator, plan);
+  /** Finds, makes, updates or replaces a PendingIntent, as the request's flags say. */
+  issue(
+    creator: Caller,
+    { kind, requestCode, intent, flags, autoCreate }: PendingIntentRequest,
+  ): PendingIntentRecord | undefined {
+    const request = { kind, requestCode, intent, flags, autoCreate };
+    this.#checkRequest(creator, request);
     const identity = this.#policy.identify(creator);
-    const lasting = flags & ~(NO_CREATE | CANCEL_CURRENT | UPDATE_CURRENT | IMMUTABLE);
-    const key = JSON.stringify([identity, kind, requestCode, lasting, intent.filterKey]);
+    const keyFlags = flags & ~(NO_CREATE | CANCEL_CURRENT | UPDATE_CURRENT | IMMUTABLE);
+    const key = JSON.stringify([identity, kind, requestCode, keyFlags, intent.filterKey]);
     const current = this.#byKey.get(key);
     const kept = flags & CANCEL_CURRENT ? undefined : current;
     if (kept && !(flags & UPDATE_CURRENT)) return kept;
@@ -66,21 +73,21 @@ export class PendingIntentRegistry {
       if (current) this.#remove(current);
       return undefined;
     }
-    const bytes = weigh([key, plan], 'intent');
-    this.#budget.spend(bytes - (current?.bytes ?? 0));
+    const bytes = retainedSize([key, request], 'intent');
+    this.#budget.reserve(bytes - (current?.bytes ?? 0));
     if (current) this.#bySecret.delete(current.secret);
-    const grant = { secret: kept?.secret ?? randomText(), key, identity, creator, plan, bytes };
-    this.#bySecret.set(grant.secret, grant);
-    this.#byKey.set(key, grant);
-    return grant;
+    const record = { secret: kept?.secret ?? randomId(), key, identity, creator, request, bytes };
+    this.#bySecret.set(record.secret, record);
+    this.#byKey.set(key, record);
+    return record;
   }
 
   cancel(caller: Caller, secret: string): void {
-    const grant = this.#bySecret.get(secret);
-    if (!grant) return;
-    if (grant.identity !== this.#policy.identify(caller))
+    const record = this.#bySecret.get(secret);
+    if (!record) return;
+    if (record.identity !== this.#policy.identify(caller))
       throw new SecurityError('Only the creator of a PendingIntent may cancel it.');
-    this.#remove(grant);
+    this.#remove(record);
   }
 
   /** Does what the token stands for. Null if it was canceled, has been used up, or never was. */
@@ -89,19 +96,20 @@ export class PendingIntentRegistry {
     code: number,
     fillIn: Intent | null,
     ordered: boolean,
-  ): Promise<Finished | null> {
-    const grant = this.#bySecret.get(secret);
-    if (!grant) return null;
-    const { creator, plan } = grant;
+  ): Promise<SendOutcome | null> {
+    const record = this.#bySecret.get(secret);
+    if (!record) return null;
+    const { creator, request } = record;
     const initial = toResult(code);
-    const intent = new Intent(plan.intent);
-    if (fillIn !== null && plan.flags & MUTABLE) intent.fillIn(fillIn, plan.flags);
-    // What refuses at once leaves a one-shot token unused. Nothing is awaited before it is spent, so only one send has it.
+    const intent = new Intent(request.intent);
+    if (fillIn !== null && request.flags & MUTABLE) intent.fillIn(fillIn, request.flags);
+    // A synchronous refusal leaves a one-shot token unused. Nothing is awaited before the token is removed, so only one
+    // of several racing sends can use it.
     const done =
-      plan.kind === 'broadcast'
-        ? this.#switchboard.broadcast(creator, { intent, permission: null, ordered, sticky: false, initial })
-        : this.#reach(grant, intent).then(() => initial);
-    if (plan.flags & ONE_SHOT) this.#remove(grant);
+      request.kind === 'broadcast'
+        ? this.#queue.broadcast(creator, { intent, permission: null, ordered, sticky: false, initial })
+        : this.#sendToService(record, intent).then(() => initial);
+    if (request.flags & ONE_SHOT) this.#remove(record);
     return { ...(await done), intent };
   }
 
@@ -110,13 +118,16 @@ export class PendingIntentRegistry {
     this.#byKey.clear();
   }
 
-  #remove({ secret, key, bytes }: Grant): void {
+  #remove({ secret, key, bytes }: PendingIntentRecord): void {
     this.#bySecret.delete(secret);
     this.#byKey.delete(key);
-    this.#budget.refund(bytes);
+    this.#budget.release(bytes);
   }
 
-  #checkPlan(creator: Caller, { kind, requestCode, intent, flags, autoCreate }: Plan): void {
+  #checkRequest(
+    creator: Caller,
+    { kind, requestCode, intent, flags, autoCreate }: PendingIntentRequest,
+  ): void {
     toInt(requestCode, 'A request code');
     if (toInt(flags, 'The flags of a PendingIntent') & MUTABLE && (flags & IMMUTABLE || kind === 'call'))
       throw new IllegalArgumentError(
@@ -146,19 +157,19 @@ export class PendingIntentRegistry {
     );
   }
 
-  #reach({ creator, plan }: Grant, intent: Intent): Promise<void> {
+  #sendToService({ creator, request }: PendingIntentRecord, intent: Intent): Promise<void> {
     this.#policy.checkSender(creator, intent);
     const { services, autoCreate: modules = {} } = this.#settings;
     const name = intent.getComponent()!;
-    // A holder may have filled in another service, which is not to be started from this one's module.
-    const offered = name === plan.intent.getComponent() ? plan.autoCreate : null;
+    // A holder may have filled in another service's name. That service must not be started from this one's module.
+    const offered = name === request.intent.getComponent() ? request.autoCreate : null;
     const autoCreate = Object.hasOwn(modules, name) ? modules[name] : (offered ?? undefined);
-    if (plan.kind === 'service')
+    if (request.kind === 'service')
       return services!.startService(name, intent, { autoCreate, signal: this.#closing });
-    return this.#call(name, intent, autoCreate);
+    return this.#sendChannelCall(name, intent, autoCreate);
   }
 
-  async #call(name: string, intent: Intent, autoCreate: string | URL | undefined): Promise<void> {
+  async #sendChannelCall(name: string, intent: Intent, autoCreate: string | URL | undefined): Promise<void> {
     registerArguments();
     const message = new Message();
     message.what = intent.getIntExtra('what');

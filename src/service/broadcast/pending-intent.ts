@@ -10,9 +10,9 @@ import type { IBinder } from '../../parcel/parcel.js';
 import { checkIntent, Intent } from '../intent/intent.js';
 import { BroadcastHub } from './broadcast-hub.js';
 import { CANCEL_CURRENT, IMMUTABLE, MUTABLE, NO_CREATE, ONE_SHOT, UPDATE_CURRENT } from './flags.js';
-import { askHubsFor, hubNamed, nameHub } from './known-hubs.js';
+import { IHub, type PendingIntentRequest } from './hub-protocol.js';
+import { findHubById, queryHubsForId, setHubId } from './known-hubs.js';
 import { PendingIntentHandle, readToken, type SendArgument } from './pending-intent-handle.js';
-import { IHub, type Plan } from './protocol.js';
 
 /** How to make a PendingIntent for a service. */
 export interface PendingServiceOptions extends WaitOptions {
@@ -34,7 +34,7 @@ export class IntentSender extends PendingIntentHandle {
 
   /** As `PendingIntent.send`. */
   sendIntent(...args: SendArgument<this>[]): Promise<void> {
-    return this.redeem(args);
+    return this.sendToken(args);
   }
 }
 
@@ -120,17 +120,17 @@ export class PendingIntent extends PendingIntentHandle {
    * `onFinished`, when there is a result. Rejects with `CanceledError` if the token is no longer good.
    */
   send(...args: SendArgument<this>[]): Promise<void> {
-    return this.redeem(args);
+    return this.sendToken(args);
   }
 
   /** Ends the token for all its holders. Rejects with `SecurityError` unless this is its creator. */
   async cancel({ signal, timeout }: WaitOptions = {}): Promise<void> {
     const { hubId, secret, sender, issuer } = this.token;
-    // Never the way by which the token came: the hub would take the caller for the process that relays the call.
+    // Never cancel through `sender`: the hub would see the relaying process as the caller.
     const hub =
-      (issuer?.isBinderAlive() ? issuer : hubNamed(hubId)) ??
+      (issuer?.isBinderAlive() ? issuer : findHubById(hubId)) ??
       (await waitFor<IBinder | undefined>({ signal, timeout }, 'PendingIntent.cancel()', (resolve) => {
-        Promise.any(askHubsFor(hubId)).then(resolve, () => resolve(undefined));
+        Promise.any(queryHubsForId(hubId)).then(resolve, () => resolve(undefined));
       }));
     if (hub) await IHub.asInterface(hub, { signal, timeout }).cancel(secret);
     else if (sender?.isBinderAlive())
@@ -165,18 +165,21 @@ export interface ChannelCall<T> {
 
 async function issue<Flags extends number>(
   hub: BroadcastHub,
-  { flags = 0 as Flags, ...plan }: Omit<Plan, 'autoCreate' | 'flags'> & { flags: Flags | undefined },
+  {
+    flags = 0 as Flags,
+    ...request
+  }: Omit<PendingIntentRequest, 'autoCreate' | 'flags'> & { flags: Flags | undefined },
   { autoCreate, ...wait }: PendingServiceOptions,
 ): Promise<Issued<Flags>> {
   if (!(hub instanceof BroadcastHub))
     throw mismatch('The first argument of a PendingIntent', 'a BroadcastHub', hub);
-  checkIntent(plan.intent, 'What a PendingIntent sends');
+  checkIntent(request.intent, 'What a PendingIntent sends');
   const module = isInstance(autoCreate, URL) ? autoCreate.href : (autoCreate ?? null);
-  // The hub has a working directory of its own.
+  // A relative path would be resolved against the hub's working directory, not the caller's.
   if (module !== null && !/^(?:file:|[/\\]|[a-z]:[/\\])/i.test(module))
     throw mismatch('autoCreate', 'a file URL or an absolute path', autoCreate);
-  const token = await hub.remote(wait).issue({ ...plan, flags, autoCreate: module });
+  const token = await hub.remote(wait).issue({ ...request, flags, autoCreate: module });
   if (!token) return null as Issued<Flags>;
-  nameHub(hub.getBinder(), token.hubId);
+  setHubId(hub.getBinder(), token.hubId);
   return new PendingIntent({ ...token, issuer: hub.getBinder() });
 }

@@ -3,7 +3,7 @@ import { IllegalStateError } from '../../base/errors.js';
 import { warn, type WarningEmitter } from '../../base/warning.js';
 import { Bundle } from '../../bundle/bundle.js';
 import type { Extras } from '../intent/intent.js';
-import { type BroadcastResult, type Delivery, toResult } from './protocol.js';
+import { type BroadcastResult, type Delivery, toResult } from './hub-protocol.js';
 
 /** What a receiver can ask about the broadcast that it is handling, and how it changes an ordered one's result. */
 export abstract class ResultAccess {
@@ -11,16 +11,16 @@ export abstract class ResultAccess {
   static readonly branded = /* @__PURE__ */ brand(this);
 
   /** @internal */
-  protected abstract get handling(): Handling;
+  protected abstract get active(): ActiveBroadcast;
 
   /** The code that the sender or the receiver before has set. */
   getResultCode(): number {
-    return this.handling.result.resultCode;
+    return this.active.result.resultCode;
   }
 
   /** The text that the sender or the receiver before has set. */
   getResultData(): string | null {
-    return this.handling.result.resultData;
+    return this.active.result.resultData;
   }
 
   /** The extras of the result, to read or change. With `makeMap`, an empty Bundle is set if there is none. */
@@ -28,100 +28,100 @@ export abstract class ResultAccess {
   /** The extras of the result, to read or change, or null. */
   getResultExtras(makeMap?: boolean): Bundle | null;
   getResultExtras(makeMap = false): Bundle | null {
-    const { handling } = this;
-    if (makeMap && !handling.result.resultExtras)
-      handling.result = { ...handling.result, resultExtras: new Bundle() };
-    return handling.result.resultExtras;
+    const { active } = this;
+    if (makeMap && !active.result.resultExtras)
+      active.result = { ...active.result, resultExtras: new Bundle() };
+    return active.result.resultExtras;
   }
 
   /** Sets the code for the next receiver. */
   setResultCode(code: number): void {
-    this.handling.change({ resultCode: toResult(code).resultCode });
+    this.active.change({ resultCode: toResult(code).resultCode });
   }
 
   /** Sets the text for the next receiver. */
   setResultData(data: string | null): void {
-    this.handling.change({ resultData: toResult(0, data).resultData });
+    this.active.change({ resultData: toResult(0, data).resultData });
   }
 
   /** Sets the extras for the next receiver. */
   setResultExtras(extras: Extras | null): void {
-    this.handling.change({
+    this.active.change({
       resultExtras: extras instanceof Bundle ? extras : toResult(0, null, extras).resultExtras,
     });
   }
 
   /** Sets all three. */
   setResult(code: number, data: string | null = null, extras: Extras | null = null): void {
-    this.handling.change(toResult(code, data, extras, this.getAbortBroadcast()));
+    this.active.change(toResult(code, data, extras, this.getAbortBroadcast()));
   }
 
   /** Keeps the broadcast from the receivers after this one. Its sender still gets the result. */
   abortBroadcast(): void {
-    this.handling.change({ aborted: true });
+    this.active.change({ aborted: true });
   }
 
   /** Undoes `abortBroadcast`. */
   clearAbortBroadcast(): void {
-    if (this.getAbortBroadcast()) this.handling.change({ aborted: false });
+    if (this.getAbortBroadcast()) this.active.change({ aborted: false });
   }
 
   /** Whether this receiver has called `abortBroadcast`. */
   getAbortBroadcast(): boolean {
-    return this.handling.result.aborted;
+    return this.active.result.aborted;
   }
 
   /** Whether the broadcast goes to one receiver at a time. Only then can its result be set. */
   isOrderedBroadcast(): boolean {
-    return this.handling.ordered;
+    return this.active.ordered;
   }
 
   /** Whether this is a sticky intent from before the receiver was registered. */
   isInitialStickyBroadcast(): boolean {
-    return this.handling.delivery.replayed;
+    return this.active.delivery.replayed;
   }
 
   /** The sender's user id as the hub saw it, or -1. For a PendingIntent, it is the creator's. */
   getSentFromUid(): number {
-    return this.handling.delivery.uid;
+    return this.active.delivery.uid;
   }
 
   /** The sender's process id as the hub saw it, or -1. For a PendingIntent, it is the creator's. */
   getSentFromPid(): number {
-    return this.handling.delivery.pid;
+    return this.active.delivery.pid;
   }
 
   /** Keeps the broadcast until `finish()` is called on the result. Returning a promise does the same. */
   goAsync(): PendingResult {
-    const { handling } = this;
-    handling.detached = true;
-    return new PendingResult(handling);
+    const { active } = this;
+    active.detached = true;
+    return new PendingResult(active);
   }
 }
 
-/** One broadcast in the hands of one receiver. A receiver that is a function gets it as its second argument. */
+/** One broadcast, as one receiver sees it. A receiver that is a function gets it as its second argument. */
 export class PendingResult extends ResultAccess {
   /** @internal */
-  protected readonly handling: Handling;
+  protected readonly active: ActiveBroadcast;
 
   /** @internal */
-  constructor(handling: Handling) {
+  constructor(active: ActiveBroadcast) {
     super();
-    this.handling = handling;
+    this.active = active;
   }
 
   /** Lets an ordered broadcast go on to the next receiver. */
   finish(): void {
-    this.handling.finish();
+    this.active.finish();
   }
 }
 
-/** @internal The state of one receiver's turn. */
-export class Handling {
+/** @internal The state of one broadcast while one receiver handles it. */
+export class ActiveBroadcast {
   readonly delivery: Delivery;
   readonly ordered: boolean;
   result: BroadcastResult;
-  /** Whether the receiver will say itself when it has finished. */
+  /** Whether the receiver has called `goAsync()`, and so will call `finish()` itself. */
   detached = false;
   readonly #hub: WarningEmitter;
   #onFinished: ((result: BroadcastResult) => void) | undefined;
@@ -139,10 +139,10 @@ export class Handling {
     if (this.#onFinished) this.result = { ...this.result, ...fields };
     else if (this.ordered)
       throw new IllegalStateError(
-        'This broadcast has gone on. Return a promise, or call goAsync(), to keep it.',
+        'This broadcast has gone on, so its result can no longer be set. Return a promise, or call goAsync(), to keep it.',
       );
     else if (!this.delivery.replayed) {
-      // Android only logs this, and its receivers count on going on.
+      // Warn rather than throw: Android only logs this, and receivers written for it expect to continue.
       warn(this.#hub, new IllegalStateError('Only an ordered broadcast has a result, or can be aborted.'));
     }
   }

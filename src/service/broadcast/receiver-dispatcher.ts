@@ -7,9 +7,9 @@ import type { Binder } from '../../binder/binder.js';
 import { findBinder } from '../../binder/senders.js';
 import { Message } from '../../message/message.js';
 import type { Intent } from '../intent/intent.js';
-import { BroadcastReceiver, takeTurn } from './broadcast-receiver.js';
-import { Handling, PendingResult } from './pending-result.js';
-import { type BroadcastResult, IReceiver } from './protocol.js';
+import { BroadcastReceiver, runOnReceive } from './broadcast-receiver.js';
+import { type BroadcastResult, IReceiver } from './hub-protocol.js';
+import { ActiveBroadcast, PendingResult } from './pending-result.js';
 
 /** What can get broadcasts: a function, an object with `onReceive`, or a Messenger, which gets the intent as `obj`. */
 export type Receiver =
@@ -23,16 +23,16 @@ export type Receiver =
       send(message: Message): void;
     };
 
-type Listener = (intent: Intent, handling: Handling) => unknown;
+type Listener = (intent: Intent, active: ActiveBroadcast) => unknown;
 
 function listenerOf(receiver: Receiver, context: unknown): Listener {
   if (typeof receiver === 'function') {
-    // A PendingResult cannot cross to a function that is another process's.
+    // A function in another process gets only the intent, since a PendingResult cannot be sent.
     if (findBinder(receiver)) return (intent) => (receiver as (intent: Intent) => unknown)(intent);
-    return (intent, handling) => receiver(intent, new PendingResult(handling));
+    return (intent, active) => receiver(intent, new PendingResult(active));
   }
   if (receiver instanceof BroadcastReceiver)
-    return (intent, handling) => takeTurn(receiver, handling, () => receiver.onReceive(context, intent));
+    return (intent, active) => runOnReceive(receiver, active, () => receiver.onReceive(context, intent));
   if (Object(receiver) === receiver) {
     if ('onReceive' in receiver) return (intent) => receiver.onReceive(context as never, intent);
     if ('send' in receiver && !('transact' in receiver))
@@ -41,11 +41,11 @@ function listenerOf(receiver: Receiver, context: unknown): Listener {
   throw mismatch('A receiver', 'a function, a BroadcastReceiver or a Messenger', receiver);
 }
 
-/** @internal One registered receiver, in its own process: the binder that the hub calls. */
+/** @internal Runs one registered receiver in its own process. `binder` is what the hub calls. */
 export class ReceiverDispatcher {
   readonly binder: Binder;
-  /** Registrations that the hub has taken, or has yet to answer. */
-  filters = 0;
+  /** The number of this receiver's filters that the hub has accepted or is still being asked to accept. */
+  filterCount = 0;
   readonly #hub: WarningEmitter;
   readonly #listener: Listener;
   readonly #scheduler: Scheduler | null;
@@ -62,43 +62,44 @@ export class ReceiverDispatcher {
     target?.checkAlive('registerReceiver()');
     this.#stopWatching = onDied && target?.watchDeath(onDied);
     this.binder = IReceiver.stub({
-      hear: (delivery) => this.#schedule(new Handling(delivery, hub)),
-      answer: (delivery) => new Promise((finished) => this.#schedule(new Handling(delivery, hub, finished))),
+      hear: (delivery) => this.#schedule(new ActiveBroadcast(delivery, hub)),
+      answer: (delivery) =>
+        new Promise((finished) => this.#schedule(new ActiveBroadcast(delivery, hub, finished))),
     });
   }
 
   /** Gives the receiver the final result of a broadcast that this process has sent. */
-  conclude(intent: Intent, result: BroadcastResult): void {
+  deliverFinalResult(intent: Intent, result: BroadcastResult): void {
     const { uid, pid } = localCaller();
-    this.#schedule(new Handling({ intent, result, replayed: false, uid, pid }, this.#hub));
+    this.#schedule(new ActiveBroadcast({ intent, result, replayed: false, uid, pid }, this.#hub));
   }
 
-  /** The receiver gets nothing more, not even what is on its way. */
+  /** Stops all deliveries, including those that are already scheduled. */
   close(): void {
     this.#open = false;
     this.#stopWatching?.();
   }
 
-  #schedule(handling: Handling): void {
-    const run = (): void => void this.#run(handling);
+  #schedule(active: ActiveBroadcast): void {
+    const run = (): void => void this.#run(active);
     if (!this.#scheduler) run();
     else if (!this.#scheduler.post(run)) {
-      const { intent } = handling.delivery;
+      const { intent } = active.delivery;
       warn(
         this.#hub,
-        new DeadObjectError(`${intent.toString()} was not heard, as the receiver's Handler has ended.`),
+        new DeadObjectError(`${intent.toString()} was not delivered, as the receiver's Handler has ended.`),
       );
-      handling.finish();
+      active.finish();
     }
   }
 
-  async #run(handling: Handling): Promise<void> {
+  async #run(active: ActiveBroadcast): Promise<void> {
     try {
-      if (this.#open) await this.#listener(handling.delivery.intent, handling);
-      if (handling.detached) return;
+      if (this.#open) await this.#listener(active.delivery.intent, active);
+      if (active.detached) return;
     } catch (error) {
       warn(this.#hub, toError(error));
     }
-    handling.finish();
+    active.finish();
   }
 }

@@ -23,7 +23,7 @@ interface Registration<Callback, Cookie> {
   readonly binder: AbstractBinder | undefined;
   cookie: Cookie;
   stopWatching: (() => void) | undefined;
-  /** Broadcasts made since the callback's binder last had room. */
+  /** The broadcasts made since the callback's binder began to need a drain. */
   unsent: number;
   /** Broadcasts whose promises have not settled. */
   unanswered: number;
@@ -31,15 +31,15 @@ interface Registration<Callback, Cookie> {
   missed: number;
 }
 
-const numbers = new WeakMap<AbstractBinder, number>();
-let lastNumber = 0;
+const binderIds = new WeakMap<AbstractBinder, number>();
+let lastBinderId = 0;
 
-function numberOf(binder: AbstractBinder): number {
-  if (!numbers.has(binder)) numbers.set(binder, ++lastNumber);
-  return numbers.get(binder)!;
+function idOf(binder: AbstractBinder): number {
+  if (!binderIds.has(binder)) binderIds.set(binder, ++lastBinderId);
+  return binderIds.get(binder)!;
 }
 
-/** What makes `callback` the same as another, and the binder with which it dies. */
+/** The key by which `callback` is recognised, and the binder whose death removes it. */
 function identify(callback: object): { key: unknown; binder: AbstractBinder | undefined } {
   const binder = findBinder(callback);
   if (binder || !isPlainObject(callback)) return { key: binder ?? callback, binder };
@@ -47,14 +47,8 @@ function identify(callback: object): { key: unknown; binder: AbstractBinder | un
   const members = Object.values(callback).flatMap(
     (member) => (typeof member === 'function' && findBinder(member)) || [],
   );
-  return {
-    key:
-      members
-        .map(numberOf)
-        .sort((first, second) => first - second)
-        .join() || callback,
-    binder: members[0],
-  };
+  const ids = members.map(idOf).sort((first, second) => first - second);
+  return { key: ids.join() || callback, binder: members[0] };
 }
 
 /**
@@ -71,7 +65,7 @@ export class RemoteCallbackList<
   readonly #registrations = new Map<unknown, Registration<Callback, Cookie>>();
   readonly #maxBacklog: number;
   /** The broadcast that is running, and those that its callbacks have started. */
-  readonly #rounds: (() => void)[] = [];
+  readonly #queuedBroadcasts: (() => void)[] = [];
   #killed = false;
 
   constructor({ maxBacklog = 50_000, onCallbackDied }: RemoteCallbackListOptions<Callback, Cookie> = {}) {
@@ -98,7 +92,7 @@ export class RemoteCallbackList<
       callback,
       binder,
       cookie: cookie as Cookie,
-      stopWatching: binder?.watchDeath(() => this.#bury(registration)),
+      stopWatching: binder?.watchDeath(() => this.#onDied(registration)),
       unsent: 0,
       unanswered: 0,
       missed: 0,
@@ -116,7 +110,7 @@ export class RemoteCallbackList<
 
   /**
    * Calls `deliver` for each callback, in the order of their registration, and waits for none. A throw or rejection is
-   * a `'warning'`. A broadcast that is started inside another runs when that has ended, so all hear both in one order.
+   * a `'warning'`. A broadcast that is started inside another runs when that has ended, so all callbacks get them in the same order.
    */
   broadcast(deliver: (callback: Callback, cookie: Cookie) => unknown): void {
     if (typeof deliver !== 'function') throw mismatch('The argument of broadcast()', 'a function', deliver);
@@ -171,23 +165,23 @@ export class RemoteCallbackList<
   }
 
   #broadcast(
-    audience: Registration<Callback, Cookie>[],
+    recipients: Registration<Callback, Cookie>[],
     deliver: (callback: Callback, cookie: Cookie) => unknown,
   ): void {
-    const rounds = this.#rounds;
-    if (rounds.length > this.#maxBacklog) {
+    const queue = this.#queuedBroadcasts;
+    if (queue.length > this.#maxBacklog) {
       throw new QueueFullError(
-        `Callbacks have started ${this.#maxBacklog} broadcasts (maxBacklog) inside one. Does each start another?`,
+        `Callbacks have started ${this.#maxBacklog} broadcasts (maxBacklog) inside one. Look for a callback that broadcasts every time.`,
       );
     }
     const context = captureContext();
-    const round = (): void =>
-      runInContext(context, () => audience.forEach((registration) => this.#deliver(registration, deliver)));
-    if (rounds.push(round) > 1) return;
+    const run = (): void =>
+      runInContext(context, () => recipients.forEach((registration) => this.#deliver(registration, deliver)));
+    if (queue.push(run) > 1) return;
     try {
-      for (const next of rounds) next();
+      for (const next of queue) next();
     } finally {
-      rounds.length = 0;
+      queue.length = 0;
     }
   }
 
@@ -196,7 +190,7 @@ export class RemoteCallbackList<
     deliver: (callback: Callback, cookie: Cookie) => unknown,
   ): void {
     if (this.#registrations.get(registration.key) !== registration || registration.binder?.death) return;
-    if (!this.#keepsUp(registration)) return;
+    if (!this.#checkBacklog(registration)) return;
     try {
       const outcome = deliver(registration.callback, registration.cookie);
       if (!isInstance(outcome, Promise)) return;
@@ -205,32 +199,32 @@ export class RemoteCallbackList<
         () => registration.unanswered--,
         (error) => {
           registration.unanswered--;
-          this.#failed(registration, error);
+          this.#onFailed(registration, error);
         },
       );
     } catch (error) {
-      this.#failed(registration, error);
+      this.#onFailed(registration, error);
     }
   }
 
-  #keepsUp(registration: Registration<Callback, Cookie>): boolean {
+  /** Whether the callback can take another broadcast. If it cannot, the broadcast counts as missed. */
+  #checkBacklog(registration: Registration<Callback, Cookie>): boolean {
     registration.unsent = registration.binder?.needsDrain() ? registration.unsent + 1 : 0;
     const backlog = Math.max(registration.unsent, registration.unanswered + 1);
-    const { missed } = registration;
-    // One that has fallen behind must first catch up, or it would hover at the limit with a warning each time.
-    if (
-      missed > 0
+    // A callback that has fallen behind must first catch up, or it would hover at the limit and warn each time.
+    const isBehind =
+      registration.missed > 0
         ? registration.unsent > 0 || backlog > Math.ceil(this.#maxBacklog / 2)
-        : backlog > this.#maxBacklog
-    ) {
-      this.#miss(registration, `it is ${this.#maxBacklog} broadcasts behind (maxBacklog)`);
+        : backlog > this.#maxBacklog;
+    if (isBehind) {
+      this.#recordMiss(registration, `it is ${this.#maxBacklog} broadcasts behind (maxBacklog)`);
       return false;
     }
     this.#reportMissed(registration);
     return true;
   }
 
-  #miss(registration: Registration<Callback, Cookie>, reason: string): void {
+  #recordMiss(registration: Registration<Callback, Cookie>, reason: string): void {
     if (registration.missed++ > 0) return;
     const warning = new QueueFullError(`A callback misses broadcasts until it has caught up, as ${reason}.`);
     warn(this, Object.assign(warning, { cookie: registration.cookie }));
@@ -246,12 +240,12 @@ export class RemoteCallbackList<
     );
   }
 
-  #failed(registration: Registration<Callback, Cookie>, error: unknown): void {
+  #onFailed(registration: Registration<Callback, Cookie>, error: unknown): void {
     const { binder } = registration;
-    // Its death is reported as such.
+    // `onCallbackDied` reports a death, so it needs no warning.
     if (binder?.death) return;
     if (error instanceof QueueFullError && binder?.needsDrain())
-      this.#miss(registration, 'too much waits for it');
+      this.#recordMiss(registration, 'its send queue is full');
     else warn(this, toError(error));
   }
 
@@ -261,7 +255,7 @@ export class RemoteCallbackList<
     this.#reportMissed(registration);
   }
 
-  #bury(registration: Registration<Callback, Cookie>): void {
+  #onDied(registration: Registration<Callback, Cookie>): void {
     if (this.#registrations.get(registration.key) !== registration) return;
     this.#remove(registration);
     guarded(this, () => this.onCallbackDied(registration.callback, registration.cookie));

@@ -35,10 +35,10 @@ const SEND = 1;
 
 /** The one receiver of each binder. */
 const receivers = new WeakMap<IBinder, ResultReceiver>();
-/** The binder that the receiver under construction stands for, while one is read from a parcel. */
-let arriving: AbstractBinder | undefined;
+/** Passes the binder from `createFromParcel` to the constructor, which has no public parameter for it. */
+let binderBeingRead: AbstractBinder | undefined;
 
-/** Takes results, and knows when the last peer that could send one is gone. */
+/** Receives results, and notices when the last peer that could send one is gone. */
 class ResultBinder extends Binder {
   readonly waiters = new Waiters();
   first: Result | undefined;
@@ -68,7 +68,7 @@ class ResultBinder extends Binder {
 
   override onUnexported(): void {
     if (--this.#holders > 0) return;
-    // A holder's last words may still be on their way through this turn.
+    // The last holder may have sent a result that is still to be dispatched in this turn.
     nextTurn(() => {
       this.abandoned = this.#holders === 0;
       this.waiters.check();
@@ -77,8 +77,8 @@ class ResultBinder extends Binder {
 }
 
 /**
- * The way back for the answer to a request. Put it in a message, an intent or a call; whoever holds it calls `send`,
- * and its creator awaits `getResult()`, or hears `onReceiveResult`.
+ * Carries the answer to a request back. Put it in a message, an intent or a call. Whoever holds it calls `send`, and
+ * its creator awaits `getResult()` or overrides `onReceiveResult`.
  */
 export class ResultReceiver {
   /** @internal */
@@ -98,7 +98,7 @@ export class ResultReceiver {
       const binder = requireBinder(parcel.readStrongBinder(), 'A ResultReceiver in a parcel');
       const known = receivers.get(binder);
       if (known) return known;
-      arriving = binder;
+      binderBeingRead = binder;
       return new this();
     },
   };
@@ -107,7 +107,7 @@ export class ResultReceiver {
 
   /** `listener` takes the place of `onReceiveResult`. */
   constructor(listener?: (resultCode: number, resultData: Bundle | null) => void);
-  /** Results are heard on the looper of `handler`, if there is one. */
+  /** The listener runs on the looper of `handler`, if there is one. */
   constructor(handler: Scheduler | null, listener?: (resultCode: number, resultData: Bundle | null) => void);
   constructor(first?: Scheduler | Listener | null, second?: Listener) {
     const [handler, listener] = typeof first === 'function' ? [null, first] : [first, second];
@@ -116,14 +116,17 @@ export class ResultReceiver {
     if (listener !== undefined && typeof listener !== 'function')
       throw mismatch('The listener of a ResultReceiver', 'a function', listener);
     this.#binder =
-      arriving ??
+      binderBeingRead ??
       new ResultBinder((code, data) => {
-        const hear = (): void => (listener ? listener(code, data) : this.onReceiveResult(code, data));
-        if (!handler) guarded(undefined, hear);
-        else if (!handler.post(hear))
-          warn(undefined, new DeadObjectError(`The result ${code} was not heard, as its Handler has ended.`));
+        const notify = (): void => (listener ? listener(code, data) : this.onReceiveResult(code, data));
+        if (!handler) guarded(undefined, notify);
+        else if (!handler.post(notify))
+          warn(
+            undefined,
+            new DeadObjectError(`The result ${code} was not delivered, as its Handler has ended.`),
+          );
       });
-    arriving = undefined;
+    binderBeingRead = undefined;
     receivers.set(this.#binder, this);
   }
 

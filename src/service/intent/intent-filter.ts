@@ -50,8 +50,8 @@ export class IntentFilter {
 
   static {
     registerParcelable('loopwire.IntentFilter', this, {
-      write: (parcel, filter) => parcel.writeJsCopy(filter.#toLists()),
-      read: (parcel: Parcel) => new this().#addLists(parcel.readJsValue() as Lists),
+      write: (parcel, filter) => parcel.writeJsCopy(filter.#toData()),
+      read: (parcel: Parcel) => new this().#addData(parcel.readJsValue() as FilterData),
     });
   }
 
@@ -61,12 +61,12 @@ export class IntentFilter {
   readonly #schemes = new Set<string>();
   readonly #authorities: Authority[] = [];
   readonly #paths: PatternMatcher[] = [];
-  readonly #parts: PatternMatcher[] = [];
+  readonly #schemeSpecificParts: PatternMatcher[] = [];
   #priority = 0;
 
   /** A filter with one action and one MIME type, or a copy of another filter. */
   constructor(action?: string | IntentFilter, type?: string) {
-    if (action instanceof IntentFilter) this.#addLists(action.#toLists());
+    if (action instanceof IntentFilter) this.#addData(action.#toData());
     else if (action !== undefined) this.addAction(action);
     if (type !== undefined) this.addDataType(type);
   }
@@ -111,7 +111,7 @@ export class IntentFilter {
 
   /** Accepts what follows the scheme's colon, whatever the authorities and paths say. Needs a scheme. */
   addDataSchemeSpecificPart(pattern: string, type: number = PatternMatcher.PATTERN_LITERAL): this {
-    this.#parts.push(new PatternMatcher(pattern, type));
+    this.#schemeSpecificParts.push(new PatternMatcher(pattern, type));
     return this;
   }
 
@@ -240,18 +240,20 @@ export class IntentFilter {
     return this.match(intent) >= 0;
   }
 
-  /** @internal The same text for filters that were built in the same way. */
+  /** @internal A string that is equal for filters that were built in the same way. */
   get key(): string {
-    return JSON.stringify(this.#toLists());
+    return JSON.stringify(this.#toData());
   }
 
   #matchUri(scheme: string, data: Uri): number {
     if (!this.#schemes.has(scheme)) return IntentFilter.NO_MATCH_DATA;
     const uri = partsOf(data);
-    if (uri && this.#parts.some((pattern) => pattern.match(uri.schemeSpecificPart)))
+    if (uri && this.#schemeSpecificParts.some((pattern) => pattern.match(uri.schemeSpecificPart)))
       return IntentFilter.MATCH_CATEGORY_SCHEME_SPECIFIC_PART;
     if (this.#authorities.length === 0)
-      return uri && this.#parts.length > 0 ? IntentFilter.NO_MATCH_DATA : IntentFilter.MATCH_CATEGORY_SCHEME;
+      return uri && this.#schemeSpecificParts.length > 0
+        ? IntentFilter.NO_MATCH_DATA
+        : IntentFilter.MATCH_CATEGORY_SCHEME;
     const match = this.#matchAuthority(uri);
     if (match < 0 || this.#paths.length === 0) return match;
     return this.hasDataPath(uri!.path) ? IntentFilter.MATCH_CATEGORY_PATH : IntentFilter.NO_MATCH_DATA;
@@ -268,7 +270,7 @@ export class IntentFilter {
     return IntentFilter.NO_MATCH_DATA;
   }
 
-  #toLists(): Lists {
+  #toData(): FilterData {
     const listed = (pattern: PatternMatcher): Pattern => [pattern.getPath(), pattern.getType()];
     return {
       actions: [...this.#actions],
@@ -277,28 +279,28 @@ export class IntentFilter {
       schemes: [...this.#schemes],
       authorities: this.#authorities,
       paths: this.#paths.map(listed),
-      parts: this.#parts.map(listed),
+      parts: this.#schemeSpecificParts.map(listed),
       priority: this.#priority,
     };
   }
 
-  /** Through the public methods, since the lists may be a peer's. */
-  #addLists(lists: Lists): this {
-    for (const action of checkArray(lists.actions)) this.addAction(action);
-    for (const category of checkArray(lists.categories)) this.addCategory(category);
-    for (const type of checkArray(lists.types)) this.addDataType(type);
-    for (const scheme of checkArray(lists.schemes)) this.addDataScheme(scheme);
-    for (const [host, port] of checkArray(lists.authorities)) this.addDataAuthority(host, port);
-    for (const [pattern, type] of checkArray(lists.paths)) this.addDataPath(pattern, type);
-    for (const [pattern, type] of checkArray(lists.parts)) this.addDataSchemeSpecificPart(pattern, type);
-    return this.setPriority(lists.priority);
+  /** Uses the public methods, which validate, since the data may come from a peer. */
+  #addData(data: FilterData): this {
+    for (const action of checkArray(data.actions)) this.addAction(action);
+    for (const category of checkArray(data.categories)) this.addCategory(category);
+    for (const type of checkArray(data.types)) this.addDataType(type);
+    for (const scheme of checkArray(data.schemes)) this.addDataScheme(scheme);
+    for (const [host, port] of checkArray(data.authorities)) this.addDataAuthority(host, port);
+    for (const [pattern, type] of checkArray(data.paths)) this.addDataPath(pattern, type);
+    for (const [pattern, type] of checkArray(data.parts)) this.addDataSchemeSpecificPart(pattern, type);
+    return this.setPriority(data.priority);
   }
 }
 
 type Pattern = readonly [pattern: string, type: number];
 
-/** A filter as plain values, which is how it is copied and how it crosses. */
-interface Lists extends Record<'actions' | 'categories' | 'types' | 'schemes', readonly string[]> {
+/** A filter as plain values, used to copy it and to write it to a parcel. */
+interface FilterData extends Record<'actions' | 'categories' | 'types' | 'schemes', readonly string[]> {
   readonly authorities: readonly Authority[];
   readonly paths: readonly Pattern[];
   readonly parts: readonly Pattern[];

@@ -225,27 +225,27 @@ export class Intent {
     return this.#bundle.get(name);
   }
 
-  /** The extra, or null if it is missing or is no string. */
+  /** The extra, or null if it is missing or is not a string. */
   getStringExtra(name: string): string | null {
     return this.#bundle.getString(name);
   }
 
-  /** The extra, or `fallback` if it is missing or is no boolean. */
+  /** The extra, or `fallback` if it is missing or is not a boolean. */
   getBooleanExtra(name: string, fallback = false): boolean {
     return this.#bundle.getBoolean(name, fallback);
   }
 
-  /** The extra, or `fallback` if it is missing or is no 32-bit integer. */
+  /** The extra, or `fallback` if it is missing or is not a 32-bit integer. */
   getIntExtra(name: string, fallback = 0): number {
     return this.#bundle.getInt(name, fallback);
   }
 
-  /** The extra, or `fallback` if it is missing or is no bigint. */
+  /** The extra, or `fallback` if it is missing or is not a bigint. */
   getLongExtra(name: string, fallback = 0n): bigint {
     return this.#bundle.getLong(name, fallback);
   }
 
-  /** The extra, or `fallback` if it is missing or is no number. A whole number counts, as `putExtra` cannot tell. */
+  /** The extra, or `fallback` if it is missing or is not a number. A whole number counts, as `putExtra` cannot tell. */
   getDoubleExtra(name: string, fallback = 0): number {
     const value = this.getExtra(name);
     return typeof value === 'number' ? value : fallback;
@@ -256,12 +256,12 @@ export class Intent {
     return this.#bundle.getByteArray(name);
   }
 
-  /** The extra, or null if it is missing or is no array of strings. */
+  /** The extra, or null if it is missing or is not an array of strings. */
   getStringArrayExtra(name: string): (string | null)[] | null {
     return this.#bundle.getStringArray(name);
   }
 
-  /** The extra, or null if it is missing or is no Bundle. */
+  /** The extra, or null if it is missing or is not a Bundle. */
   getBundleExtra(name: string): Bundle | null {
     return this.#bundle.getBundle(name);
   }
@@ -278,8 +278,8 @@ export class Intent {
   fillIn(other: Intent, flags = 0): number {
     checkIntent(other, 'The argument of fillIn()');
     let taken = 0;
-    const takes = (field: number, offered: boolean, vacant: boolean): boolean => {
-      if (offered && (vacant || flags & field)) taken |= field;
+    const takes = (field: number, offered: boolean, unset: boolean): boolean => {
+      if (offered && (unset || flags & field)) taken |= field;
       return (taken & field) !== 0;
     };
     const hasData = (intent: Intent): boolean => intent.#data !== null || intent.#type !== null;
@@ -317,7 +317,7 @@ export class Intent {
 
   /** Writes the intent. The bytes are loopwire's own. */
   writeToParcel(parcel: Parcel): void {
-    for (const text of this.#texts) parcel.writeString(text);
+    for (const text of this.#stringFields) parcel.writeString(text);
     parcel.writeInt(this.#flags);
     parcel.writeStringArray(this.#categories);
     parcel.writeBundle(this.#extras);
@@ -336,12 +336,12 @@ export class Intent {
     return `Intent { ${printable(fields.join(''))}${this.#extras ? '(has extras) ' : ''}}`;
   }
 
-  /** @internal The same text for the intents that `filterEquals` finds equal. */
+  /** @internal A string that is equal for the intents that `filterEquals` finds equal. */
   get filterKey(): string {
-    return JSON.stringify([this.#texts, [...this.#categories].sort()]);
+    return JSON.stringify([this.#stringFields, [...this.#categories].sort()]);
   }
 
-  get #texts(): (string | null)[] {
+  get #stringFields(): (string | null)[] {
     return [this.#action, this.#data, this.#type, this.#identifier, this.#component];
   }
 

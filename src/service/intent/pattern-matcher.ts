@@ -6,11 +6,11 @@ import { IllegalArgumentError } from '../../base/errors.js';
 /** One character, wildcard or set of an advanced glob, and how often it must occur. */
 interface Step {
   readonly accepts: (character: string) => boolean;
-  readonly least: number;
-  readonly most: number;
+  readonly min: number;
+  readonly max: number;
 }
 
-/** A pattern for a path or a scheme-specific part. Globs never go back, so no pattern can make a match slow. */
+/** A pattern for a path or a scheme-specific part. Globs never backtrack, so no pattern can make a match slow. */
 export class PatternMatcher {
   /** @internal */
   static readonly branded = /* @__PURE__ */ brand(this);
@@ -21,7 +21,7 @@ export class PatternMatcher {
   static readonly PATTERN_PREFIX = 1;
   /** `.` is any character, `*` repeats the one before it, and `\` escapes. `.*` stops at the first character that follows it. */
   static readonly PATTERN_SIMPLE_GLOB = 2;
-  /** Also has sets such as `[^a-z]`, `+` and `{2,4}`. Each repeat takes all that it can, and gives nothing back. */
+  /** Also has sets such as `[^a-z]`, `+` and `{2,4}`. Repeats are possessive. */
   static readonly PATTERN_ADVANCED_GLOB = 3;
   /** The text must end with the pattern. */
   static readonly PATTERN_SUFFIX = 4;
@@ -91,10 +91,10 @@ function matchGlob(pattern: string, text: string): boolean {
 
 function matchSteps(steps: readonly Step[], text: string): boolean {
   let at = 0;
-  for (const { accepts, least, most } of steps) {
+  for (const { accepts, min, max } of steps) {
     const start = at;
-    while (at < text.length && at - start < most && accepts(text[at]!)) at++;
-    if (at - start < least) return false;
+    while (at < text.length && at - start < max && accepts(text[at]!)) at++;
+    if (at - start < min) return false;
   }
   return at === text.length;
 }
@@ -105,9 +105,9 @@ function parseSteps(pattern: string): Step[] {
   while (step.lastIndex < pattern.length) {
     const at = step.lastIndex;
     const [whole, inverse, set, escaped, plain, sign, from, comma, to] = step.exec(pattern) ?? [];
-    const least = sign === '*' ? 0 : Number(from ?? 1);
-    const most = to ? Number(to) : sign || comma ? Infinity : least;
-    if (!whole || set === '' || least > most) {
+    const min = sign === '*' ? 0 : Number(from ?? 1);
+    const max = to ? Number(to) : sign || comma ? Infinity : min;
+    if (!whole || set === '' || min > max) {
       throw new IllegalArgumentError(
         `The glob ${describe(pattern)} is malformed at index ${at}. Close and fill each [set] and {least,most}, and put a character before *, + and {.`,
       );
@@ -115,7 +115,7 @@ function parseSteps(pattern: string): Step[] {
     const accepts = set
       ? setOf(set, inverse === '^')
       : (character: string) => plain === '.' || character === (escaped ?? plain);
-    steps.push({ accepts, least, most });
+    steps.push({ accepts, min, max });
   }
   return steps;
 }

@@ -1,4 +1,4 @@
-// `URL` will not do here: it refuses relative URIs, and changes the case, port and path of others. Android does neither.
+// Parses URIs as Android does. `URL` differs: it refuses relative URIs, and normalises the case, port and path.
 
 /** The parts of a URI that a filter looks at, decoded. */
 export interface UriParts {
@@ -34,7 +34,7 @@ export function parseUri(uri: string): UriParts {
   };
 }
 
-/** Bytes that are no UTF-8 become U+FFFD, where `decodeURIComponent` would throw. */
+/** Decodes percent escapes. Invalid UTF-8 becomes U+FFFD, where `decodeURIComponent` would throw. */
 function decode(text: string): string {
   return text.replace(/(?:%[\da-f]{2})+/gi, (run) =>
     new TextDecoder('utf-8', { ignoreBOM: true }).decode(

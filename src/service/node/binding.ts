@@ -14,18 +14,18 @@ import { toSettings } from '../../session/settings.js';
 import { FollowingBinder } from '../../supervisor/following-binder.js';
 import { errorCode } from '../../transport/node/socket/socket-file.js';
 import { quote } from './directory.js';
-import { type Finder, sleep } from './finder.js';
-import type { Context } from './host.js';
-import { checkAmounts, Launcher, type LaunchOptions } from './launch.js';
+import type { ManagerContext } from './host.js';
+import { checkNonNegative, Launcher, type LaunchOptions } from './launcher.js';
+import { type ServiceLocator, sleep } from './service-locator.js';
 
-const LONGEST_DELAY = 30_000;
+const MAX_RESTART_DELAY = 30_000;
 const CLOSE_TIMEOUT = 5000;
 /** How many states a slow reader may be behind before it misses the oldest. */
-const HISTORY = 256;
-/** Failures that another try would only repeat. */
-const FINAL = /^(TIMED_OUT|SECURITY|ILLEGAL_ARGUMENT|NULL_POINTER)$/;
+const MAX_HISTORY = 256;
+/** The codes of failures that a retry would only repeat. */
+const FATAL_CODES = /^(TIMED_OUT|SECURITY|ILLEGAL_ARGUMENT|NULL_POINTER)$/;
 
-/** What a client hears of a service. None of these is called once the binding is closed. */
+/** A client's callbacks for a service. None of them is called once the binding is closed. */
 export interface ServiceConnection {
   /** The service is there: at first, and after each restart, with a new binder. */
   onServiceConnected?(name: string, binder: IBinder): unknown;
@@ -62,26 +62,25 @@ export interface BindingEvents {
   state: [state: BindingState];
 }
 
-/** A client's lasting tie to a named service, across its restarts. Once in use, it keeps Node alive until it ends. */
+/** A client's connection to a named service, kept across restarts. Once in use, it keeps Node alive until it ends. */
 export class Binding extends EventEmitter<BindingEvents> {
   /** @internal */
   static readonly branded = /* @__PURE__ */ brand(this);
 
   /** The service's name. */
   readonly name: string;
-  /** @internal */
-  readonly connection: ServiceConnection;
-  /** @internal Resolves when the binding has ended and left the service. */
-  readonly finished: Promise<void>;
-  readonly #context: Context;
-  readonly #finder: Finder;
+  readonly #connection: ServiceConnection;
+  /** Resolves when the binding has ended and released its lease. */
+  readonly #finished: Promise<void>;
+  readonly #context: ManagerContext;
+  readonly #locator: ServiceLocator;
   readonly #launcher: Launcher | undefined;
   readonly #limits: Record<'timeout' | 'restartDelay' | 'maxRestarts' | 'stableAfter', number>;
   readonly #follower: FollowingBinder;
   readonly #end = new AbortController();
   readonly #history: BindingState[] = ['idle'];
   readonly #readers = new Waiters();
-  #changes = 0;
+  #changeCount = 0;
   #error: Error | undefined;
   #failures = 0;
   #muted = false;
@@ -90,11 +89,12 @@ export class Binding extends EventEmitter<BindingEvents> {
 
   /** @internal */
   constructor(
-    context: Context,
-    finder: Finder,
+    context: ManagerContext,
+    locator: ServiceLocator,
     name: string,
     connection: ServiceConnection | null,
     options: BindOptions,
+    onFinished: () => void,
   ) {
     super();
     const {
@@ -104,17 +104,19 @@ export class Binding extends EventEmitter<BindingEvents> {
       maxRestarts = 5,
       stableAfter = 10_000,
     } = options;
-    checkAmounts((this.#limits = { timeout, restartDelay, maxRestarts, stableAfter }));
-    checkConnection((this.connection = connection ?? {}));
+    this.#limits = { timeout, restartDelay, maxRestarts, stableAfter };
+    this.#connection = connection ?? {};
+    checkNonNegative(this.#limits);
+    checkConnection(this.#connection);
     this.name = name;
     this.#context = context;
-    this.#finder = finder;
+    this.#locator = locator;
     this.#launcher = Launcher.from(context.directory.path, name, options);
     this.#follower = new FollowingBinder(
       { demand: () => this.#start(), release: () => void this.close(), warn: context.warn },
       toSettings(context.options),
     );
-    this.finished = new Promise((resolve) => (this.#finish = resolve));
+    this.#finished = new Promise<void>((resolve) => (this.#finish = resolve)).then(onFinished);
     if (!lazy) this.#start();
   }
 
@@ -148,7 +150,7 @@ export class Binding extends EventEmitter<BindingEvents> {
 
   /** The present state, and then each change, up to `'failed'` or `'closed'`. `timeout` is for each wait. */
   states(options?: WaitOptions): AsyncIterableIterator<BindingState> {
-    return this.#statesFrom(this.#changes, options);
+    return this.#statesFrom(this.#changeCount, options);
   }
 
   /** The same as `states()`. */
@@ -163,11 +165,11 @@ export class Binding extends EventEmitter<BindingEvents> {
   async close({ signal, timeout = CLOSE_TIMEOUT }: WaitOptions = {}): Promise<void> {
     this.#muted = true;
     const follower = this.#follower;
-    // A failure here shows in the follower's or the session's count of what was lost.
+    // A failed drain is ignored here, because the follower or the session warns of the calls that were lost.
     if (follower.holdsMessages || follower.needsDrain())
       await Promise.allSettled([follower.drain({ signal, timeout })]);
-    this.#stop('closed', this.#ending('was closed.'));
-    await this.finished;
+    this.#stop('closed', this.#endedError('was closed.'));
+    await this.#finished;
   }
 
   /** Closes the binding, for `await using`. */
@@ -182,7 +184,7 @@ export class Binding extends EventEmitter<BindingEvents> {
 
   #start(): void {
     if (this.#running || this.#end.signal.aborted) return;
-    // Not at once: whoever made the binding or the call has yet to return.
+    // Start in a microtask, so that no callback runs inside `bindService` or the call that demanded the connection.
     this.#running = Promise.resolve().then(() => runInContext(undefined, () => this.#run()));
     const { timeout } = this.#limits;
     if (timeout !== Infinity) this.connected({ timeout }).catch((error: Error) => this.#fail(error));
@@ -193,12 +195,12 @@ export class Binding extends EventEmitter<BindingEvents> {
     try {
       for (;;) {
         signal.throwIfAborted();
-        this.#change('connecting');
-        const reason = await this.#attend(signal).catch(toError);
+        this.#setState('connecting');
+        const reason = await this.#connectUntilDeath(signal).catch(toError);
         signal.throwIfAborted();
         const delay = this.#delayAfter(reason);
         this.#error = reason;
-        this.#change('disconnected');
+        this.#setState('disconnected');
         await sleep(delay, signal);
       }
     } catch (error) {
@@ -206,65 +208,67 @@ export class Binding extends EventEmitter<BindingEvents> {
     }
   }
 
-  /** One connection, from the search for the service to its death, whose reason is the result. */
-  async #attend(signal: AbortSignal): Promise<Error> {
-    const visit = await this.#finder.reach(this.name, this.#launcher, signal);
+  /** Finds the service, binds to it and waits until it dies. Resolves to the reason of the death. */
+  async #connectUntilDeath(signal: AbortSignal): Promise<Error> {
+    const lease = await this.#locator.acquire(this.name, this.#launcher, signal);
     try {
-      const binder = (await visit.host.bind(visit.id)) as AbstractBinder | null;
+      const binder = (await lease.host.bind(lease.id)) as AbstractBinder | null;
       signal.throwIfAborted();
       if (!binder) {
-        this.#tell(() => this.connection.onNullBinding?.(this.name));
+        this.#notify(() => this.#connection.onNullBinding?.(this.name));
         throw new NullPointerError('Its onBind() gave null.');
       }
-      for (const each of [visit.root, binder]) each.checkAlive('Binding');
+      for (const each of [lease.root, binder]) each.checkAlive('Binding');
       const since = monotonicNow();
-      const death = deathOf([visit.root, binder], signal);
+      const death = deathOf([lease.root, binder], signal);
       this.#error = undefined;
       this.#follower.follow(binder);
-      this.#change('connected');
-      this.#tell(() => this.connection.onServiceConnected?.(this.name, binder));
+      this.#setState('connected');
+      this.#notify(() => this.#connection.onServiceConnected?.(this.name, binder));
 
       const cause = await death;
       const reason = cause instanceof DeadObjectError ? cause : new DeadObjectError(cause.message, { cause });
       this.#follower.follow(undefined);
       if (monotonicNow() - since >= this.#limits.stableAfter) this.#failures = 0;
       this.#error = reason;
-      this.#change('disconnected');
-      this.#tell(() => this.connection.onServiceDisconnected?.(this.name));
+      this.#setState('disconnected');
+      this.#notify(() => this.#connection.onServiceDisconnected?.(this.name));
       return reason;
     } finally {
-      await visit.leave();
+      await lease.release();
     }
   }
 
   /** How long to wait before the next try. Throws if there is to be none. */
   #delayAfter(reason: Error): number {
     const { restartDelay, maxRestarts } = this.#limits;
-    if (FINAL.test(errorCode(reason) ?? '')) throw reason;
-    // A binding that starts nothing drives no crash loop, and follows as many restarts as others make.
+    if (FATAL_CODES.test(errorCode(reason) ?? '')) throw reason;
+    // A binding that cannot start the service cannot cause a crash loop, so it follows any number of restarts.
     if (!this.#launcher && reason instanceof DeadObjectError) return restartDelay;
     if (this.#failures++ >= maxRestarts) throw reason;
     return Math.min(
       restartDelay * 2 ** Math.min(this.#failures - 1, 30),
-      Math.max(restartDelay, LONGEST_DELAY),
+      Math.max(restartDelay, MAX_RESTART_DELAY),
     );
   }
 
   #fail(cause: Error): void {
     if (this.#end.signal.aborted) return;
     const after = this.#failures > 1 ? ` after ${this.#failures} failures in a row` : '';
-    const error = this.#ending(`gave up${after}: ${cause.message}`, { cause });
-    const { connection } = this;
-    const heard =
+    const error = this.#endedError(`gave up${after}: ${cause.message}`, { cause });
+    const connection = this.#connection;
+    const isHandled =
       connection.onBindingDied !== undefined ||
       (cause instanceof NullPointerError && connection.onNullBinding !== undefined);
     this.#error = error;
     this.#stop('failed', error);
-    this.#tell(() => (heard ? connection.onBindingDied?.(this.name, error) : this.#context.warn(error)));
+    this.#notify(() =>
+      isHandled ? connection.onBindingDied?.(this.name, error) : this.#context.warn(error),
+    );
   }
 
-  /** Not a `DeadObjectError`, after which another try may help. */
-  #ending(how: string, options?: ErrorOptions): Error {
+  /** The error of an ended binding. It is not a `DeadObjectError`, which would suggest that a retry may help. */
+  #endedError(how: string, options?: ErrorOptions): Error {
     return new RemoteError(`The binding to ${quote(this.name)} ${how}`, {
       ...options,
       code: 'BINDING_ENDED',
@@ -275,14 +279,14 @@ export class Binding extends EventEmitter<BindingEvents> {
     if (this.#end.signal.aborted) return;
     this.#end.abort(reason);
     this.#follower.die(reason);
-    this.#change(state);
+    this.#setState(state);
     void Promise.resolve(this.#running).then(this.#finish);
   }
 
-  #change(state: BindingState): void {
+  #setState(state: BindingState): void {
     if (state === this.state || (this.#end.signal.aborted && !isFinal(state))) return;
-    this.#changes++;
-    if (this.#history.push(state) > HISTORY) this.#history.shift();
+    this.#changeCount++;
+    if (this.#history.push(state) > MAX_HISTORY) this.#history.shift();
     this.#readers.check();
     try {
       this.emit('state', state);
@@ -291,7 +295,7 @@ export class Binding extends EventEmitter<BindingEvents> {
     }
   }
 
-  #tell(callback: () => unknown): void {
+  #notify(callback: () => unknown): void {
     try {
       if (!this.#muted) runInContext(undefined, callback);
     } catch (error) {
@@ -301,9 +305,9 @@ export class Binding extends EventEmitter<BindingEvents> {
 
   async *#statesFrom(next: number, options: WaitOptions | undefined): AsyncIterableIterator<BindingState> {
     for (; ; next++) {
-      await this.#readers.until(() => next <= this.#changes, 'Waiting for a change of state', options);
-      next = Math.max(next, this.#changes - this.#history.length + 1);
-      const state = this.#history.at(next - this.#changes - 1)!;
+      await this.#readers.until(() => next <= this.#changeCount, 'Waiting for a change of state', options);
+      next = Math.max(next, this.#changeCount - this.#history.length + 1);
+      const state = this.#history.at(next - this.#changeCount - 1)!;
       yield state;
       if (isFinal(state)) return;
     }

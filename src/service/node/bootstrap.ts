@@ -1,14 +1,20 @@
 import { realpathSync } from 'node:fs';
 import { BEGUN } from '../../transport/node/spawn/interrupted-spawn.js';
 
-/** The descriptor on which a new service reads `Terms` and says how its start went. It ends when the starter lets go. */
+/**
+ * The pipe on which a new service process reads its `LaunchParameters` and reports how its start went. The launcher
+ * closes it once it no longer needs the service kept alive.
+ */
 export const REPORT_FD = 3;
-/** Set for the service alone, since processes that it starts may be given the bootstrap too. */
+/** Marks the service's own process, since its child processes may inherit the bootstrap option too. */
 export const LAUNCH_VARIABLE = 'LOOPWIRE_LAUNCH';
 const LAUNCH_KEY = 'loopwire.launch';
 
-/** What a starter tells the bootstrap, as a line of JSON, since a name may be too long for a variable. Both are of one release. */
-export interface Terms {
+/**
+ * What the launcher sends to the bootstrap, which is always of the same release. It goes as a line of JSON, since a
+ * name may be too long for an environment variable.
+ */
+export interface LaunchParameters {
   name: string;
   directory: string;
   idleTimeout: number;
@@ -17,18 +23,21 @@ export interface Terms {
   home: string | undefined;
 }
 
-/** What the bootstrap leaves for `addService`, which may be of another release, so no member may change or go. */
+/**
+ * What the bootstrap leaves for `addService`. That may be of another release, so no member may change or be removed.
+ */
 export interface Launch {
   readonly name: string;
   readonly directory: string;
   readonly idleTimeout: number;
-  /** Resolves when the starter has become a client, or gone. */
+  /** Resolves when the launcher has become a client, or gone. */
   readonly released: Promise<void>;
-  /** Tells the starter that the service can be reached. */
+  /** Tells the launcher that the service can be reached. */
   ready(): void;
 }
 
-// The default export is added by the copy of this package that the module itself loads, in the way that it loads it.
+// The script that runs before a service's module. It reads the parameters, reports readiness or a crash, and adds the
+// module's default export as the service. For that it uses the copy of loopwire that the module itself loads.
 const BOOTSTRAP = `
 import { writeSync } from 'node:fs';
 import { createRequire } from 'node:module';
@@ -39,16 +48,16 @@ if (isMainThread && process.env.${LAUNCH_VARIABLE}) {
   delete process.env.${LAUNCH_VARIABLE};
   process.execArgv.pop();
   const key = Symbol.for('${LAUNCH_KEY}');
-  const line = new Socket({ fd: ${REPORT_FD} }).on('error', () => line.destroy()).setEncoding('utf8');
-  line.write('${BEGUN}');
-  const released = new Promise((resolve) => line.on('close', resolve));
+  const pipe = new Socket({ fd: ${REPORT_FD} }).on('error', () => pipe.destroy()).setEncoding('utf8');
+  pipe.write('${BEGUN}');
+  const released = new Promise((resolve) => pipe.on('close', resolve));
   const { name, directory, idleTimeout, startTimeout, home } = await new Promise((resolve) => {
-    let terms = '';
-    line.on('data', (text) => (terms += text).endsWith('\\n') && resolve(JSON.parse(terms)));
+    let json = '';
+    pipe.on('data', (text) => (json += text).endsWith('\\n') && resolve(JSON.parse(json)));
   });
-  line.unref();
+  pipe.unref();
   const report = (value) => {
-    try { if (!line.destroyed) writeSync(${REPORT_FD}, JSON.stringify(value) + '\\n'); } catch { /* The starter is gone. */ }
+    try { if (!pipe.destroyed) writeSync(${REPORT_FD}, JSON.stringify(value) + '\\n'); } catch { /* The launcher is gone. */ }
   };
   let deadline;
   let started = false;
@@ -88,12 +97,12 @@ if (isMainThread && process.env.${LAUNCH_VARIABLE}) {
   setImmediate(() => addDefaultExport().catch((error) => process.nextTick(() => { throw error; })));
 }`;
 
-/** The last option of a service's Node. It is inline so that it still works when this package is bundled. */
+/** The Node option that runs the bootstrap, which must come last. It is inline so that it works when bundled. */
 export function bootstrapArgument(): string {
   return `--import=data:text/javascript;base64,${Buffer.from(BOOTSTRAP).toString('base64')}`;
 }
 
-/** If a client started this process to serve `name` in `directory`, gives the launch, once. */
+/** Returns the launch if a client started this process to serve `name` in `directory`. Only the first call gets it. */
 export function claimLaunch(directory: string, name: string): Launch | undefined {
   const global = globalThis as Record<symbol, Launch | undefined>;
   const launch = global[Symbol.for(LAUNCH_KEY)];

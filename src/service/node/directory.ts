@@ -28,23 +28,23 @@ export const DIRECTORY_VARIABLE = 'LOOPWIRE_SERVICES';
 const KEY_LENGTH = 20;
 const NAME_FILE = /^([\da-f]{20})\.name$/;
 /** What is left of the longest socket path after a slash, a key and a suffix. */
-const LONGEST_DIRECTORY = LONGEST_PATH - 1 - KEY_LENGTH - '.sock'.length;
+const MAX_DIRECTORY_LENGTH = LONGEST_PATH - 1 - KEY_LENGTH - '.sock'.length;
 const WRITABLE = constants.W_OK | constants.X_OK;
 
-interface Variable {
+interface EnvironmentVariable {
   readonly name: string;
   readonly value: string;
 }
 
 /**
- * Where names live. Processes of every release share it, so its layout can never change:
- * `<key>.sock` is the service, `<key>.name` its name as JSON, and `<key>.lock` the socket of whoever is starting it.
- * A name is taken while its socket accepts connections, which ends with its owner however that dies.
+ * The directory in which services are registered. Processes of every release share it, so its layout can never change:
+ * `<key>.sock` is the service's socket, `<key>.name` holds its name as JSON, and `<key>.lock` is the socket of the
+ * client that is starting it. A name is taken while its socket accepts connections, so a dead owner frees it.
  */
 export class ServiceDirectory {
   readonly path: string;
   /** The environment variable that chose the path, if one did. */
-  readonly #variable: Variable | undefined;
+  readonly #variable: EnvironmentVariable | undefined;
 
   constructor(location?: string | URL) {
     if (location === undefined) [location, this.#variable] = defaultDirectory();
@@ -58,16 +58,16 @@ export class ServiceDirectory {
   /** Whether the directory exists. Throws if it is not fit for use. */
   check(): boolean {
     const length = Buffer.byteLength(this.path);
-    if (length > LONGEST_DIRECTORY && process.platform !== 'win32') {
+    if (length > MAX_DIRECTORY_LENGTH && process.platform !== 'win32') {
       throw new IllegalArgumentError(
-        `The service directory is too long for socket paths: its length is ${length} bytes, over the limit of ${LONGEST_DIRECTORY}. Choose a shorter one than ${this.path}${this.#origin()}`,
+        `The service directory is too long for socket paths: its length is ${length} bytes, over the limit of ${MAX_DIRECTORY_LENGTH}. Choose a shorter one than ${this.path}${this.#originHint()}`,
       );
     }
-    const stats = this.#explain(() => lstatSync(this.path, { throwIfNoEntry: false }));
-    const flaw = stats && flawOf(stats);
-    if (flaw) {
+    const stats = this.#wrapErrors(() => lstatSync(this.path, { throwIfNoEntry: false }));
+    const problem = stats && privacyProblemOf(stats);
+    if (problem) {
       throw new SecurityError(
-        `The service directory ${this.path} is not private to this user: ${flaw}.${this.#origin()}`,
+        `The service directory ${this.path} is not private to this user: ${problem}.${this.#originHint()}`,
       );
     }
     if (this.#variable) this.#checkVariable(this.#variable, stats !== undefined);
@@ -77,43 +77,43 @@ export class ServiceDirectory {
   /** Makes the directory if it is missing. Throws if it is not fit for use. */
   prepare(): void {
     if (!this.check()) {
-      this.#explain(() => mkdirSync(this.path, { recursive: true, mode: 0o700 }));
+      this.#wrapErrors(() => mkdirSync(this.path, { recursive: true, mode: 0o700 }));
       // Another user may have made it first.
       this.check();
     }
-    this.#explain(() => accessSync(this.path, WRITABLE));
+    this.#wrapErrors(() => accessSync(this.path, WRITABLE));
   }
 
-  /** Without this, a client would wait for ever for a directory that no service can make. */
-  #checkVariable({ name, value }: Variable, exists: boolean): void {
+  /** Throws if no service could create the directory, since a client would otherwise wait for it for ever. */
+  #checkVariable({ name, value }: EnvironmentVariable, exists: boolean): void {
     const isRuntime = name === 'XDG_RUNTIME_DIR';
     if (isRuntime && !isAbsolute(value)) {
-      throw new IllegalArgumentError(`The service directory needs an absolute path.${this.#origin()}`);
+      throw new IllegalArgumentError(`The service directory needs an absolute path.${this.#originHint()}`);
     }
     if (exists) return;
     let parent = dirname(this.path);
     while (!existsSync(parent) && parent !== dirname(parent)) parent = dirname(parent);
     const { uid } = statSync(parent);
-    // After su, root could make the directory there, and would lock its rightful user out.
+    // After `su`, root could create the directory in another user's runtime directory, and lock that user out.
     if (isRuntime && parent === resolve(value) && uid !== 0 && uid !== process.geteuid?.()) {
-      throw new SecurityError(`The runtime directory ${parent} belongs to user ${uid}.${this.#origin()}`);
+      throw new SecurityError(`The runtime directory ${parent} belongs to user ${uid}.${this.#originHint()}`);
     }
-    this.#explain(() => accessSync(`${parent}${sep}`, WRITABLE));
+    this.#wrapErrors(() => accessSync(`${parent}${sep}`, WRITABLE));
   }
 
-  /** Runs `work`, and gives its system error the directory and its origin. */
-  #explain<T>(work: () => T): T {
+  /** Runs `work`, and adds the directory's path and where it came from to any error. */
+  #wrapErrors<T>(work: () => T): T {
     try {
       return work();
     } catch (cause) {
       throw new RemoteError(
-        `Cannot use the service directory ${this.path}: ${toError(cause).message}.${this.#origin()}`,
+        `Cannot use the service directory ${this.path}: ${toError(cause).message}.${this.#originHint()}`,
         { code: errorCode(cause) ?? 'UNKNOWN_ERROR', cause },
       );
     }
   }
 
-  #origin(): string {
+  #originHint(): string {
     if (!this.#variable) return '';
     const { name, value } = this.#variable;
     return ` (The path comes from ${name}=${quote(value)}. Correct or unset that variable, or pass a directory.)`;
@@ -142,7 +142,7 @@ export class ServiceDirectory {
     if ((this.inodeOf(name) ?? inode) === inode) rmSync(this.#file(name, 'name'), { force: true });
   }
 
-  /** The listed names whose owners live, sorted. It asks the kernel alone, so a busy owner does not delay it. */
+  /** The sorted names of the running services. It only probes their sockets, so a busy service does not delay it. */
   async list(signal: AbortSignal): Promise<string[]> {
     const names: string[] = [];
     for (const file of this.check() ? readdirSync(this.path) : []) {
@@ -177,12 +177,15 @@ export function checkName(name: string): void {
     throw new IllegalArgumentError(`A service's name is a string, not ${typeof name}.`);
 }
 
-/** `name` as messages show it. */
+/** Quotes, shortens and escapes `name` for an error message. */
 export function quote(name: string): string {
   return printable(JSON.stringify(name.length > 200 ? `${name.slice(0, 200)}…` : name));
 }
 
-/** UTF-16, since UTF-8 would make all lone surrogates alike. Hexadecimal, since some file systems ignore case. */
+/**
+ * The file name for `name`. It hashes UTF-16, since UTF-8 would make all lone surrogates alike. It is hexadecimal,
+ * since some file systems ignore case.
+ */
 function keyOf(name: string): string {
   return createHash('sha256').update(name, 'utf16le').digest('hex').slice(0, KEY_LENGTH);
 }
@@ -191,8 +194,8 @@ function address(path: string): string {
   return process.platform === 'win32' ? `\\\\.\\pipe\\${path}` : path;
 }
 
-function defaultDirectory(): [path: string, variable: Variable | undefined] {
-  const firstOf = (...names: string[]): Variable | undefined =>
+function defaultDirectory(): [path: string, variable: EnvironmentVariable | undefined] {
+  const firstOf = (...names: string[]): EnvironmentVariable | undefined =>
     names.map((name) => ({ name, value: process.env[name] ?? '' })).find(({ value }) => value !== '');
   const chosen = firstOf(DIRECTORY_VARIABLE);
   if (chosen) return [chosen.value, chosen];
@@ -202,7 +205,7 @@ function defaultDirectory(): [path: string, variable: Variable | undefined] {
   return [join(tmpdir(), `loopwire-${process.geteuid?.() ?? 'services'}`), temporary];
 }
 
-function flawOf(stats: Stats): string | undefined {
+function privacyProblemOf(stats: Stats): string | undefined {
   if (stats.isSymbolicLink()) return 'it is a symbolic link. Name the real directory';
   if (!stats.isDirectory()) return 'it is not a directory. Choose another path';
   const user = process.geteuid?.();

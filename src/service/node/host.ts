@@ -15,8 +15,8 @@ import { errorCode } from '../../transport/node/socket/socket-file.js';
 import { Service } from '../service.js';
 import { claimLaunch, type Launch } from './bootstrap.js';
 import { quote, type ServiceDirectory } from './directory.js';
+import { hostProtocol } from './host-protocol.js';
 import { Lifecycle } from './lifecycle.js';
-import { protocol } from './protocol.js';
 
 const DESTROY_TIMEOUT = 10_000;
 /** How long a process whose service has stopped may take to exit by itself. */
@@ -34,14 +34,14 @@ export interface Registration extends Disposable, AsyncDisposable {
   ref(): this;
 }
 
-/** @internal What a manager's hosts, contacts and bindings share. */
-export interface Context {
+/** @internal What a manager's hosts, connections and bindings share. */
+export interface ManagerContext {
   readonly directory: ServiceDirectory;
   readonly options: SessionOptions;
   readonly warn: (warning: Error) => void;
 }
 
-/** A binder that has no life cycle of its own. */
+/** Wraps a plain binder as a `Service`. */
 class PlainService extends Service {
   readonly #binder: AbstractBinder;
 
@@ -55,7 +55,7 @@ class PlainService extends Service {
   }
 }
 
-/** @internal The owner's side of one name: its socket, its visitors, and when it stops. */
+/** @internal Serves one name: it owns the socket, counts the clients' leases, and stops the service when idle. */
 export class Host implements Registration {
   /** @internal */
   static readonly branded = /* @__PURE__ */ brand(this);
@@ -65,7 +65,7 @@ export class Host implements Registration {
   readonly localRoot: Binder;
   /** Resolves when the name is free and the sessions have closed. */
   readonly finished: Promise<void>;
-  readonly #context: Context;
+  readonly #context: ManagerContext;
   readonly #lifecycle: Lifecycle;
   readonly #stopWatching: (() => void) | undefined;
   #server: Server | undefined;
@@ -78,7 +78,7 @@ export class Host implements Registration {
   #cancelStop: (() => void) | undefined;
   #finish!: () => void;
 
-  constructor(context: Context, name: string, served: Root | Service) {
+  constructor(context: ManagerContext, name: string, served: Root | Service) {
     const binder = served instanceof Service ? undefined : requireBinder(served, 'addService()');
     binder?.checkAlive('addService()');
     this.name = name;
@@ -88,12 +88,12 @@ export class Host implements Registration {
       warn: context.warn,
     });
     this.finished = new Promise((resolve) => (this.#finish = resolve));
-    this.localRoot = this.#admit(localCaller()).root;
+    this.localRoot = this.#createRoot(localCaller()).root;
     this.#stopWatching = binder?.watchDeath(() => void this.close());
   }
 
-  /** Whether the name is this host's now. */
-  get owner(): boolean {
+  /** Whether this host holds the name now. */
+  get ownsName(): boolean {
     return this.#server !== undefined && this.localRoot.isBinderAlive();
   }
 
@@ -143,7 +143,7 @@ export class Host implements Registration {
     }
     directory.publish(this.name);
     this.#state = 'open';
-    if (launch) process.on('uncaughtExceptionMonitor', this.#explainCrash);
+    if (launch) process.on('uncaughtExceptionMonitor', this.#reportCrash);
     launch?.ready();
     this.#stopIfIdle();
   }
@@ -151,7 +151,7 @@ export class Host implements Registration {
   async #listen(): Promise<Server> {
     const { directory, options, warn } = this.#context;
     const rootFor = (session: Session): Binder => {
-      const { root, leaveAll } = this.#admit(session.caller);
+      const { root, leaveAll } = this.#createRoot(session.caller);
       void session.finished.then(leaveAll);
       return root;
     };
@@ -166,43 +166,45 @@ export class Host implements Registration {
     }
   }
 
-  /** The root for one client, and the way to end its visits when it has gone. */
-  #admit(caller: Caller): { root: Binder; leaveAll: () => void } {
+  /** Creates the root object for one client. `leaveAll` ends that client's leases when it has gone. */
+  #createRoot(caller: Caller): { root: Binder; leaveAll: () => void } {
     const lifecycle = this.#lifecycle;
-    const visits = new Map<number, () => void>();
+    /** The function that releases each lease's hold, by lease id. */
+    const leases = new Map<number, () => void>();
     const bound = new Set<number>();
-    const leave = (visit: number): void => {
-      if (bound.delete(visit) && bound.size === 0) lifecycle.disconnect(Service.getClientId(caller));
-      visits.get(visit)?.();
-      visits.delete(visit);
+    const leave = (leaseId: number): void => {
+      if (bound.delete(leaseId) && bound.size === 0) lifecycle.disconnect(Service.getClientId(caller));
+      leases.get(leaseId)?.();
+      leases.delete(leaseId);
     };
-    const root = protocol().Host.stub({
+    const root = hostProtocol().Host.stub({
       get: () => (this.#state === 'open' ? lifecycle.peek() : null),
-      enter: async (visit) => {
-        if (this.#state === 'closing') return this.#turnAway();
-        if (!visits.has(visit)) visits.set(visit, this.#hold());
+      enter: async (leaseId) => {
+        if (this.#state === 'closing') return this.#rejectWhenStopped();
+        if (!leases.has(leaseId)) leases.set(leaseId, this.#hold());
         return this.#opened;
       },
-      bind: (visit) => {
-        if (!visits.has(visit)) throw new DeadObjectError('The visit has ended.');
-        bound.add(visit);
+      bind: (leaseId) => {
+        if (!leases.has(leaseId))
+          throw new DeadObjectError('Cannot bind, as this visit has ended. Call enter() first.');
+        bound.add(leaseId);
         return lifecycle.connect(Service.getClientId(caller));
       },
       leave,
       start: (intent) => lifecycle.start(intent),
       stop: () => lifecycle.stop(),
     });
-    return { root, leaveAll: () => visits.forEach((_release, visit) => leave(visit)) };
+    return { root, leaveAll: () => leases.forEach((_release, leaseId) => leave(leaseId)) };
   }
 
-  /** One who comes too late is kept until the name is free, and can then start a successor. */
-  async #turnAway(): Promise<never> {
+  /** Keeps a client that arrives during the shutdown waiting until the name is free, so it can start a successor. */
+  async #rejectWhenStopped(): Promise<never> {
     await this.finished;
     throw new DeadObjectError(`The service ${quote(this.name)} has stopped.`);
   }
 
-  /** No one may be reading the output of a process that a client started, so its clients are told why it ends. */
-  readonly #explainCrash = (thrown: unknown): void => {
+  /** Tells the clients why the process is crashing, since the output of a launched process is usually discarded. */
+  readonly #reportCrash = (thrown: unknown): void => {
     if (process.listenerCount('uncaughtException') > 0 || process.hasUncaughtExceptionCaptureCallback())
       return;
     const { name, message } = toError(thrown);
@@ -210,6 +212,7 @@ export class Host implements Registration {
     for (const session of this.#server?.sessions ?? []) session.end(reason);
   };
 
+  /** Keeps the service from stopping for being idle, until the returned function is called. */
   #hold(): () => void {
     this.#holds++;
     this.#cancelStop?.();
@@ -233,7 +236,7 @@ export class Host implements Registration {
     this.#state = 'closing';
     this.#cancelStop?.();
     this.#stopWatching?.();
-    process.off('uncaughtExceptionMonitor', this.#explainCrash);
+    process.off('uncaughtExceptionMonitor', this.#reportCrash);
     const withdrawn = (async () => listed && directory.withdraw(this.name, this.#socketInode))();
     const destroyed = waitFor<void>(
       { timeout: DESTROY_TIMEOUT },

@@ -6,7 +6,7 @@ import type { Intent } from '../intent/intent.js';
 import { attachService, type Service } from '../service.js';
 
 /** What a life cycle needs of its host. */
-export interface Keeper {
+export interface LifecycleHost {
   /** Keeps the service running until the function that it returns is called. */
   hold(): () => void;
   warn(warning: Error): void;
@@ -15,47 +15,47 @@ export interface Keeper {
 /** Calls one `Service`'s callbacks, one at a time and in Android's order. */
 export class Lifecycle {
   readonly #service: Service;
-  readonly #keeper: Keeper;
+  readonly #host: LifecycleHost;
   readonly #clients = new Set<string>();
-  #last: Promise<unknown> = Promise.resolve();
+  #queueTail: Promise<unknown> = Promise.resolve();
   #alive = false;
   #binder: AbstractBinder | null | undefined;
-  /** The callback that is due at the next change: the last client's leaving, or the first one's coming. */
-  #due: 'onUnbind' | 'onRebind' | undefined;
+  /** Which is due next: `onUnbind` when the last client leaves, or `onRebind` when the first one comes. */
+  #nextCallback: 'onUnbind' | 'onRebind' | undefined;
   #startId = 0;
   #releaseStart: (() => void) | undefined;
 
-  constructor(service: Service, keeper: Keeper) {
+  constructor(service: Service, host: LifecycleHost) {
     if (!attachService(service, (startId) => void this.stop(startId))) {
       throw new IllegalStateError(
         'A Service lives once, and this one has been added before. Make a new one.',
       );
     }
     this.#service = service;
-    this.#keeper = keeper;
+    this.#host = host;
   }
 
   create(): Promise<void> {
-    return this.#inTurn(async () => {
+    return this.#enqueue(async () => {
       await this.#service.onCreate();
       this.#alive = true;
     });
   }
 
-  /** The binder, for one who does not bind. */
+  /** The service's binder, for a client that looks it up without binding. */
   async peek(): Promise<AbstractBinder | null> {
-    return this.#binder ?? this.#inTurn(() => (this.#alive ? this.#bind() : null));
+    return this.#binder ?? this.#enqueue(() => (this.#alive ? this.#bind() : null));
   }
 
-  /** Admits a client, which may be there already. */
+  /** Adds a client, unless it is connected already, and returns the service's binder. */
   connect(clientId: string): Promise<AbstractBinder | null> {
-    return this.#inTurn(async () => {
+    return this.#enqueue(async () => {
       this.#checkAlive();
       const binder = await this.#bind();
       if (this.#clients.has(clientId)) return binder;
-      if (this.#due === 'onRebind') {
+      if (this.#nextCallback === 'onRebind') {
         await this.#service.onRebind();
-        this.#due = 'onUnbind';
+        this.#nextCallback = 'onUnbind';
       }
       await this.#service.onClientConnected(clientId);
       this.#clients.add(clientId);
@@ -64,23 +64,23 @@ export class Lifecycle {
   }
 
   disconnect(clientId: string): void {
-    void this.#inTurn(async () => {
-      if (await this.#dismiss(clientId)) await this.#unbindIfEmpty();
+    void this.#enqueue(async () => {
+      if (await this.#removeClient(clientId)) await this.#unbindIfEmpty();
     });
   }
 
   async start(intent: Intent | null): Promise<void> {
-    const release = this.#keeper.hold();
+    const release = this.#host.hold();
     try {
-      // Wrapped, or the next callback would wait for this one.
-      const { running } = await this.#inTurn(() => ({ running: this.#command(intent) }));
+      // The promise is wrapped in an object, so that the queue does not wait for `onStartCommand`.
+      const { running } = await this.#enqueue(() => ({ running: this.#runStartCommand(intent) }));
       await running;
     } finally {
       release();
     }
   }
 
-  /** Whether the service was started, and now is not. */
+  /** Undoes `start`, unless a later start has come since `startId`. Returns whether it did. */
   stop(startId = this.#startId): boolean {
     const release = this.#releaseStart;
     if (!release || startId !== this.#startId) return false;
@@ -91,24 +91,24 @@ export class Lifecycle {
 
   /** Never rejects. Does nothing if `onCreate` has failed. */
   destroy(): Promise<void> {
-    return this.#inTurn(async () => {
+    return this.#enqueue(async () => {
       if (!this.#alive) return;
       this.#alive = false;
-      for (const clientId of this.#clients) await this.#dismiss(clientId);
+      for (const clientId of this.#clients) await this.#removeClient(clientId);
       await this.#unbindIfEmpty();
-      await this.#tell(() => this.#service.onDestroy());
+      await this.#callOrWarn(() => this.#service.onDestroy());
     });
   }
 
-  async #command(intent: Intent | null): Promise<void> {
+  async #runStartCommand(intent: Intent | null): Promise<void> {
     this.#checkAlive();
     const first = !this.#releaseStart;
     const startId = ++this.#startId;
-    this.#releaseStart ??= this.#keeper.hold();
+    this.#releaseStart ??= this.#host.hold();
     try {
       await this.#service.onStartCommand(intent, 0, startId);
     } catch (error) {
-      // It did not get as far as stopSelf().
+      // The command threw before it could call `stopSelf()`, so undo its start.
       if (first) this.stop(startId);
       throw error;
     }
@@ -118,39 +118,40 @@ export class Lifecycle {
     if (this.#binder === undefined) {
       const root = await this.#service.onBind();
       this.#binder = root === null ? null : requireBinder(root, 'The result of onBind()');
-      this.#due = 'onUnbind';
+      this.#nextCallback = 'onUnbind';
     }
     return this.#binder;
   }
 
-  async #dismiss(clientId: string): Promise<boolean> {
+  async #removeClient(clientId: string): Promise<boolean> {
     if (!this.#clients.delete(clientId)) return false;
-    await this.#tell(() => this.#service.onClientDisconnected(clientId));
+    await this.#callOrWarn(() => this.#service.onClientDisconnected(clientId));
     return true;
   }
 
   async #unbindIfEmpty(): Promise<void> {
-    if (this.#clients.size > 0 || this.#due !== 'onUnbind') return;
-    this.#due = (await this.#tell(() => this.#service.onUnbind())) === true ? 'onRebind' : undefined;
+    if (this.#clients.size > 0 || this.#nextCallback !== 'onUnbind') return;
+    this.#nextCallback =
+      (await this.#callOrWarn(() => this.#service.onUnbind())) === true ? 'onRebind' : undefined;
   }
 
   #checkAlive(): void {
     if (!this.#alive) throw new DeadObjectError('The service has been destroyed.');
   }
 
-  /** Runs a callback that no client waits for. */
-  async #tell(callback: () => unknown): Promise<unknown> {
+  /** Runs a callback that no client waits for, and reports its failure as a warning. */
+  async #callOrWarn(callback: () => unknown): Promise<unknown> {
     try {
       return await callback();
     } catch (error) {
-      this.#keeper.warn(toError(error));
+      this.#host.warn(toError(error));
       return undefined;
     }
   }
 
-  #inTurn<T>(step: () => T | Promise<T>): Promise<T> {
-    const result = this.#last.then(step);
-    this.#last = Promise.allSettled([result]).then(() => undefined);
+  #enqueue<T>(step: () => T | Promise<T>): Promise<T> {
+    const result = this.#queueTail.then(step);
+    this.#queueTail = Promise.allSettled([result]).then(() => undefined);
     return result;
   }
 }

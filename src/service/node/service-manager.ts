@@ -13,11 +13,11 @@ import { ClosedError } from '../closed-error.js';
 import { Intent } from '../intent/intent.js';
 import type { Service } from '../service.js';
 import { Binding, type BindOptions, type ServiceConnection } from './binding.js';
-import { Contacts } from './contacts.js';
 import { checkName, quote, ServiceDirectory } from './directory.js';
-import { Finder, poll, type Visit } from './finder.js';
-import { type Context, Host, instantiate, type Registration } from './host.js';
-import { Launcher, type LaunchOptions } from './launch.js';
+import { HostConnections } from './host-connections.js';
+import { Host, instantiate, type ManagerContext, type Registration } from './host.js';
+import { Launcher, type LaunchOptions } from './launcher.js';
+import { type Lease, poll, ServiceLocator } from './service-locator.js';
 
 /** Where a manager keeps names. The session options apply to all that it opens and accepts. */
 export interface ServiceManagerOptions extends SessionOptions {
@@ -33,7 +33,7 @@ export interface StartOptions extends LaunchOptions, WaitOptions {}
 
 /** The events of a manager. */
 export interface ServiceManagerEvents {
-  /** Something failed in one of its services, sessions or bindings, with no one to tell. By default it goes to the console. */
+  /** Something failed in one of its services, sessions or bindings, and no caller could be given the error. By default it goes to the console. */
   warning: [warning: Error];
 }
 
@@ -42,11 +42,12 @@ export class ServiceManager extends EventEmitter<ServiceManagerEvents> {
   /** @internal */
   static readonly branded = /* @__PURE__ */ brand(this);
 
-  readonly #context: Context;
+  readonly #context: ManagerContext;
   readonly #hosts = new Set<Host>();
-  readonly #bindings = new Set<Binding>();
-  readonly #contacts: Contacts;
-  readonly #finder: Finder;
+  /** Each binding, with the callbacks by which `unbindService` finds it. */
+  readonly #bindings = new Map<Binding, ServiceConnection>();
+  readonly #connections: HostConnections;
+  readonly #locator: ServiceLocator;
   readonly #end = new AbortController();
   #closed: Promise<void> | undefined;
 
@@ -63,8 +64,8 @@ export class ServiceManager extends EventEmitter<ServiceManagerEvents> {
       options: toSettings(options),
       warn: (warning) => warn(this, warning),
     };
-    this.#contacts = new Contacts(this.#context, this.#hosts);
-    this.#finder = new Finder(this.#context, this.#contacts);
+    this.#connections = new HostConnections(this.#context, this.#hosts);
+    this.#locator = new ServiceLocator(this.#context, this.#connections);
   }
 
   /** The absolute path of the directory. */
@@ -82,7 +83,7 @@ export class ServiceManager extends EventEmitter<ServiceManagerEvents> {
     options: WaitOptions = {},
   ): Promise<Registration> {
     checkName(name);
-    return this.#within(options, `Adding the service ${quote(name)}`, (signal) => {
+    return this.#withSignal(options, `Adding the service ${quote(name)}`, (signal) => {
       const host = new Host(this.#context, name, instantiate(service));
       this.#hosts.add(host);
       void host.finished.then(() => this.#hosts.delete(host));
@@ -99,8 +100,8 @@ export class ServiceManager extends EventEmitter<ServiceManagerEvents> {
    */
   async getService(name: string, options: WaitOptions = {}): Promise<IBinder> {
     checkName(name);
-    return this.#within(options, `Waiting for the service ${quote(name)}`, (signal) =>
-      poll(() => this.#finder.peek(name, signal), signal),
+    return this.#withSignal(options, `Waiting for the service ${quote(name)}`, (signal) =>
+      poll(() => this.#locator.lookUp(name, signal), signal),
     );
   }
 
@@ -110,14 +111,16 @@ export class ServiceManager extends EventEmitter<ServiceManagerEvents> {
     { signal, timeout = OPEN_TIMEOUT }: WaitOptions = {},
   ): Promise<IBinder | null> {
     checkName(name);
-    return this.#within({ signal, timeout }, `Asking for the service ${quote(name)}`, (signal) =>
-      this.#finder.peek(name, signal),
+    return this.#withSignal({ signal, timeout }, `Asking for the service ${quote(name)}`, (signal) =>
+      this.#locator.lookUp(name, signal),
     );
   }
 
   /** The names of the living services, sorted. */
   listServices(options: WaitOptions = {}): Promise<string[]> {
-    return this.#within(options, 'Listing the services', (signal) => this.#context.directory.list(signal));
+    return this.#withSignal(options, 'Listing the services', (signal) =>
+      this.#context.directory.list(signal),
+    );
   }
 
   /**
@@ -134,20 +137,19 @@ export class ServiceManager extends EventEmitter<ServiceManagerEvents> {
     }
     const { signal } = options;
     signal?.throwIfAborted();
-    const binding = new Binding(this.#context, this.#finder, name, connection ?? null, options);
-    const stopWatching = signal && onAbort(signal, () => void binding.close());
-    this.#bindings.add(binding);
-    void binding.finished.then(() => {
+    const binding = new Binding(this.#context, this.#locator, name, connection ?? null, options, () => {
       stopWatching?.();
       this.#bindings.delete(binding);
     });
+    const stopWatching = signal && onAbort(signal, () => void binding.close());
+    this.#bindings.set(binding, connection ?? {});
     return binding;
   }
 
   /** Closes the bindings that were made with `connection`, if there are any. */
   async unbindService(connection: ServiceConnection): Promise<void> {
-    const bindings = [...this.#bindings].filter((binding) => binding.connection === connection);
-    await Promise.all(bindings.map((binding) => binding.close()));
+    const bindings = [...this.#bindings].filter(([, used]) => used === connection);
+    await Promise.all(bindings.map(([binding]) => binding.close()));
   }
 
   /**
@@ -163,16 +165,14 @@ export class ServiceManager extends EventEmitter<ServiceManagerEvents> {
       );
     }
     const launcher = Launcher.from(this.directory, name, options);
-    await this.#within(options, `Starting the service ${quote(name)}`, async (signal) => {
-      const visit = await (launcher
-        ? this.#finder.reach(name, launcher, signal)
-        : this.#finder.enter(name, signal));
-      if (visit) return during(visit, visit.host.start(intent));
+    await this.#withSignal(options, `Starting the service ${quote(name)}`, async (signal) => {
+      const lease = await (launcher
+        ? this.#locator.acquire(name, launcher, signal)
+        : this.#locator.tryAcquire(name, signal));
+      if (lease) return releaseAfter(lease, lease.host.start(intent));
       throw new RemoteError(
         `The service ${quote(name)} is not running. To start its process, give autoCreate.`,
-        {
-          code: 'NAME_NOT_FOUND',
-        },
+        { code: 'NAME_NOT_FOUND' },
       );
     });
   }
@@ -180,9 +180,9 @@ export class ServiceManager extends EventEmitter<ServiceManagerEvents> {
   /** Undoes `startService`, as `stopSelf` does. Resolves to false if the service was not started. */
   async stopService(name: string, options: WaitOptions = {}): Promise<boolean> {
     checkName(name);
-    return this.#within(options, `Stopping the service ${quote(name)}`, async (signal) => {
-      const visit = await this.#finder.enter(name, signal);
-      return visit ? during(visit, visit.host.stop()) : false;
+    return this.#withSignal(options, `Stopping the service ${quote(name)}`, async (signal) => {
+      const lease = await this.#locator.tryAcquire(name, signal);
+      return lease ? releaseAfter(lease, lease.host.stop()) : false;
     });
   }
 
@@ -203,31 +203,31 @@ export class ServiceManager extends EventEmitter<ServiceManagerEvents> {
 
   async #close(): Promise<void> {
     this.#end.abort(new ClosedError('The ServiceManager was closed.'));
-    await Promise.all([...this.#bindings].map((binding) => binding.close()));
-    // Sessions last, since onDestroy may use them.
+    await Promise.all([...this.#bindings.keys()].map((binding) => binding.close()));
+    // Close the sessions last, since `onDestroy` may use them.
     await Promise.all([...this.#hosts].map((host) => host.close()));
-    await this.#contacts.close();
+    await this.#connections.close();
   }
 
-  /** Runs `work` with one signal, which stands for `options` and for this manager's end. */
-  async #within<T>(
+  /** Runs `work` with a signal that aborts at the signal or timeout of `options`, or when this manager closes. */
+  async #withSignal<T>(
     options: WaitOptions,
     subject: string,
     work: (signal: AbortSignal) => Promise<T>,
   ): Promise<T> {
-    const either = new AbortController();
+    const combined = new AbortController();
     const sources = [this.#end.signal, options.signal].filter((source) => source !== undefined);
     for (const source of sources) source.throwIfAborted();
-    const watches = sources.map((source) => onAbort(source, () => either.abort(source.reason)));
+    const watches = sources.map((source) => onAbort(source, () => combined.abort(source.reason)));
     try {
-      return await withDeadline({ signal: either.signal, timeout: options.timeout }, subject, work);
+      return await withDeadline({ signal: combined.signal, timeout: options.timeout }, subject, work);
     } finally {
       for (const stop of watches) stop();
     }
   }
 }
 
-/** Waits for `call`, and then ends `visit`. */
-function during<T>(visit: Visit, call: Promise<T>): Promise<T> {
-  return call.finally(() => void visit.leave());
+/** Waits for `call`, and then releases `lease`. */
+function releaseAfter<T>(lease: Lease, call: Promise<T>): Promise<T> {
+  return call.finally(() => void lease.release());
 }

@@ -5,11 +5,11 @@ import { DeadObjectError, IllegalArgumentError, IllegalStateError } from '../../
 import type { WaitOptions } from '../../base/wait.js';
 import type { Binder } from '../../binder/binder.js';
 import type { StubOptions } from '../../interface/served-interface.js';
-import { weigh } from '../weigh.js';
-import { Feed, IState, type Push } from './state-feed.js';
-import { restoringMemory } from './state-freeze.js';
-import { takeIn } from './state-intake.js';
-import { diff } from './state-patch.js';
+import { retainedSize } from '../retained-size.js';
+import { ChangeFeed, ISharedState, type Push } from './change-feed.js';
+import { withBufferRollback } from './freeze.js';
+import { diff } from './patch.js';
+import { prepareSnapshot } from './prepare-snapshot.js';
 import { StateReplica, type StateSource } from './state-replica.js';
 import { StateView } from './state-view.js';
 
@@ -21,10 +21,10 @@ export interface SharedStateOptions {
   authorize?: StubOptions['authorize'];
 }
 
-const LONGEST_CASCADE = 10_000;
+const MAX_NESTED_UPDATES = 10_000;
 
-/** The result of `work`. If that fails because `state` could not reach a replica, the error has the path in it. */
-function locating<Result>(state: unknown, work: () => Result): Result {
+/** Runs `work`. If it fails because a part of `state` cannot be sent, the error gives the path to that part. */
+function withErrorPath<Result>(state: unknown, work: () => Result): Result {
   try {
     return work();
   } catch (cause) {
@@ -34,30 +34,34 @@ function locating<Result>(state: unknown, work: () => Result): Result {
         { cause },
       );
     }
-    weigh(state, 'state');
+    // Throws the same error, with the path from the root of the state.
+    retainedSize(state, 'state');
     throw cause;
   }
 }
 
 /** A state that this process owns and changes, and of which others keep replicas. */
 export class SharedState<State> extends StateView<State> {
-  /** Its own, so that what the application sets for immer has no effect here, nor the other way round. */
+  /** A separate instance, so that the application's immer settings and these do not affect each other. */
   readonly #immer = new Immer({ autoFreeze: true });
-  readonly #feeds = new Set<Feed>();
+  readonly #feeds = new Set<ChangeFeed>();
   readonly #binder: Binder;
   readonly #maxBacklogBytes: number;
   #updating = false;
   #closed = false;
 
-  /** Takes over and freezes the plain data in `initial`, and copies the rest. It may hold whatever can cross as a copy. */
+  /**
+   * Keeps and freezes the plain data in `initial`, and copies the rest. It may hold any value that can be sent as a
+   * copy.
+   */
   constructor(initial: State, { maxBacklogBytes = 1024 * 1024, authorize }: SharedStateOptions = {}) {
-    const { state, freeze } = locating(initial, () => takeIn(initial));
-    weigh(state, 'state');
+    const { state, freeze } = withErrorPath(initial, () => prepareSnapshot(initial));
+    retainedSize(state, 'state');
     super(state);
     enableMapSet();
     this.#maxBacklogBytes = checkRange(maxBacklogBytes, 0, Number.MAX_SAFE_INTEGER, 'maxBacklogBytes');
     freeze();
-    this.#binder = IState.stub({ follow: (push) => this.#follow(push) }, { authorize });
+    this.#binder = ISharedState.stub({ follow: (push) => this.#follow(push) }, { authorize });
   }
 
   /**
@@ -80,7 +84,7 @@ export class SharedState<State> extends StateView<State> {
     if (typeof recipe !== 'function') throw mismatch('The argument of update()', 'a function', recipe);
     this.#checkUpdate();
     const before = this.getSnapshot();
-    const change = this.#change(before, recipe);
+    const change = this.#computeChange(before, recipe);
     if (!change) return before;
     const { after, patch, bytes } = change;
     for (const feed of this.#feeds) feed.add(patch, bytes);
@@ -111,25 +115,25 @@ export class SharedState<State> extends StateView<State> {
       throw new IllegalStateError(
         'update() was called inside a recipe. Change the draft of that recipe instead.',
       );
-    if (this.cascade > LONGEST_CASCADE) {
+    if (this.queuedChangeCount > MAX_NESTED_UPDATES) {
       throw new IllegalStateError(
-        `Listeners have answered one update with ${LONGEST_CASCADE} more. Does each of them cause another?`,
+        `Listeners have answered one update with ${MAX_NESTED_UPDATES} more. Look for a listener that updates the state every time.`,
       );
     }
   }
 
   /** The frozen state that `recipe` makes, with its patch, or undefined if it changes nothing. */
-  #change(before: State, recipe: (draft: Draft<State>) => unknown) {
+  #computeChange(before: State, recipe: (draft: Draft<State>) => unknown) {
     this.#updating = true;
     try {
-      return restoringMemory((findWritten) => {
+      return withBufferRollback((findWritten) => {
         const result = this.#produce(before, recipe);
         const written = findWritten();
         if (Object.is(before, result) && written.size === 0) return undefined;
-        return locating(result, () => {
-          const { state: after, dense, freeze } = takeIn(result, before, written);
-          const patch = diff(before, after, dense);
-          const bytes = weigh(patch, 'The patch');
+        return withErrorPath(result, () => {
+          const { state: after, denseArrays, freeze } = prepareSnapshot(result, before, written);
+          const patch = diff(before, after, denseArrays);
+          const bytes = retainedSize(patch, 'The patch');
           freeze();
           return { after, patch, bytes };
         });
@@ -143,7 +147,7 @@ export class SharedState<State> extends StateView<State> {
     const run = (draft: Draft<State>): undefined => {
       const result = recipe(draft);
       if (!isInstance(result, Promise)) return result as undefined;
-      // It will fail when it next touches the draft, for the reason that is thrown here.
+      // The promise rejects when the recipe next touches its draft. The error below already reports the cause.
       result.catch(() => {});
       throw new IllegalArgumentError('A recipe cannot be async. Await first, and then call update().');
     };
@@ -151,16 +155,21 @@ export class SharedState<State> extends StateView<State> {
       const result: unknown = run(before as Draft<State>);
       return (result === undefined ? before : result === nothing ? undefined : result) as State;
     }
-    // immer must not freeze what the recipe has borrowed, and does not inside another `produce`. Turning `autoFreeze`
-    // off instead makes it miss some of the drafts that a recipe has put into new objects.
+    // immer must not freeze the caller's objects that the recipe has put into the draft, and it freezes nothing inside
+    // another `produce`. Turning `autoFreeze` off instead makes it miss some drafts inside new objects.
     let after = before;
     this.#immer.produce({}, () => void (after = this.#immer.produce(before, run)));
     return after;
   }
 
-  #follow(push: Push | undefined): Feed {
+  #follow(push: Push | undefined): ChangeFeed {
     if (this.#closed) throw new DeadObjectError('The SharedState was closed by its owner.');
-    const feed = new Feed(this.getSnapshot, this.#maxBacklogBytes, () => this.#feeds.delete(feed), push);
+    const feed = new ChangeFeed(
+      this.getSnapshot,
+      this.#maxBacklogBytes,
+      () => this.#feeds.delete(feed),
+      push,
+    );
     this.#feeds.add(feed);
     return feed;
   }

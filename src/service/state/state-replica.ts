@@ -7,10 +7,10 @@ import { toError, warn } from '../../base/warning.js';
 import { findBinder, requireBinder } from '../../binder/senders.js';
 import type { IBinder } from '../../parcel/parcel.js';
 import { ClosedError } from '../closed-error.js';
-import { type Change, IState } from './state-feed.js';
-import { freezeAll } from './state-freeze.js';
-import { applyPatch, type Patch } from './state-patch.js';
-import { reuse } from './state-reuse.js';
+import { type Change, ISharedState } from './change-feed.js';
+import { deepFreeze } from './freeze.js';
+import { applyPatch, type Patch } from './patch.js';
+import { reuseEqualParts } from './reuse-equal-parts.js';
 import { StateView } from './state-view.js';
 
 /** Where a replica finds its owner: a binder, or a function or binding that is asked again after each death. */
@@ -22,23 +22,23 @@ export type StateSource =
     }
   | ((options: { signal: AbortSignal }) => IBinder | Promise<IBinder>);
 
-const FIRST_PAUSE = 25;
-const LONGEST_PAUSE = 2000;
-/** How `connect` fails while a server is away. */
-const ABSENT = new Set<unknown>(['ENOENT', 'ECONNREFUSED', 'ECONNRESET']);
+const FIRST_RETRY_DELAY = 25;
+const MAX_RETRY_DELAY = 2000;
+/** The error codes of `connect` when no server is listening. */
+const NO_SERVER_CODES = new Set<unknown>(['ENOENT', 'ECONNREFUSED', 'ECONNRESET']);
 
 const codeOf = (error: unknown): unknown => (Object(error) as { code?: unknown }).code;
 
-/** The function that finds the owner again, unless `source` is one binder for good. */
-function finderOf(source: StateSource): ((options: { signal: AbortSignal }) => unknown) | undefined {
+/** The function that finds the owner after each restart. Undefined if `source` is one fixed binder. */
+function ownerLookupOf(source: StateSource): ((options: { signal: AbortSignal }) => unknown) | undefined {
   if (typeof source === 'function') return source;
-  const follower = findBinder(source) as { connected?(options: WaitOptions): unknown } | undefined;
-  return typeof follower?.connected === 'function' ? (options) => follower.connected!(options) : undefined;
+  const binder = findBinder(source) as { connected?(options: WaitOptions): unknown } | undefined;
+  return typeof binder?.connected === 'function' ? (options) => binder.connected!(options) : undefined;
 }
 
-/** An address with no one at it is a mistake at first, and a restart once it has had an owner. */
-function mayComeBack(error: Error, hadOwner: boolean): boolean {
-  if (!(error instanceof DeadObjectError)) return hadOwner && ABSENT.has(codeOf(error));
+/** A missing server means a wrong address on the first attempt, but a restart once the replica has had an owner. */
+function isRetryable(error: Error, hadOwner: boolean): boolean {
+  if (!(error instanceof DeadObjectError)) return hadOwner && NO_SERVER_CODES.has(codeOf(error));
   return !(error instanceof ClosedError) && codeOf(error.cause) !== 'BINDING_ENDED';
 }
 
@@ -46,7 +46,7 @@ function mayComeBack(error: Error, hadOwner: boolean): boolean {
 export class StateReplica<State> extends StateView<State> {
   readonly #closing = new AbortController();
   #connected = false;
-  /** Who waits for the first snapshot, until it has come. */
+  /** Settles the promise of `replicate`. Undefined once the first snapshot has arrived. */
   #opening: { resolve(): void; reject(error: unknown): void } | undefined;
 
   /** @internal */
@@ -72,18 +72,22 @@ export class StateReplica<State> extends StateView<State> {
 
   async #run(source: StateSource): Promise<void> {
     const { signal } = this.#closing;
-    const find = finderOf(source);
-    for (let pause = 0; !signal.aborted; pause = Math.min(pause * 2 || FIRST_PAUSE, LONGEST_PAUSE)) {
+    const findOwner = ownerLookupOf(source);
+    for (let delay = 0; !signal.aborted; delay = Math.min(delay * 2 || FIRST_RETRY_DELAY, MAX_RETRY_DELAY)) {
       try {
-        if (pause > 0) await waitFor<void>({ signal }, 'A pause', (resolve) => startTimer(resolve, pause));
-        const binder = requireBinder(find ? await find({ signal }) : source, 'SharedState.replicate()');
-        await this.#follow(binder, () => (pause = 0));
+        if (delay > 0)
+          await waitFor<void>({ signal }, 'The retry delay', (resolve) => startTimer(resolve, delay));
+        const binder = requireBinder(
+          findOwner ? await findOwner({ signal }) : source,
+          'SharedState.replicate()',
+        );
+        await this.#follow(binder, () => (delay = 0));
         throw new DeadObjectError('The SharedState was closed by its owner.');
       } catch (thrown) {
         if (signal.aborted) return;
         const error = toError(thrown);
-        const final = !find || !mayComeBack(error, !this.#opening);
-        runInContext(undefined, () => this.#lost(error, final));
+        const final = !findOwner || !isRetryable(error, !this.#opening);
+        runInContext(undefined, () => this.#onOwnerLost(error, final));
         if (final) return;
       }
     }
@@ -92,7 +96,8 @@ export class StateReplica<State> extends StateView<State> {
   /** Applies the changes of one owner in order, whether they are fetched or pushed, until its stream ends. */
   async #follow(binder: IBinder, onFetched: () => void): Promise<void> {
     const { signal } = this.#closing;
-    const early = new Map<number, Patch[]>();
+    /** Pushed patches by their index, kept until the changes before them have been applied. */
+    const pushed = new Map<number, Patch[]>();
     let applied = 0;
     let following = true;
     const apply = (change: Change): void => {
@@ -100,17 +105,17 @@ export class StateReplica<State> extends StateView<State> {
       if (following && !signal.aborted) runInContext(undefined, () => this.#apply(change));
     };
     const applyPushed = (): void => {
-      for (let patches; (patches = early.get(applied));) {
-        early.delete(applied);
+      for (let patches; (patches = pushed.get(applied));) {
+        pushed.delete(applied);
         patches.forEach(apply);
       }
     };
     const push = (index: number, patches: Patch[]): void => {
-      early.set(index, patches);
+      pushed.set(index, patches);
       applyPushed();
     };
     try {
-      for await (const change of IState.asInterface(binder, { signal }).follow(push)) {
+      for await (const change of ISharedState.asInterface(binder, { signal }).follow(push)) {
         onFetched();
         apply(change);
         applyPushed();
@@ -122,16 +127,17 @@ export class StateReplica<State> extends StateView<State> {
 
   #apply(change: Change): void {
     const before = this.getSnapshot();
-    const after = change[0] === 'snapshot' ? freezeAll(reuse(before, change[1])) : applyPatch(before, change);
-    const returned = !this.#connected && !this.#opening;
+    const after =
+      change[0] === 'snapshot' ? deepFreeze(reuseEqualParts(before, change[1])) : applyPatch(before, change);
+    const reconnected = !this.#connected && !this.#opening;
     this.#connected = true;
     this.#opening?.resolve();
     this.#opening = undefined;
     this.publish(after as State);
-    if (returned) guarded(this, () => this.emit('connected'));
+    if (reconnected) guarded(this, () => this.emit('connected'));
   }
 
-  #lost(error: Error, final: boolean): void {
+  #onOwnerLost(error: Error, final: boolean): void {
     if (this.#opening) {
       if (final) this.#opening.reject(error);
       return;
@@ -139,7 +145,7 @@ export class StateReplica<State> extends StateView<State> {
     const wasConnected = this.#connected;
     this.#connected = false;
     if (wasConnected) guarded(this, () => this.emit('disconnected', error));
-    // A death, or the end of a binding, is in the order of things.
+    // The death of the owner and the end of a binding are expected, and need no warning.
     if (final && !(error instanceof DeadObjectError) && codeOf(error) !== 'BINDING_ENDED')
       warn(this, new Error(`A replica no longer follows its owner: ${error.message}`, { cause: error }));
   }

@@ -4,7 +4,7 @@ import { brand } from '../../base/brand.js';
 import { mismatch } from '../../base/checks.js';
 import { guarded, type WarningEvents } from '../../base/guarded.js';
 
-/** The way to one part of a state: its keys, as a list or joined by dots. A key may be that of a Map. */
+/** The path to one part of a state: its keys, as a list or joined by dots. A key may be that of a Map. */
 export type StatePath = string | readonly (string | number)[];
 
 /** The events of a `SharedState` and of its replicas. */
@@ -29,10 +29,10 @@ export abstract class StateView<State> extends EventEmitter<StateEvents> {
 
   #state: State;
   readonly #observers = new Set<(state: State) => unknown>();
-  /** The change that observers are hearing of, and those that they have made meanwhile. */
-  readonly #news: {
+  /** The change that observers are being notified of, followed by the changes that they have made meanwhile. */
+  readonly #queuedChanges: {
     state: State;
-    audience: ((state: State) => unknown)[];
+    observers: ((state: State) => unknown)[];
     context: AsyncContext | undefined;
   }[] = [];
 
@@ -79,27 +79,26 @@ export abstract class StateView<State> extends EventEmitter<StateEvents> {
     this.close();
   }
 
-  /** @internal Makes `state` the present one, and tells the observers. */
+  /** @internal Makes `state` the current state, and notifies the observers. */
   protected publish(state: State): void {
     if (Object.is(state, this.#state)) return;
     this.#state = state;
-    const news = this.#news;
-    if (
-      this.#observers.size === 0 ||
-      news.push({ state, audience: [...this.#observers], context: captureContext() }) > 1
-    )
-      return;
-    for (const change of news) {
-      for (const observer of change.audience)
+    const queue = this.#queuedChanges;
+    if (this.#observers.size === 0) return;
+    queue.push({ state, observers: [...this.#observers], context: captureContext() });
+    // An outer call is running the loop below, and will reach this change.
+    if (queue.length > 1) return;
+    for (const change of queue) {
+      for (const observer of change.observers)
         if (this.#observers.has(observer))
           guarded(this, () => runInContext(change.context, observer, change.state));
     }
-    news.length = 0;
+    queue.length = 0;
   }
 
-  /** @internal How many changes observers have made in answer to one. */
-  protected get cascade(): number {
-    return this.#news.length;
+  /** @internal Grows while observers answer a change with further changes. */
+  protected get queuedChangeCount(): number {
+    return this.#queuedChanges.length;
   }
 }
 

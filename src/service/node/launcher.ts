@@ -11,13 +11,13 @@ import { toError } from '../../base/warning.js';
 import { inheritedExecArgv } from '../../transport/node/spawn/exec-argv.js';
 import { BEGUN, retryInterruptedSpawn } from '../../transport/node/spawn/interrupted-spawn.js';
 import { modulePath } from '../../transport/node/spawn/spawn-service.js';
-import { bootstrapArgument, LAUNCH_VARIABLE, REPORT_FD, type Terms } from './bootstrap.js';
+import { bootstrapArgument, LAUNCH_VARIABLE, type LaunchParameters, REPORT_FD } from './bootstrap.js';
 import { DIRECTORY_VARIABLE, quote } from './directory.js';
 
 const READY = `${BEGUN}null\n`;
-const LONGEST_REPORT = 512 * 1024;
+const MAX_REPORT_LENGTH = 512 * 1024;
 
-/** How to start a service that is not running. Of clients that race, the options of the one that starts it hold. */
+/** How to start a service that is not running. If clients race, the options of the one that starts it apply. */
 export interface LaunchOptions {
   /**
    * The file URL or path of the module to run, in a detached process. Its default export is a `Service` subclass or
@@ -44,38 +44,38 @@ export interface LaunchOptions {
 export class Launcher {
   readonly #path: string;
   readonly #options: LaunchOptions;
-  readonly #terms: Terms;
+  readonly #parameters: LaunchParameters;
 
   /** Undefined if `options` ask for no start. Throws if they are wrong. */
   static from(directory: string, name: string, options: LaunchOptions): Launcher | undefined {
     const { autoCreate, args = [], execArgv = [], startTimeout = 30_000, idleTimeout = 500 } = options;
-    checkAmounts({ startTimeout, idleTimeout });
+    checkNonNegative({ startTimeout, idleTimeout });
     for (const [option, list] of Object.entries({ args, execArgv })) {
       if (Array.isArray(list) && list.every((item) => typeof item === 'string')) continue;
       throw new IllegalArgumentError(`${option} must be an array of strings.`);
     }
     if (autoCreate === undefined) return undefined;
-    const terms = { name, directory, idleTimeout, startTimeout, home: import.meta.url };
-    return new Launcher(modulePath(autoCreate), { ...options }, terms);
+    const parameters = { name, directory, idleTimeout, startTimeout, home: import.meta.url };
+    return new Launcher(modulePath(autoCreate), { ...options }, parameters);
   }
 
-  private constructor(path: string, options: LaunchOptions, terms: Terms) {
+  private constructor(path: string, options: LaunchOptions, parameters: LaunchParameters) {
     this.#path = path;
     this.#options = options;
-    this.#terms = terms;
+    this.#parameters = parameters;
   }
 
-  /** Starts the process, and keeps its service from stopping until `enter` has settled. */
-  async run<T>(signal: AbortSignal, enter: () => Promise<T>): Promise<T> {
+  /** Starts the process, and keeps its service from stopping until `acquire` has settled. */
+  async run<T>(signal: AbortSignal, acquire: () => Promise<T>): Promise<T> {
     signal.throwIfAborted();
     return retryInterruptedSpawn(REPORT_FD, signal, async (spawned) => {
       const child = await this.#spawn().catch((error) => {
-        throw this.#failure('could not be run', toError(error));
+        throw this.#startError('could not be run', toError(error));
       });
       spawned(child);
       try {
-        await this.#ready(child, signal);
-        return await enter();
+        await this.#waitUntilReady(child, signal);
+        return await acquire();
       } finally {
         child.stdio[REPORT_FD]?.destroy();
         child.unref();
@@ -92,7 +92,7 @@ export class Launcher {
         cwd,
         env: {
           ...env,
-          [DIRECTORY_VARIABLE]: this.#terms.directory,
+          [DIRECTORY_VARIABLE]: this.#parameters.directory,
           [LAUNCH_VARIABLE]: '1',
         },
         stdio: ['ignore', output, output, 'overlapped'],
@@ -106,29 +106,29 @@ export class Launcher {
     }
   }
 
-  async #ready(child: ChildProcess, signal: AbortSignal): Promise<void> {
-    const { name, startTimeout: timeout } = this.#terms;
+  async #waitUntilReady(child: ChildProcess, signal: AbortSignal): Promise<void> {
+    const { name, startTimeout: timeout } = this.#parameters;
     const subject = `Waiting for ${basename(this.#path)} to add the service ${quote(name)}`;
-    const line = child.stdio[REPORT_FD] as Socket;
+    const pipe = child.stdio[REPORT_FD] as Socket;
     let report = '';
     try {
       await waitFor<void>({ signal, timeout }, subject, (resolve, reject) => {
-        line.on('error', () => line.destroy());
-        line.write(`${JSON.stringify(this.#terms)}\n`);
-        line.setEncoding('utf8').on('data', (text: string) => {
-          if (report.length < LONGEST_REPORT) report += text;
+        pipe.on('error', () => pipe.destroy());
+        pipe.write(`${JSON.stringify(this.#parameters)}\n`);
+        pipe.setEncoding('utf8').on('data', (text: string) => {
+          if (report.length < MAX_REPORT_LENGTH) report += text;
           if (report.startsWith(READY)) resolve();
         });
-        child.once('close', (code, killer) => {
-          const fate = killer ? `was killed by ${killer}` : `exited with code ${code}`;
+        child.once('close', (code, signalName) => {
+          const outcome = signalName ? `was killed by ${signalName}` : `exited with code ${code}`;
           const hint =
             code === 0 ? '. It must export a Service as its default, or call addService with that name' : '';
-          reject(this.#failure(`(pid ${child.pid}) ${fate}${hint}`, readReport(report.trimStart())));
+          reject(this.#startError(`(pid ${child.pid}) ${outcome}${hint}`, readReport(report.trimStart())));
         });
       });
     } catch (error) {
       if (error instanceof TimeoutError && !signal.aborted) {
-        // It may be this process that was slow, while others are being served.
+        // This process may have been the slow one, so read what has arrived before killing a service that others use.
         await new Promise<void>(nextTurn);
         if (report.startsWith(READY)) return;
         if (child.kill('SIGKILL')) await once(child, 'exit');
@@ -137,8 +137,8 @@ export class Launcher {
     }
   }
 
-  #failure(fate: string, cause: Error | undefined): Error {
-    const message = `The service ${quote(this.#terms.name)} failed to start: ${this.#path} ${fate}`;
+  #startError(outcome: string, cause: Error | undefined): Error {
+    const message = `The service ${quote(this.#parameters.name)} failed to start: ${this.#path} ${outcome}`;
     const code = 'START_FAILED';
     return cause
       ? new RemoteError(`${message}: ${cause.name}: ${cause.message}`, { code, cause })
@@ -146,11 +146,11 @@ export class Launcher {
   }
 }
 
-/** @internal Throws unless each of `amounts` is a number, and not negative. */
-export function checkAmounts(amounts: Record<string, number>): void {
-  for (const [option, amount] of Object.entries(amounts)) {
-    if (typeof amount === 'number' && amount >= 0) continue;
-    throw new IllegalArgumentError(`${option} must be a number of 0 or more, not ${String(amount)}.`);
+/** @internal Throws unless each of `values` is a number, and not negative. */
+export function checkNonNegative(values: Record<string, number>): void {
+  for (const [option, value] of Object.entries(values)) {
+    if (typeof value === 'number' && value >= 0) continue;
+    throw new IllegalArgumentError(`${option} must be a number of 0 or more, not ${String(value)}.`);
   }
 }
 

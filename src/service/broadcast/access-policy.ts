@@ -4,16 +4,16 @@ import { checkType } from '../../base/checks.js';
 import { SecurityError, UnsupportedOperationError } from '../../base/errors.js';
 import { toError } from '../../base/warning.js';
 import type { Intent } from '../intent/intent.js';
-import type { Settings } from './options.js';
+import type { HubSettings } from './hub-options.js';
 
 /** A sender or a receiver, and the permission that it asks of the other. */
-export interface Party {
+export interface Participant {
   readonly caller: Caller;
   readonly permission: string | null;
 }
 
-/** Asks a check, in which `Binder.getCaller()` names the same party as its argument. */
-function ask<Subject>(
+/** Runs a user's check. During it, `Binder.getCaller()` returns `caller`. */
+function runCheck<Subject>(
   check: (caller: Caller, subject: Subject) => unknown,
   caller: Caller,
   subject: Subject,
@@ -29,15 +29,15 @@ function ask<Subject>(
   }
 }
 
-/** Who may do what on a hub. Every caller here is one that a transport has named. */
-export class Policy {
-  readonly #settings: Settings;
+/** Decides who may do what on a hub. Every `Caller` here comes from a transport, never from a peer's own claim. */
+export class AccessPolicy {
+  readonly #settings: HubSettings;
   readonly #warn: (warning: Error) => void;
-  /** A session has one `Caller` for all its life, which is all that is known of some peers. */
-  readonly #strangers = new WeakMap<Caller, number>();
-  #lastStranger = 0;
+  /** Ids for peers with no uid or principal. Such a peer is known only by its session's `Caller` object. */
+  readonly #anonymousIds = new WeakMap<Caller, number>();
+  #lastAnonymousId = 0;
 
-  constructor(settings: Settings, warn: (warning: Error) => void) {
+  constructor(settings: HubSettings, warn: (warning: Error) => void) {
     this.#settings = settings;
     this.#warn = warn;
   }
@@ -45,12 +45,12 @@ export class Policy {
   /** Throws unless `caller` may send `intent`. */
   checkSender(caller: Caller, intent: Intent): void {
     const { canSend } = this.#settings;
-    if (canSend && !ask(canSend, caller, intent))
+    if (canSend && !runCheck(canSend, caller, intent))
       throw new SecurityError(`The hub's canSend does not let this caller send ${intent.toString()}.`);
   }
 
-  /** `caller` as a party that asks for `permission`. Throws if the hub could not tell who has it. */
-  partyOf(caller: Caller, permission: string | null): Party {
+  /** Pairs `caller` with the `permission` that it requires. Throws if the hub cannot check permissions. */
+  participant(caller: Caller, permission: string | null): Participant {
     if (permission === null) return { caller, permission };
     checkType(permission, 'string', 'A permission');
     if (this.#settings.hasPermission) return { caller, permission };
@@ -59,22 +59,22 @@ export class Policy {
     );
   }
 
-  /** Whether `intent` may pass. A check that throws refuses this one receiver, and is a warning. */
-  allows(sender: Party, intent: Intent, receiver: Party): boolean {
+  /** Whether `receiver` may get `intent`. A check that throws refuses this receiver only, and causes a warning. */
+  allows(sender: Participant, intent: Intent, receiver: Participant): boolean {
     const { canReceive, hasPermission } = this.#settings;
     try {
-      if (sender.permission !== null && !ask(hasPermission!, receiver.caller, sender.permission))
+      if (sender.permission !== null && !runCheck(hasPermission!, receiver.caller, sender.permission))
         return false;
-      if (receiver.permission !== null && !ask(hasPermission!, sender.caller, receiver.permission))
+      if (receiver.permission !== null && !runCheck(hasPermission!, sender.caller, receiver.permission))
         return false;
-      return !canReceive || ask(canReceive, receiver.caller, intent);
+      return !canReceive || runCheck(canReceive, receiver.caller, intent);
     } catch (error) {
       this.#warn(toError(error));
       return false;
     }
   }
 
-  /** The same text for callers that count as one creator of PendingIntents. */
+  /** A string that is equal for callers that count as the same creator of PendingIntents. */
   identify(caller: Caller): string {
     const { identify, canSend, hasPermission } = this.#settings;
     if (identify) return checkType(identify(caller), 'string', 'The result of identify');
@@ -82,7 +82,7 @@ export class Policy {
     const named = typeof principal === 'string' || typeof principal === 'number';
     if (named || (principal === undefined && uid >= 0))
       return JSON.stringify([uid, principal, canSend || hasPermission ? pid : null]);
-    if (!this.#strangers.has(caller)) this.#strangers.set(caller, ++this.#lastStranger);
-    return String(this.#strangers.get(caller));
+    if (!this.#anonymousIds.has(caller)) this.#anonymousIds.set(caller, ++this.#lastAnonymousId);
+    return String(this.#anonymousIds.get(caller));
   }
 }

@@ -1,8 +1,9 @@
-// immer's own patches are not used. They rewrite every index after a `shift`, repeat a whole value that a recipe has
-// rebuilt around old parts, and cannot name an object in a Set or a key called `constructor` in another process.
+// Computes and applies patches between snapshots. immer's own patches are not used: they rewrite every index after a
+// `shift`, repeat a whole value that a recipe has rebuilt around old parts, and cannot name an object in a Set or a key
+// called `constructor` in another process.
 import { BadParcelableError } from '../../base/errors.js';
 import { isDense } from '../../parcel/android/infer-type.js';
-import { freezeAll, freezeOne } from './state-freeze.js';
+import { deepFreeze, shallowFreeze } from './freeze.js';
 
 /** How to make a value from the one before it. */
 export type Patch =
@@ -10,16 +11,26 @@ export type Patch =
   | readonly [kind: 'object', removed: readonly string[], changed: readonly (readonly [string, Patch])[]]
   | readonly [kind: SequenceKind, pieces: readonly Piece[]];
 
-/** A Map counts as its keys and values in turn. */
+/** A Map is treated as the sequence key, value, key, value. */
 type SequenceKind = 'array' | 'map' | 'set';
-/** The next items of a sequence: `count` old ones from `index` on, or one that is made from the old one at `index`. */
+/** The next items of a sequence: `count` old items from `index` on, or a patch of the old item at `index`. */
 type Piece = [index: number, countOrPatch: number | Patch];
 type Fields = Record<string, unknown>;
 
-/** Below this depth a changed value is sent whole, which keeps patches within the nesting that a parcel allows. */
-const DEEPEST = 32;
+/** `count` consecutive items that an array shares with the array `old`, where they start at `from`. */
+export interface Run {
+  readonly old: readonly unknown[];
+  readonly from: number;
+  readonly count: number;
+}
 
-/** The kind of container that `value` is, if it is one. All else is only ever replaced. */
+/** Arrays without holes or named properties, each with its known runs by the index at which they start. */
+export type DenseArrays = ReadonlyMap<unknown, ReadonlyMap<number, Run> | undefined>;
+
+/** Below this depth a changed value is sent whole, which keeps patches within the nesting that a parcel allows. */
+const MAX_DEPTH = 32;
+
+/** The kind of container that `value` is. Any other value is replaced whole, never patched. */
 export function kindOf(value: unknown): SequenceKind | 'object' | undefined {
   if (typeof value !== 'object' || value === null) return undefined;
   if (Array.isArray(value)) return 'array';
@@ -28,7 +39,7 @@ export function kindOf(value: unknown): SequenceKind | 'object' | undefined {
   return value instanceof Map ? 'map' : value instanceof Set ? 'set' : undefined;
 }
 
-/** The elements of an array or a Set, or the keys and values of a Map in turn. */
+/** The elements of an array or a Set, or the alternating keys and values of a Map. */
 export function itemsOf(sequence: unknown): readonly unknown[] {
   if (Array.isArray(sequence)) return sequence;
   if (!(sequence instanceof Map)) return [...(sequence as Set<unknown>)];
@@ -42,42 +53,49 @@ export function itemsOf(sequence: unknown): readonly unknown[] {
   return items;
 }
 
-const hasGaps = (items: readonly unknown[]): boolean => items.includes(undefined) && !isDense(items);
+const hasHoles = (items: readonly unknown[]): boolean => items.includes(undefined) && !isDense(items);
 
-/** How many items are the same from `from` and `to` on. It is the hot loop of `state-update` in `bench/`. */
-function runLength(before: readonly unknown[], after: readonly unknown[], from: number, to: number): number {
-  const most = Math.min(before.length - from, after.length - to);
+/** Counts the identical items from `before[from]` and `after[to]` on. The hot loop of the `state-update` benchmark. */
+export function runLength(
+  before: readonly unknown[],
+  after: readonly unknown[],
+  from: number,
+  to: number,
+): number {
+  const limit = Math.min(before.length - from, after.length - to);
   let count = 0;
-  while (count < most && Object.is(before[from + count], after[to + count])) count++;
+  while (count < limit && Object.is(before[from + count], after[to + count])) count++;
   return count;
 }
 
-/** An object keeps such keys in rising order, wherever they are added. */
+/** Whether `key` is an array index. An object lists those in rising order, not in the order of insertion. */
 const isIndex = (key: string): boolean => String(Number(key) >>> 0) === key && key !== '4294967295';
 
 type Differ = (before: unknown, after: unknown) => Patch;
 
 /**
- * The patch from `state` to `next`. Parts that they share are recognised by identity, and never entered. The arrays in
- * `dense` are known to have no holes and no other properties, which pieces cannot express.
+ * The patch from `state` to `next`. Parts that they share are recognised by identity, and skipped. `denseArrays` saves
+ * scanning those arrays of `next` a second time.
  */
-export function diff(state: unknown, next: unknown, dense: ReadonlySet<unknown>): Patch {
-  const entered = new Set<unknown>();
+export function diff(state: unknown, next: unknown, denseArrays: DenseArrays): Patch {
+  const visited = new Set<unknown>();
   const patchOf = (before: unknown, after: unknown, depth: number): Patch => {
     const kind = kindOf(after);
-    if (!kind || kind !== kindOf(before) || entered.has(after) || depth > DEEPEST) return ['value', after];
-    entered.add(after);
-    const inner: Differ = (from, to) => patchOf(from, to, depth + 1);
-    if (kind === 'object') return diffFields(before as Fields, after as Fields, inner);
+    if (!kind || kind !== kindOf(before) || visited.has(after) || depth > MAX_DEPTH) return ['value', after];
+    visited.add(after);
+    const diffChild: Differ = (from, to) => patchOf(from, to, depth + 1);
+    if (kind === 'object') return diffFields(before as Fields, after as Fields, diffChild);
     const [old, items] = [itemsOf(before), itemsOf(after)];
-    if (kind === 'array' && (hasGaps(old) || !(dense.has(items) || isDense(items)))) return ['value', after];
-    return [kind, diffItems(old, items, inner)];
+    // Pieces cannot express holes or named properties.
+    if (kind === 'array' && (hasHoles(old) || !(denseArrays.has(items) || isDense(items))))
+      return ['value', after];
+    return [kind, diffItems(old, items, diffChild, denseArrays.get(items))];
   };
   return patchOf(state, next, 0);
 }
 
 /** A key that has moved is removed and added again, so that the order of keys is kept too. */
-function diffFields(before: Fields, after: Fields, inner: Differ): Patch {
+function diffFields(before: Fields, after: Fields, diffChild: Differ): Patch {
   const oldKeys = Object.keys(before);
   const removed: string[] = [];
   const changed: [string, Patch][] = [];
@@ -90,21 +108,26 @@ function diffFields(before: Fields, after: Fields, inner: Differ): Patch {
       continue;
     }
     next++;
-    if (!Object.is(before[key], after[key])) changed.push([key, inner(before[key], after[key])]);
+    if (!Object.is(before[key], after[key])) changed.push([key, diffChild(before[key], after[key])]);
   }
   return ['object', removed.concat(oldKeys.slice(next)), changed];
 }
 
-function diffItems(before: readonly unknown[], after: readonly unknown[], inner: Differ): Piece[] {
+function diffItems(
+  before: readonly unknown[],
+  after: readonly unknown[],
+  diffChild: Differ,
+  knownRuns?: ReadonlyMap<number, Run>,
+): Piece[] {
   const same = (from: number, to: number): boolean =>
     from < before.length && to < after.length && Object.is(before[from], after[to]);
-  let places: Map<unknown, number> | undefined;
-  /** Where the item at `to` was. The usual edits are told from its neighbours, without an index of all items. */
+  let indexOfItem: Map<unknown, number> | undefined;
+  /** The old index of the item at `to`. It tries the neighbours first, so that common edits need no full index. */
   const find = (from: number, to: number): number | undefined => {
     if (same(from, to)) return from;
     if (same(from + 1, to)) return from + 1;
     if (from >= before.length - 1 || same(from + 1, to + 1) || same(from, to + 1)) return undefined;
-    const place = (places ??= new Map(before.map((item, index) => [item, index]))).get(after[to]);
+    const place = (indexOfItem ??= new Map(before.map((item, index) => [item, index]))).get(after[to]);
     return place !== undefined && same(place, to) ? place : undefined;
   };
   const pieces: Piece[] = [];
@@ -112,10 +135,12 @@ function diffItems(before: readonly unknown[], after: readonly unknown[], inner:
     const start = find(from, to);
     if (start === undefined) {
       const inserted = same(from, to + 1) && !same(from + 1, to + 1);
-      pieces.push([from, inserted ? ['value', after[to]] : inner(before[from++], after[to])]);
+      pieces.push([from, inserted ? ['value', after[to]] : diffChild(before[from++], after[to])]);
       to++;
     } else {
-      const count = runLength(before, after, start, to);
+      const run = knownRuns?.get(to);
+      const count =
+        run?.old === before && run.from === start ? run.count : runLength(before, after, start, to);
       pieces.push([start, count]);
       from = start + count;
       to += count;
@@ -124,17 +149,17 @@ function diffItems(before: readonly unknown[], after: readonly unknown[], inner:
   return pieces;
 }
 
-function misfit(): BadParcelableError {
+function patchMismatch(): BadParcelableError {
   return new BadParcelableError(
     'A patch from the owner of a SharedState does not fit the state of its replica.',
   );
 }
 
-/** What `patch` makes of `before`, which is left as it is. The patch may be anyone's: it reaches only own keys. */
+/** Returns a patched copy of `before`. The patch is untrusted, so it can reach only own properties. */
 export function applyPatch(before: unknown, patch: Patch): unknown {
-  if (!Array.isArray(patch as unknown)) throw misfit();
-  if (patch[0] === 'value') return freezeAll(patch[1]);
-  if (!patch[0] || patch[0] !== kindOf(before)) throw misfit();
+  if (!Array.isArray(patch as unknown)) throw patchMismatch();
+  if (patch[0] === 'value') return deepFreeze(patch[1]);
+  if (!patch[0] || patch[0] !== kindOf(before)) throw patchMismatch();
   if (patch[0] === 'object') {
     const fields = { ...(before as Fields) };
     for (const key of patch[1]) delete fields[key];
@@ -142,13 +167,13 @@ export function applyPatch(before: unknown, patch: Patch): unknown {
       const value = applyPatch(Object.hasOwn(fields, key) ? fields[key] : undefined, change);
       Object.defineProperty(fields, key, { value, enumerable: true, writable: true, configurable: true });
     }
-    return freezeOne(fields);
+    return shallowFreeze(fields);
   }
   const items = applyPieces(itemsOf(before), patch[1]);
-  if (patch[0] !== 'map') return freezeOne(patch[0] === 'set' ? new Set(items) : items);
+  if (patch[0] !== 'map') return shallowFreeze(patch[0] === 'set' ? new Set(items) : items);
   const map = new Map<unknown, unknown>();
   for (let at = 0; at < items.length; at += 2) map.set(items[at], items[at + 1]);
-  return freezeOne(map);
+  return shallowFreeze(map);
 }
 
 /** Writes over a copy of `old`, so that a run which has not moved costs nothing more. */
@@ -156,9 +181,9 @@ function applyPieces(old: readonly unknown[], pieces: readonly Piece[]): unknown
   const items = [...old];
   let length = 0;
   for (const [index, piece] of pieces) {
-    if (!Number.isInteger(index) || index < 0) throw misfit();
+    if (!Number.isInteger(index) || index < 0) throw patchMismatch();
     if (typeof piece !== 'number') items[length++] = applyPatch(old[index], piece);
-    else if (!Number.isInteger(piece) || piece < 0 || index + piece > old.length) throw misfit();
+    else if (!Number.isInteger(piece) || piece < 0 || index + piece > old.length) throw patchMismatch();
     else if (index === length) length += piece;
     else for (let at = index; at < index + piece; at++) items[length++] = old[at];
   }

@@ -1,11 +1,11 @@
 import { LOOPWIRE_LAYOUT } from '../parcel/layout/layout.js';
 import { Parcel } from '../parcel/parcel.js';
 
-/** What keeping a value is taken to cost, apart from its data. */
+/** The estimated bytes that keeping a value costs, on top of its data. */
 const OVERHEAD = 128;
 
-/** The bytes that `value` counts for while it is kept. Throws, with the path from `name`, if it cannot cross. */
-export function weigh(value: unknown, name: string): number {
+/** Estimates the memory that `value` takes. If it cannot be sent, the error gives the path from `name` to the cause. */
+export function retainedSize(value: unknown, name: string): number {
   const parcel = Parcel.withLayout(LOOPWIRE_LAYOUT);
   try {
     parcel.writeJsCopy(value, name);

@@ -39,7 +39,7 @@ export interface BroadcastHubOptions {
    * user or principal; or one process, if `canSend` or `hasPermission` is given, since those may tell processes apart.
    */
   identify?: ((caller: Caller) => string) | undefined;
-  /** Milliseconds that each receiver has for an ordered broadcast, after which it is passed over. Default 10,000. */
+  /** Milliseconds that each receiver has for an ordered broadcast, after which it is skipped. Default 10,000. */
   receiverTimeout?: number | undefined;
   /** How many broadcasts a receiver may be behind. Then it misses some, which is a `'warning'`. Default 50,000. */
   maxBacklog?: number | undefined;
@@ -52,21 +52,21 @@ export interface BroadcastHubOptions {
 }
 
 /** @internal The options of a hub, checked and with their defaults. */
-export type Settings = BroadcastHubOptions & { receiverTimeout: number; maxHeldBytes: number };
+export type HubSettings = BroadcastHubOptions & { receiverTimeout: number; maxHeldBytes: number };
 
-const FUNCTIONS = ['canSend', 'canReceive', 'hasPermission', 'identify'] as const;
-const OTHERS = ['receiverTimeout', 'maxBacklog', 'maxHeldBytes', 'services', 'autoCreate'];
+const FUNCTION_OPTIONS = ['canSend', 'canReceive', 'hasPermission', 'identify'] as const;
+const OTHER_OPTIONS = ['receiverTimeout', 'maxBacklog', 'maxHeldBytes', 'services', 'autoCreate'];
 
 /** @internal */
-export function toSettings(options: BroadcastHubOptions): Settings {
+export function toHubSettings(options: BroadcastHubOptions): HubSettings {
   if (typeof options !== 'object' || options === null || !isPlainObject(options))
     throw mismatch('The argument of a BroadcastHub', 'its options, or the binder of another hub', options);
-  // A misspelt check would let everyone in.
-  const known = [...FUNCTIONS, ...OTHERS];
+  // Refuse unknown options, because a misspelt check would let everyone in.
+  const known = [...FUNCTION_OPTIONS, ...OTHER_OPTIONS];
   for (const name of Object.keys(options))
     if (!known.includes(name))
       throw mismatch('An option of a BroadcastHub', `one of ${known.join(', ')}`, name);
-  for (const name of FUNCTIONS)
+  for (const name of FUNCTION_OPTIONS)
     if (options[name] !== undefined && typeof options[name] !== 'function')
       throw mismatch(name, 'a function', options[name]);
   const { receiverTimeout = 10_000, maxHeldBytes = 64 * 1024 * 1024, services } = options;

@@ -6,10 +6,10 @@ import type { SessionOptions } from '../../session/settings.js';
 import { connect } from '../../transport/node/connect.js';
 import { isRefusalAsFull } from '../../transport/node/full-listener.js';
 import { errorCode } from '../../transport/node/socket/socket-file.js';
-import type { Context, Host } from './host.js';
+import type { Host, ManagerContext } from './host.js';
 
-/** How a connection fails when no one listens, or the listener goes during the handshake. */
-const ABSENT = /^(ENOENT|ECONNREFUSED|ECONNRESET|EPIPE|DEAD_OBJECT)$/;
+/** The error codes of a connection when no one listens, or the listener exits during the handshake. */
+const NO_LISTENER_CODES = /^(ENOENT|ECONNREFUSED|ECONNRESET|EPIPE|DEAD_OBJECT)$/;
 
 /** A session with whoever listens at `path`, or null if no one does. */
 export async function dial(
@@ -21,121 +21,121 @@ export async function dial(
   try {
     session = await connect(path, { ...options, signal, timeout: Infinity });
   } catch (error) {
-    if (ABSENT.test(errorCode(error) ?? '') && !isRefusalAsFull(error)) return null;
+    if (NO_LISTENER_CODES.test(errorCode(error) ?? '') && !isRefusalAsFull(error)) return null;
     throw error;
   }
-  // Whoever may write to a directory further up could have swapped ours since it was checked.
+  // Anyone who can write to a parent directory could have replaced the service directory since it was checked.
   const { uid } = session.caller;
   if (uid === -1 || uid === process.geteuid?.()) return session;
   session.end();
   throw new SecurityError(`The socket ${path} is served by user ${uid}, not by this one.`);
 }
 
-/** One use of the way to a service's host. */
-export interface Contact {
+/** One user's handle on the connection to a service's host. */
+export interface HostConnection {
   /** The host's root, which dies with it. */
   readonly root: AbstractBinder;
   /** Keeps the session open after the release, for a binder that was handed out. */
   keep(): void;
-  /** After a call has found the host dead: whether it stopped in good order. */
+  /** Whether the host shut down cleanly. Ask it after a call has failed with `DeadObjectError`. */
   stopped(): Promise<boolean>;
   /** Closes the session, if it has no other use. Call it once. */
   release(): Promise<void>;
 }
 
-/** The session with one name's owner, from when it is dialled. */
-interface Line {
+/** The session with one name's owner, open or still opening, and the count of its users. */
+interface SharedSession {
   readonly opening: Promise<Session | null>;
-  readonly abandon: AbortController;
+  readonly cancel: AbortController;
   session?: Session | null;
   users: number;
 }
 
-/** A manager's sessions. It has one for each name, so that a service sees one client and a binder has one proxy. */
-export class Contacts {
-  readonly #context: Context;
+/** A manager's sessions. There is one for each name, so that a service sees one client and a binder has one proxy. */
+export class HostConnections {
+  readonly #context: ManagerContext;
   readonly #hosts: ReadonlySet<Host>;
-  readonly #current = new Map<string, Line>();
+  readonly #byName = new Map<string, SharedSession>();
   readonly #sessions = new Set<Session>();
 
-  /** `hosts` are the manager's own. */
-  constructor(context: Context, hosts: ReadonlySet<Host>) {
+  /** `hosts` are the services that the same manager serves. They are reached without a socket. */
+  constructor(context: ManagerContext, hosts: ReadonlySet<Host>) {
     this.#context = context;
     this.#hosts = hosts;
   }
 
-  /** Null if `name` has no owner now. */
-  async open(name: string, signal: AbortSignal): Promise<Contact | null> {
+  /** Connects to the owner of `name`. Returns null if there is none now. */
+  async open(name: string, signal: AbortSignal): Promise<HostConnection | null> {
     signal.throwIfAborted();
-    for (const host of this.#hosts) if (host.name === name && host.owner) return localContact(host);
+    for (const host of this.#hosts) if (host.name === name && host.ownsName) return localConnection(host);
     if (!this.#context.directory.check()) return null;
 
-    const known = this.#current.get(name);
-    const line = known && !known.session?.closed ? known : this.#dial(name);
-    line.users++;
+    const known = this.#byName.get(name);
+    const shared = known && !known.session?.closed ? known : this.#dial(name);
+    shared.users++;
     let session: Session | null = null;
     try {
       session = await waitFor<Session | null>({ signal }, 'Connecting', (resolve, reject) => {
-        line.opening.then(resolve, reject);
+        shared.opening.then(resolve, reject);
       });
     } finally {
-      if (!session) await this.#release(name, line);
+      if (!session) await this.#release(name, shared);
     }
     const opened = session;
     return (
       opened && {
         root: opened.root as AbstractBinder,
-        keep: () => void (line.users = Infinity),
+        keep: () => void (shared.users = Infinity),
         stopped: async () => opened.closed && (await opened.finished) === undefined,
-        release: () => this.#release(name, line),
+        release: () => this.#release(name, shared),
       }
     );
   }
 
   async close(): Promise<void> {
-    for (const line of this.#current.values()) line.abandon.abort();
+    for (const shared of this.#byName.values()) shared.cancel.abort();
     await Promise.all([...this.#sessions].map((session) => session.close()));
   }
 
-  #dial(name: string): Line {
+  #dial(name: string): SharedSession {
     const { directory, options, warn } = this.#context;
-    const abandon = new AbortController();
+    const cancel = new AbortController();
     const adopt = (session: Session | null): Session | null => {
-      line.session = session;
+      shared.session = session;
       if (!session) {
-        this.#forget(name, line);
+        this.#forget(name, shared);
         return null;
       }
       this.#sessions.add(session.on('warning', warn));
       void session.finished.then(() => {
         this.#sessions.delete(session);
-        this.#forget(name, line);
+        this.#forget(name, shared);
       });
-      if (abandon.signal.aborted) session.end();
+      if (cancel.signal.aborted) session.end();
       return session;
     };
-    const line: Line = {
-      opening: dial(directory.socketOf(name), options, abandon.signal).then(adopt),
-      abandon,
+    const shared: SharedSession = {
+      opening: dial(directory.socketOf(name), options, cancel.signal).then(adopt),
+      cancel,
       users: 0,
     };
-    this.#current.set(name, line);
-    return line;
+    this.#byName.set(name, shared);
+    return shared;
   }
 
-  async #release(name: string, line: Line): Promise<void> {
-    if (--line.users > 0) return;
-    this.#forget(name, line);
-    line.abandon.abort();
-    await line.session?.close();
+  async #release(name: string, shared: SharedSession): Promise<void> {
+    if (--shared.users > 0) return;
+    this.#forget(name, shared);
+    shared.cancel.abort();
+    await shared.session?.close();
   }
 
-  #forget(name: string, line: Line): void {
-    if (this.#current.get(name) === line) this.#current.delete(name);
+  #forget(name: string, shared: SharedSession): void {
+    if (this.#byName.get(name) === shared) this.#byName.delete(name);
   }
 }
 
-function localContact(host: Host): Contact {
+function localConnection(host: Host): HostConnection {
   return {
     root: host.localRoot,
     keep: () => undefined,

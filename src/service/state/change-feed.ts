@@ -2,84 +2,85 @@ import { brand } from '../../base/brand.js';
 import { WritePacer } from '../../base/write-pacer.js';
 import { findBinder } from '../../binder/senders.js';
 import { defineInterface } from '../../interface/define-interface.js';
-import type { Patch } from './state-patch.js';
+import type { Patch } from './patch.js';
 
 /** What a replica is sent: the whole state, or the next change to it. */
 export type Change = Patch | readonly [kind: 'snapshot', state: unknown];
 
-/** Takes patches that bypass the stream. `index` is the number of changes that precede them, by either way. */
+/** Receives patches outside the stream. `index` counts the changes before them, whether fetched or pushed. */
 export type Push = (index: number, patches: Patch[]) => void | Promise<void>;
 
-/** What a push is taken to weigh, apart from its patches. */
+/** The estimated bytes of a push, on top of its patches. */
 const PUSH_OVERHEAD = 128;
 
-interface IState {
+interface ISharedState {
   /** An owner of release 1 ignores `push`, and a replica of release 1 gives none. */
   follow(push?: Push): AsyncIterable<Change>;
 }
 
-/** The interface that the binder of a SharedState serves. A stream has the order and the flow control that it needs. */
-export const IState = /* @__PURE__ */ defineInterface<IState>('loopwire.ISharedState', { follow: 'stream' });
+/** The interface of a SharedState's binder. Its stream provides the ordering and the flow control. */
+export const ISharedState = /* @__PURE__ */ defineInterface<ISharedState>('loopwire.ISharedState', {
+  follow: 'stream',
+});
 
 /**
- * The changes that one replica has yet to fetch. When they grow too many, one snapshot takes their place. An owner
- * that computes cannot answer a fetch, so changes that do not come in a flood are pushed instead.
+ * The changes that one replica has yet to fetch. When they exceed `maxBytes`, one snapshot replaces them. A busy owner
+ * cannot answer a fetch, so changes are also pushed, as often as the `WritePacer` allows.
  */
-export class Feed implements AsyncIterableIterator<Change> {
-  /** @internal */
+export class ChangeFeed implements AsyncIterableIterator<Change> {
   static readonly branded = /* @__PURE__ */ brand(this);
 
   readonly #snapshot: () => unknown;
   readonly #maxBytes: number;
-  readonly #onLeft: () => void;
+  readonly #onClosed: () => void;
   /** Undefined while a snapshot is due, which will hold every change up to then. */
   #waiting: { patch: Patch; bytes: number }[] | undefined;
-  #bytes = 0;
+  #waitingBytes = 0;
   readonly #push: Push | undefined;
   readonly #pacer = new WritePacer();
   /** How many changes have been fetched or pushed. */
-  #count = 0;
-  /** The weight of the pushes that the replica has not answered. The stream waits for them, to keep the order. */
-  #pushedBytes = 0;
+  #sentCount = 0;
+  /** The bytes of the pushes that the replica has not answered. The stream waits for them, to keep the order. */
+  #unansweredBytes = 0;
   #failure: { error: unknown } | undefined;
   #ended = false;
   #wake: (() => void) | undefined;
 
-  constructor(snapshot: () => unknown, maxBytes: number, onLeft: () => void, push?: Push) {
+  constructor(snapshot: () => unknown, maxBytes: number, onClosed: () => void, push?: Push) {
     this.#push = typeof push === 'function' ? push : undefined;
     this.#snapshot = snapshot;
     this.#maxBytes = maxBytes;
-    this.#onLeft = onLeft;
+    this.#onClosed = onClosed;
   }
 
   add(patch: Patch, bytes: number): void {
     // One patch may wait whatever its size, as the snapshot would be larger still.
-    if (this.#bytes > 0 && this.#bytes + bytes > this.#maxBytes) this.#waiting = undefined;
+    if (this.#waitingBytes > 0 && this.#waitingBytes + bytes > this.#maxBytes) this.#waiting = undefined;
     this.#waiting?.push({ patch, bytes });
-    this.#bytes += bytes;
+    this.#waitingBytes += bytes;
     this.#pushWaiting();
     this.#wake?.();
   }
 
-  /** Ends the stream after what waits. */
+  /** Ends the stream once the waiting changes have been fetched. */
   end(): void {
     this.#ended = true;
     this.#wake?.();
   }
 
   async next(): Promise<IteratorResult<Change>> {
-    while (this.#pushedBytes > 0 || (this.#waiting?.length === 0 && !this.#ended))
+    while (this.#unansweredBytes > 0 || (this.#waiting?.length === 0 && !this.#ended))
       await new Promise<void>((wake) => (this.#wake = wake));
     this.#wake = undefined;
     if (this.#failure) throw this.#failure.error;
-    this.#count++;
+    this.#sentCount++;
     if (!this.#waiting) {
       this.#waiting = [];
-      this.#bytes = 0;
+      this.#waitingBytes = 0;
       return { value: ['snapshot', this.#snapshot()] };
     }
     const first = this.#waiting.shift();
-    this.#bytes -= first?.bytes ?? 0;
+    this.#waitingBytes -= first?.bytes ?? 0;
     return first ? { value: first.patch } : this.return();
   }
 
@@ -87,7 +88,7 @@ export class Feed implements AsyncIterableIterator<Change> {
   return(): Promise<IteratorResult<Change>> {
     this.#waiting = [];
     this.end();
-    this.#onLeft();
+    this.#onClosed();
     findBinder(this.#push)?.release();
     return Promise.resolve({ done: true, value: undefined });
   }
@@ -98,14 +99,14 @@ export class Feed implements AsyncIterableIterator<Change> {
 
   #pushWaiting(): void {
     const push = this.#push;
-    const bytes = this.#bytes + PUSH_OVERHEAD;
-    if (!push || !this.#waiting || this.#pushedBytes + bytes > this.#maxBytes) return;
+    const bytes = this.#waitingBytes + PUSH_OVERHEAD;
+    if (!push || !this.#waiting || this.#unansweredBytes + bytes > this.#maxBytes) return;
     if (!this.#pacer.due() || findBinder(push)?.needsDrain()) return;
     const patches = this.#waiting.splice(0).map(({ patch }) => patch);
-    const index = this.#count;
-    this.#count += patches.length;
-    this.#bytes = 0;
-    this.#pushedBytes += bytes;
+    const index = this.#sentCount;
+    this.#sentCount += patches.length;
+    this.#waitingBytes = 0;
+    this.#unansweredBytes += bytes;
     void (async () => {
       try {
         await push(index, patches);
@@ -113,7 +114,7 @@ export class Feed implements AsyncIterableIterator<Change> {
         this.#failure ??= { error };
         void this.return();
       }
-      this.#pushedBytes -= bytes;
+      this.#unansweredBytes -= bytes;
       this.#wake?.();
     })();
   }

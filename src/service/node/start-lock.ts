@@ -3,19 +3,22 @@ import { watch } from '../../base/wait.js';
 import type { Session } from '../../session/session.js';
 import { listen, type Server } from '../../transport/node/server.js';
 import { errorCode } from '../../transport/node/socket/socket-file.js';
-import { dial } from './contacts.js';
-import type { Context } from './host.js';
-import { protocol } from './protocol.js';
-
-/** How long a starter is waited for before the service is looked for again, since the starter may be stuck. */
-const PATIENCE = 500;
+import { dial } from './host-connections.js';
+import { hostProtocol } from './host-protocol.js';
+import type { ManagerContext } from './host.js';
 
 /**
- * Runs `start`, unless another client is starting `name`. Then it waits a while for that one, and shares its failure
- * or gives null, which means: look again. The lock is a socket, so that it ends with a starter that dies.
+ * How long to wait for the client that holds the lock before looking for the service again. That client may be stuck.
  */
-export async function startOnce<T>(
-  context: Context,
+const STARTER_TIMEOUT = 500;
+
+/**
+ * Runs `start` while holding the start lock of `name`. If another client holds it, this waits for that client, and
+ * either throws its error or returns null, after which the caller looks for the service again. The lock is a listening
+ * socket, so it is freed when its holder dies.
+ */
+export async function withStartLock<T>(
+  context: ManagerContext,
   name: string,
   signal: AbortSignal,
   start: () => Promise<T>,
@@ -31,13 +34,13 @@ export async function startOnce<T>(
 
   let lock: Server;
   try {
-    lock = await listen(path, protocol().Start.stub({ wait }));
+    lock = await listen(path, hostProtocol().Start.stub({ wait }));
   } catch (error) {
     if (errorCode(error) !== 'EADDRINUSE') throw error;
     await waitForStarter(path, signal);
     return null;
   }
-  // A waiter that is too slow to hear the outcome loses nothing: it looks again.
+  // A timeout is harmless here: a waiter that misses the outcome looks for the service again.
   lock.on('warning', (warning) => warning instanceof TimeoutError || context.warn(warning));
   try {
     return await start();
@@ -46,20 +49,20 @@ export async function startOnce<T>(
     throw error;
   } finally {
     settle();
-    void lock.close({ timeout: PATIENCE });
+    void lock.close({ timeout: STARTER_TIMEOUT });
   }
 }
 
 async function waitForStarter(path: string, signal: AbortSignal): Promise<void> {
-  const patience = new AbortController();
-  const stop = watch({ signal, timeout: PATIENCE }, 'The start', (reason) => patience.abort(reason));
+  const deadline = new AbortController();
+  const stop = watch({ signal, timeout: STARTER_TIMEOUT }, 'The start', (reason) => deadline.abort(reason));
   let session: Session | null = null;
   try {
-    session = await dial(path, {}, patience.signal);
-    if (session) await protocol().Start.asInterface(session.root, { signal: patience.signal }).wait();
+    session = await dial(path, {}, deadline.signal);
+    if (session) await hostProtocol().Start.asInterface(session.root, { signal: deadline.signal }).wait();
   } catch (error) {
     signal.throwIfAborted();
-    if (!patience.signal.aborted && !(error instanceof DeadObjectError)) throw error;
+    if (!deadline.signal.aborted && !(error instanceof DeadObjectError)) throw error;
   } finally {
     stop();
     session?.end();

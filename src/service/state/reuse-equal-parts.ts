@@ -1,4 +1,4 @@
-import { kindOf } from './state-patch.js';
+import { kindOf } from './patch.js';
 
 type Fields = Record<string, unknown>;
 
@@ -8,22 +8,22 @@ const sameItems = (first: Iterable<unknown>, second: Iterable<unknown>): boolean
 };
 
 /**
- * `fresh`, a snapshot that has just arrived, with each part that equals the one in `old` replaced by that one.
- * Observers compare by identity, so a resynchronisation then wakes only those whose part has changed.
+ * Replaces each part of the snapshot `fresh` with the part of `old` that equals it, and returns the result. Observers
+ * compare by identity, so after a resynchronisation only those whose part has changed are called.
  */
-export function reuse(old: unknown, fresh: unknown, entered = new Set<unknown>()): unknown {
+export function reuseEqualParts(old: unknown, fresh: unknown, visited = new Set<unknown>()): unknown {
   if (old instanceof Date && fresh instanceof Date) return old.getTime() === fresh.getTime() ? old : fresh;
-  if (!kindOf(fresh) || kindOf(fresh) !== kindOf(old) || entered.has(fresh)) return fresh;
-  entered.add(fresh);
+  if (!kindOf(fresh) || kindOf(fresh) !== kindOf(old) || visited.has(fresh)) return fresh;
+  visited.add(fresh);
   if (old instanceof Set && fresh instanceof Set) return sameItems(old, fresh) ? old : fresh;
   if (old instanceof Map && fresh instanceof Map) {
-    for (const [key, value] of fresh) fresh.set(key, reuse(old.get(key), value, entered));
+    for (const [key, value] of fresh) fresh.set(key, reuseEqualParts(old.get(key), value, visited));
     return sameItems(old.keys(), fresh.keys()) && sameItems(old.values(), fresh.values()) ? old : fresh;
   }
   const [before, after] = [old as Fields, fresh as Fields];
   const keys = Object.keys(after);
   for (const key of keys)
-    if (Object.hasOwn(before, key)) after[key] = reuse(before[key], after[key], entered);
+    if (Object.hasOwn(before, key)) after[key] = reuseEqualParts(before[key], after[key], visited);
   const same = sameItems(Object.keys(before), keys) && sameItems(Object.values(before), Object.values(after));
   return same && (!Array.isArray(old) || old.length === after['length']) ? old : fresh;
 }

@@ -1,3 +1,5 @@
+// The remote interfaces of a hub and the values that they carry. Peers of other releases use them too, so method
+// names, their order and field names must not change.
 import { checkType, toInt } from '../../base/checks.js';
 import { Bundle } from '../../bundle/bundle.js';
 import { defineInterface } from '../../interface/define-interface.js';
@@ -7,7 +9,7 @@ import type { Intent } from '../intent/intent.js';
 
 /** What the receivers of an ordered broadcast pass along, and what its sender gets in the end. */
 export interface BroadcastResult {
-  /** A 32-bit number, whose meaning the parties agree on. */
+  /** A 32-bit number, whose meaning the sender and the receivers agree on. */
   readonly resultCode: number;
   /** A text, or null. */
   readonly resultData: string | null;
@@ -18,9 +20,9 @@ export interface BroadcastResult {
 }
 
 /** @internal One broadcast, as its sender gives it. */
-export interface Sending {
+export interface BroadcastRequest {
   readonly intent: Intent;
-  /** What a receiver must have. */
+  /** The permission that a receiver must have. */
   readonly permission: string | null;
   readonly ordered: boolean;
   readonly sticky: boolean;
@@ -38,7 +40,7 @@ export interface Delivery {
 }
 
 /** @internal What a PendingIntent does. A `call` is a channel's message, whose fields are the intent's extras. */
-export interface Plan {
+export interface PendingIntentRequest {
   readonly kind: 'broadcast' | 'service' | 'call';
   readonly requestCode: number;
   readonly intent: Intent;
@@ -52,27 +54,29 @@ export interface Token {
   readonly creatorUid: number;
   /** Tells the holder which of its hubs to use. */
   readonly hubId: string;
-  /** Serves only `IIntentSender`, for a holder that has no hub. It is relayed by whoever passed the token on. */
+  /** An `IIntentSender`, for a holder that has not opened the hub. Whoever passed the token on relays its calls. */
   readonly sender: IBinder | null;
-  /** The way by which its creator asked for it, and is known to the hub. It does not cross. */
+  /** The hub binder through which the creator got the token, and by which the hub knows it. It is never sent. */
   readonly issuer?: IBinder;
 }
 
 /** @internal The intent that a PendingIntent sent, and what came of it. */
-export interface Finished extends BroadcastResult {
+export interface SendOutcome extends BroadcastResult {
   readonly intent: Intent;
 }
 
 /** @internal */
 export interface IReceiver {
+  /** Delivers a normal broadcast. */
   hear(delivery: Delivery): void;
+  /** Delivers an ordered broadcast, and resolves to the result that the receiver leaves. */
   answer(delivery: Delivery): Promise<BroadcastResult>;
 }
 
 /** @internal */
 export interface IIntentSender {
-  /** Null if there is no such token. */
-  redeem(secret: string, code: number, fillIn: Intent | null, ordered: boolean): Promise<Finished | null>;
+  /** Sends the PendingIntent. Resolves to null if there is no such token. */
+  redeem(secret: string, code: number, fillIn: Intent | null, ordered: boolean): Promise<SendOutcome | null>;
 }
 
 /** @internal */
@@ -81,9 +85,9 @@ export interface IHub extends IIntentSender {
   /** Gives the first sticky intent that matches. */
   register(receiver: IBinder | null, filter: IntentFilter, permission: string | null): Intent | null;
   unregister(receiver: IBinder): Promise<void>;
-  broadcast(sending: Sending): Promise<BroadcastResult>;
+  broadcast(request: BroadcastRequest): Promise<BroadcastResult>;
   removeSticky(intent: Intent): Promise<void>;
-  issue(plan: Plan): Token | null;
+  issue(request: PendingIntentRequest): Token | null;
   cancel(secret: string): Promise<void>;
 }
 
@@ -110,7 +114,7 @@ export const IHub = /* @__PURE__ */ defineInterface<IHub>('loopwire.IBroadcastHu
   cancel: 'call',
 });
 
-/** @internal A checked result from parts that may be missing, or a peer's. */
+/** @internal Builds a result from parts that may be missing or untrusted. Throws if one has the wrong type. */
 export function toResult(
   code: unknown,
   data?: unknown,
