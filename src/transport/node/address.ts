@@ -6,7 +6,7 @@ import { tcpEndpoint } from './network/tcp-endpoint.js';
 import { webSocketEndpoint } from './network/websocket-endpoint.js';
 import { localEndpoint } from './socket/local-endpoint.js';
 
-/** Options that only some schemes heed. To ignore one elsewhere would leave its user less safe than they think. */
+/** Options that only some schemes support. Elsewhere they are refused, since ignoring them would be unsafe. */
 const SCHEMES_OF_OPTION = {
   tls: ['tls', 'wss'],
   server: ['ws', 'wss'],
@@ -14,19 +14,16 @@ const SCHEMES_OF_OPTION = {
   headers: ['ws', 'wss'],
 };
 
-/** The transport that `address` names. */
-export function endpointOf(address: string | URL): Endpoint {
+/** The transport that `address` names. Throws if the address is bad, or if `options` do not suit it. */
+export function endpointOf(address: string | URL, options: object): Endpoint {
   const text = isInstance(address, URL) ? address.href : address;
   if (typeof text !== 'string' || text === '') {
     throw new IllegalArgumentError('An address is a socket path, or a tcp://, tls://, ws:// or wss:// URL.');
   }
   const scheme = /^([a-z][a-z\d+.-]+):\/\//i.exec(text)?.[1]?.toLowerCase();
   const endpoint = endpointOfScheme(scheme, text);
-  return {
-    ...endpoint,
-    dial: async (options, signal) => endpoint.dial(checkOptions(options, scheme), signal),
-    listen: async (options, gate) => endpoint.listen(checkOptions(options, scheme), gate),
-  };
+  checkOptions(options, scheme);
+  return endpoint;
 }
 
 function endpointOfScheme(scheme: string | undefined, text: string): Endpoint {
@@ -48,7 +45,7 @@ function endpointOfScheme(scheme: string | undefined, text: string): Endpoint {
   }
 }
 
-/** Its errors do not repeat the address, which may hold a password. */
+/** Parses a network address. The errors do not repeat the address, which may hold a password. */
 function parse(text: string, scheme: string): URL {
   const url = URL.canParse(text) ? new URL(text) : undefined;
   if (!url?.hostname || url.hash) {
@@ -69,11 +66,10 @@ function checkHostAndPort(url: URL): URL {
   throw new IllegalArgumentError(`A ${url.protocol}// address is a host and a port, and nothing else.`);
 }
 
-function checkOptions<Options extends object>(options: Options, scheme = 'file'): Options {
+function checkOptions(options: object, scheme = 'file'): void {
   for (const [name, schemes] of Object.entries(SCHEMES_OF_OPTION)) {
     if ((options as Record<string, unknown>)[name] !== undefined && !schemes.includes(scheme)) {
       throw new IllegalArgumentError(`The ${name} option needs a ${schemes.join(':// or ')}:// address.`);
     }
   }
-  return options;
 }

@@ -14,7 +14,7 @@ import type { ConnectOptions } from './options.js';
  * The server may be loopwire or Android's libbinder. The session keeps Node alive until it is closed or `unref()` is called.
  */
 export async function connect(address: string | URL, options: ConnectOptions = {}): Promise<Session> {
-  const endpoint = endpointOf(address);
+  const endpoint = endpointOf(address, options);
   const { root, token, signal, timeout = OPEN_TIMEOUT } = options;
   const settings = toSettings(options, endpoint.defaults?.dial);
   const libbinder = toLibbinderSettings(options.libbinder);

@@ -6,8 +6,8 @@ import type { SessionOptions } from '../../session/settings.js';
 import type { ConnectOptions, ListenOptions } from './options.js';
 import { errorCode } from './socket/socket-file.js';
 
-/** What a listener gives its new connections to. */
-export interface Gate {
+/** Takes a listener's new connections and warnings. The `Server` provides it. */
+export interface Acceptor {
   /** `authenticate` decides about this one client, once its token is known. */
   accept(link: Link, authenticate?: Offer['authenticate']): void;
   /** Tells a client that the listener is full, and disconnects it. */
@@ -15,6 +15,7 @@ export interface Gate {
   warn(warning: Error): void;
 }
 
+/** An address that is being listened on. */
 export interface Listener {
   /** The address that clients use, with the real port. */
   readonly address: string;
@@ -31,11 +32,11 @@ export interface Endpoint {
   dial(options: ConnectOptions, signal: AbortSignal): Promise<Link>;
   /** Why a `dial` that has not settled may be waiting, as a sentence for its `TimeoutError`. */
   explainWait(): string | undefined;
-  listen(options: ListenOptions, gate: Gate): Promise<Listener>;
+  listen(options: ListenOptions, acceptor: Acceptor): Promise<Listener>;
 }
 
-/** Says what failed, and keeps the system's `code`. */
-export async function explain<T>(what: string, work: Promise<T>): Promise<T> {
+/** If `work` fails, puts `what` in front of the error's message, and keeps the system's `code`. */
+export async function describeFailure<T>(what: string, work: Promise<T>): Promise<T> {
   try {
     return await work;
   } catch (cause) {

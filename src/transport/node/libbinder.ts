@@ -9,12 +9,12 @@ import { nesting } from './nesting.js';
 export { openLibbinderClient } from '../../session/libbinder/client.js';
 export { LibbinderServer } from '../../session/libbinder/server.js';
 
-/** A Message's fields are known, so it can cross between Bundle layouts, and its binders can be found. */
+/** Rewrites a relayed Message in the Bundle `layout` of its receiver. Reading its fields also finds its binders. */
 function translate(transaction: Transaction, layout: Layout): void {
   try {
     rewriteMessage(transaction, layout);
   } catch (error) {
-    // An `obj` whose class only the two ends know goes on unread, where its bytes allow that.
+    // If only the two ends know the class of `obj`, it is passed on unread, provided that its bytes allow that.
     if (!(error instanceof UnknownClassError)) throw error;
   }
   transaction.data.position = 0;

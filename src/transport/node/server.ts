@@ -1,7 +1,7 @@
 import { EventEmitter } from 'eventemitter3';
 import { brand } from '../../base/brand.js';
 import { DeadObjectError, IllegalArgumentError } from '../../base/errors.js';
-import { throwLater } from '../../base/timers.js';
+import { callSafely } from '../../base/timers.js';
 import type { WaitOptions } from '../../base/wait.js';
 import { toError, warn } from '../../base/warning.js';
 import type { Connection } from '../../session/connection.js';
@@ -41,7 +41,7 @@ export class Server extends EventEmitter<ServerEvents> {
   readonly #stop = new AbortController();
   #listener!: Listener;
   /** Made for the first libbinder client. */
-  #strict: LibbinderServer | undefined;
+  #libbinderServer: LibbinderServer | undefined;
   #refusals = 0;
   #keepsAlive = true;
   #closed: Promise<void> | undefined;
@@ -63,7 +63,7 @@ export class Server extends EventEmitter<ServerEvents> {
 
   /** @internal */
   static async start(address: string | URL, root: RootSource, options: ListenOptions): Promise<Server> {
-    const endpoint = endpointOf(address);
+    const endpoint = endpointOf(address, options);
     checkRoot(root ?? null);
     options.signal?.throwIfAborted();
     const server = new Server({ root, settings: toSettings(options, endpoint.defaults?.listen) }, options);
@@ -112,7 +112,7 @@ export class Server extends EventEmitter<ServerEvents> {
 
   async #accept(link: Link, authenticate: Offer['authenticate']): Promise<void> {
     const { signal } = this.#stop;
-    const joined = this.#strict?.joinedConnections ?? 0;
+    const joined = this.#libbinderServer?.joinedConnections ?? 0;
     if (this.#sessions.size + joined + this.#handshakes.size >= this.#maxConnections) {
       void this.#refuse(link);
       warn(this, fullWarning(this.#maxConnections));
@@ -124,9 +124,9 @@ export class Server extends EventEmitter<ServerEvents> {
       const offer = { ...this.#offer, authenticate };
       const deadline = { signal, timeout: this.#handshakeTimeout };
       const session = await handshake(link, deadline, (connection) => this.#open(connection, offer));
-      if (session) this.#adopt(session);
+      if (session) this.#addSession(session);
     } catch (error) {
-      // To connect and leave is how others find out that this address is taken.
+      // A client that just disconnects is no fault: other servers do that to see whether this address is taken.
       if (!signal.aborted && !(error instanceof DeadObjectError)) warn(this, toError(error));
     } finally {
       this.#handshakes.delete(link);
@@ -145,22 +145,26 @@ export class Server extends EventEmitter<ServerEvents> {
   async #open(connection: Connection, offer: Offer): Promise<Session | undefined> {
     const header = await readHeader(connection);
     if (header.idLength > 0) {
-      await (await this.#strictServer()).join(connection, header, offer);
+      await (await this.#loadLibbinderServer()).join(connection, header, offer);
       return undefined;
     }
     const agreement = await answer(connection, header, this.#libbinder);
     if (agreement.extension > 0) return openLoopwireSession(connection, agreement, offer);
-    return (await this.#strictServer()).open(connection, agreement.version, offer);
+    return (await this.#loadLibbinderServer()).open(connection, agreement.version, offer);
   }
 
-  async #strictServer(): Promise<LibbinderServer> {
-    if (this.#strict) return this.#strict;
+  async #loadLibbinderServer(): Promise<LibbinderServer> {
+    if (this.#libbinderServer) return this.#libbinderServer;
     const { shared, LibbinderServer } = await import('./libbinder.js');
     const { settings } = this.#offer;
-    return (this.#strict ??= new LibbinderServer({ settings, libbinder: this.#libbinder, ...shared }));
+    return (this.#libbinderServer ??= new LibbinderServer({
+      settings,
+      libbinder: this.#libbinder,
+      ...shared,
+    }));
   }
 
-  #adopt(session: Session): void {
+  #addSession(session: Session): void {
     this.#sessions.add(session);
     session.parent = this;
     void session.finished.then((reason) => {
@@ -168,14 +172,14 @@ export class Server extends EventEmitter<ServerEvents> {
       if (reason && !(reason instanceof DeadObjectError)) warn(this, reason);
     });
     if (this.#closed) void session.close();
-    else this.#tell(() => this.emit('session', session));
+    else callSafely(() => this.emit('session', session));
   }
 
   async #close(options: WaitOptions | undefined): Promise<void> {
     this.#listener.close();
     this.#stop.abort(new DeadObjectError('The server was closed.'));
     await Promise.all([...this.#sessions].map((session) => session.close(options)));
-    this.#tell(() => this.emit('close'));
+    callSafely(() => this.emit('close'));
   }
 
   #keepAlive(alive: boolean): this {
@@ -184,14 +188,6 @@ export class Server extends EventEmitter<ServerEvents> {
     for (const link of this.#handshakes) link.keepAlive?.(alive);
     for (const session of this.#sessions) session[alive ? 'ref' : 'unref']();
     return this;
-  }
-
-  #tell(emit: () => void): void {
-    try {
-      emit();
-    } catch (error) {
-      throwLater(error);
-    }
   }
 }
 

@@ -12,9 +12,12 @@ import { WebSocketLink } from './websocket-link.js';
 
 /** How to open a session. The `timeout`, by default 30 s, and the `signal` cover the opening alone. */
 export interface OpenSessionOptions extends SessionOptions, WaitOptions {
-  /** What this end offers the other, as its `session.root`. One of the two may give a function from the session. */
+  /**
+   * What this end offers the other, as its `session.root`. On one end, it may be a function that gets the new
+   * session and returns the object to serve.
+   */
   root?: RootSource | undefined;
-  /** Required for a window: the exact origin of its page. No other origin is sent to or heard. */
+  /** Required for a window: the exact origin of its page. Messages go only to it, and are taken only from it. */
   origin?: string | undefined;
   /** The secret that a network listener asks for. */
   token?: string | undefined;
@@ -43,7 +46,7 @@ export async function openSession(
   return withDeadline({ signal, timeout }, 'Waiting for the other end to open its session', (signal) =>
     Opening.open(endpoint, { ...options }, signal, port?.exclusive === true, async (latest, signal) => {
       const paired = port && (await PortLink.pair(port, signal));
-      const needsHeartbeat = paired ? paired.blind : link instanceof WebSocketLink;
+      const needsHeartbeat = paired ? paired.needsHeartbeat : link instanceof WebSocketLink;
       const used = latest();
       const settings = toSettings(used, needsHeartbeat ? NETWORK_DEFAULTS : undefined);
       return dialSession(
@@ -57,7 +60,7 @@ export async function openSession(
 
 function portOf(endpoint: unknown, origin: string | undefined): Port | undefined {
   const shape = Object(endpoint) as Record<string, unknown>;
-  // Asked first, as a window of another origin throws at most other names.
+  // Test this first, since a window of another origin throws when most other properties are read.
   if (shape.window === shape) return windowPort(endpoint as Window, origin);
   if (origin !== undefined) {
     throw new IllegalArgumentError(

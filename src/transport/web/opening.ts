@@ -9,7 +9,7 @@ import { SharedSession } from './shared-session.js';
 /** The options of `openSession` that decide whether two callers can share a session. */
 type Options = SessionOptions & Pick<Offer, 'root' | 'token'> & { origin?: string | undefined };
 
-/** Opens a session. It calls `options` once, as late as it can. */
+/** Opens a session. It calls `options` once, as late as it can, to get those of the latest caller. */
 type Start = (options: () => Options, signal: AbortSignal) => Promise<Session>;
 
 /** The latest opening on each endpoint. */
@@ -20,15 +20,15 @@ const openings = new WeakMap<object, Opening>();
  * sees one session, whatever the callers abort or close, so long as one of them still wants it.
  */
 export class Opening {
-  /** Each waiting caller's options. The latest count. */
+  /** Each waiting caller's options. The handshake uses the latest. */
   readonly #callers: Options[];
   readonly #abort = new AbortController();
   readonly #holders = new Set<SharedSession>();
   readonly #result: Promise<Session>;
   /** The options that the handshake uses, once it has begun. */
-  #used: Options | undefined;
+  #usedOptions: Options | undefined;
   #session: Session | undefined;
-  #over = false;
+  #ended = false;
 
   private constructor(options: Options, start: Start, previous: Session | undefined) {
     this.#callers = [options];
@@ -44,29 +44,30 @@ export class Opening {
     start: Start,
   ): Promise<Session> {
     let opening = openings.get(endpoint);
-    if (opening && opening.#admits(options)) opening.#callers.push(options);
+    if (opening && opening.#canJoin(options)) opening.#callers.push(options);
     else openings.set(endpoint, (opening = new Opening(options, start, opening && opening.#session)));
     return opening.#wait(options, signal, exclusive);
   }
 
-  #admits({ origin, root, token }: Options): boolean {
-    const used = this.#used;
-    if (this.#over || origin !== this.#callers[0]?.origin) return false;
+  /** Once the handshake has begun, a caller can join only if it offers the same root and token. */
+  #canJoin({ origin, root, token }: Options): boolean {
+    const used = this.#usedOptions;
+    if (this.#ended || origin !== this.#callers[0]?.origin) return false;
     return !used || (root === used.root && token === used.token);
   }
 
   async #run(start: Start, previous: Session | undefined): Promise<Session> {
     const { signal } = this.#abort;
     try {
-      // A new greeting would make the peer drop what a closing session has yet to deliver.
+      // Wait for a session that is closing. A new handshake would make the peer drop its last messages.
       if (previous?.closed) {
         await waitFor({ signal }, 'Closing the session', (resolve) => void previous.finished.then(resolve));
       }
-      const session = await start(() => (this.#used = this.#callers.at(-1) ?? {}), signal);
+      const session = await start(() => (this.#usedOptions = this.#callers.at(-1) ?? {}), signal);
       void session.finished.then(() => (this.#session = undefined));
       return (this.#session = session);
     } finally {
-      this.#over = true;
+      this.#ended = true;
     }
   }
 
@@ -81,7 +82,7 @@ export class Opening {
       // This runs a microtask after an abort, so a call that follows the abort at once has joined by now.
       callers.splice(callers.indexOf(options), 1);
       if (callers.length === 0) {
-        this.#over = true;
+        this.#ended = true;
         this.#abort.abort(error);
         await this.#result.then((unwanted) => unwanted.close()).catch(() => undefined);
       }
@@ -91,6 +92,7 @@ export class Opening {
 
     const shared = new SharedSession(session, this.#holders);
     if (exclusive && options !== callers[0]) {
+      // Give the earlier caller a turn in which to close its session, as React's StrictMode does.
       await new Promise<void>(nextTurn);
       if (this.#holders.values().next().value !== shared) {
         await shared.close();

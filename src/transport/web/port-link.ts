@@ -8,63 +8,70 @@ import { isBuffer } from '../../parcel/js/platform-objects.js';
 import type { Link, LinkPeer } from '../../session/link.js';
 import { protocolError } from '../../session/protocol-error.js';
 import { flushAtExit } from '../exit-flush.js';
-import { holdLock, watchLock } from './life-lock.js';
-import { watchPage } from './page-life.js';
+import { FastPath } from './fast-path.js';
+import { holdLock, watchLock } from './liveness-lock.js';
+import { watchPage } from './page-lifecycle.js';
 import type { Port } from './ports.js';
-import { Shortcut } from './shortcut.js';
 
 /**
- * Every message is `[TAG, from, to, ...body]`, where `from` and `to` are the random ids of two links. The body is a
- * batch and the buffers that move with it, or `HELLO` and the memory of a `Shortcut`, or `OBJECTS` and the platform
- * objects of the next batch, or `GOODBYE`.
+ * Every message is `[TAG, from, to, ...body]`, where `from` and `to` are the random ids of two links. The body is one of:
  *
- * A link that starts calls `ANYONE` with `HELLO`. Whoever waits answers by id, and a link pairs with the first that
- * names it. So it does not matter which end starts first, or what earlier links have left in the channel.
+ * - a batch of frames, and the buffers that move with it;
+ * - `HELLO`, and the memory of a `FastPath`, a port to post on, or `MOVED`;
+ * - `OBJECTS`, and the platform objects of the next batch;
+ * - `GOODBYE`, and perhaps `LEAVING`.
+ *
+ * A new link sends `HELLO` to `ANYONE`. A link that is waiting answers with a `HELLO` to that id, and each link pairs
+ * with the first one that addresses it. So it does not matter which end starts first, or what earlier links have left
+ * in the channel.
  */
 const TAG = 'loopwire';
 const ANYONE = 0;
 const HELLO = 1;
 const GOODBYE = 2;
 const OBJECTS = 3;
-/** Follows `GOODBYE` from a page whose `pagehide` listeners may still send, and which may get no chance to say more. */
+/** The sender is a page whose `pagehide` listeners may still send, but which may get no chance for a final `GOODBYE`. */
 const LEAVING = 'leaving';
-/** Follows `HELLO` from an end that posts all else on the port that it was offered. */
+/** From now on, the sender posts on the port that it was offered. */
 const MOVED = 'moved';
 
 type Envelope = [tag: string, from: number, to: number, body: unknown, ...rest: unknown[]];
 
-/** A freed lock can overtake its holder's last messages, by less than this. */
-const LAST_WORDS = 50;
-/** How long a page that is `LEAVING` is still heard, unless its end is seen sooner. */
-const LAST_SAVE = 500;
+/** Milliseconds to keep reading after the peer's lock is freed, since that news can overtake its last messages. */
+const LOCK_GRACE = 50;
+/** Milliseconds to keep reading from a page that is `LEAVING`, unless its end is seen sooner. */
+const LEAVING_GRACE = 500;
 
 /** A link over `postMessage`. It leaves the port open, and other messages on it alone. */
 export class PortLink implements Link {
   readonly caller: Partial<Caller> | undefined;
-  /** Whether only a heartbeat can find out that the other end has died. */
-  blind = false;
+  /** Whether neither the port nor a lock would report the other end's death. */
+  needsHeartbeat = false;
   readonly #port: Port;
   readonly #id = (crypto.getRandomValues(new Uint32Array(1))[0]! >>> 2) + 1;
-  readonly #life = new AbortController();
+  /** Aborted when the link is closed. */
+  readonly #closing = new AbortController();
+  /** Aborting this frees the link's Web Lock. */
   readonly #lock = new AbortController();
-  readonly #shortcut: Shortcut | undefined;
+  readonly #fastPath: FastPath | undefined;
   #otherId = ANYONE;
-  /** For a port that `losesLastMessages`: the ports on which this end is offered to hear, and has moved to post. */
+  /** For a port that `losesLastMessages`: the private ports that replace it, one for each direction. */
   #inbound: MessagePort | undefined;
   #outbound: MessagePort | undefined;
+  /** True from this link's first `HELLO` until a `GOODBYE`. At other times it reads nothing and greets no one. */
   #announced = false;
-  /** Whether objects have been posted, which the next batch would overtake on the shortcut. */
+  /** Whether platform objects have been posted, which the next batch would overtake on the fast path. */
   #mustPost = false;
   #peer: LinkPeer | undefined;
-  /** What has happened between pairing and `open`. */
-  readonly #early: ((peer: LinkPeer) => void)[] = [];
+  /** Events that came between pairing and `open`, which replays them. */
+  readonly #earlyEvents: ((peer: LinkPeer) => void)[] = [];
   #pairing: { resolve(): void; reject(reason: Error): void } | undefined;
   #stopListening: ((reason?: Error) => unknown) | undefined;
 
   private constructor(port: Port) {
     this.#port = port;
     this.caller = port.caller;
-    if (port.sharesMemory) this.#shortcut = new Shortcut((bytes) => this.#peer?.receive(bytes));
+    if (port.sharesMemory) this.#fastPath = new FastPath((bytes) => this.#peer?.receive(bytes));
   }
 
   /** Waits for a link at the other end of `port`. */
@@ -81,8 +88,8 @@ export class PortLink implements Link {
 
   open(peer: LinkPeer): void {
     this.#peer = peer;
-    this.#untilClosed(flushAtExit(peer));
-    for (const replay of this.#early.splice(0)) replay(peer);
+    this.#onClose(flushAtExit(peer));
+    for (const replay of this.#earlyEvents.splice(0)) replay(peer);
   }
 
   write(bytes: Uint8Array): void {
@@ -90,18 +97,18 @@ export class PortLink implements Link {
   }
 
   writeBorrowed(bytes: Uint8Array, length: number): void {
-    if (this.#mustPost || !this.#shortcut?.offer(bytes, length)) this.write(copyBytes(bytes, 0, length));
+    if (this.#mustPost || !this.#fastPath?.tryWrite(bytes, length)) this.write(copyBytes(bytes, 0, length));
   }
 
   writeMoving(bytes: Uint8Array, buffers: ArrayBuffer[]): void {
-    // A buffer is cheaper to post than a view. What lies outside a view may be old data, and must stay here.
+    // A buffer is cheaper to post than a view. The bytes around a view may be old data, which must not be sent.
     const batch = (bytes.length === bytes.buffer.byteLength ? bytes : bytes.slice()).buffer as ArrayBuffer;
     this.#mustPost = false;
-    this.#shortcut?.posting();
+    this.#fastPath?.countPosted();
     this.#post([TAG, this.#id, this.#otherId, batch, ...buffers], [batch, ...buffers]);
   }
 
-  /** In a message of their own, so that a `messageerror` loses no frame. */
+  /** Posts the objects in a message of their own, so that a `messageerror` loses no frame. */
   postObjects(objects: readonly object[], moved: object[]): void {
     this.#post([TAG, this.#id, this.#otherId, OBJECTS, ...objects], moved);
     this.#mustPost = true;
@@ -112,47 +119,43 @@ export class PortLink implements Link {
   }
 
   close(reason?: Error): unknown {
-    this.#life.abort();
+    this.#closing.abort();
     this.#lock.abort();
-    this.#sayGoodbye();
+    this.#sendGoodbye();
     this.#inbound?.close();
     return this.#stopListening?.(reason);
   }
 
   async #pair(signal: AbortSignal | undefined): Promise<void> {
-    const life = this.#life.signal;
-    const { reports, samePage } = this.#port;
-    const died = (reason: Error): void => {
-      this.#pairing?.reject(reason);
-      this.#shortcut?.collect();
-      this.#tell((peer) => peer.closed(reason));
-    };
+    const { reportsDeaths, samePage } = this.#port;
     await waitFor<void>({ signal }, 'Opening the session', (resolve, reject) => {
       this.#pairing = { resolve, reject };
       this.#stopListening = this.#port.listen({
-        message: (data) => this.#receive(data, died),
-        died,
+        message: (data) => this.#receive(data),
+        died: (reason) => this.#end(reason),
         failed: reject,
       });
       const announce = (): void => {
-        this.#announced = !life.aborted;
-        this.#say(ANYONE, HELLO);
+        this.#announced = !this.#closing.signal.aborted;
+        this.#sendControl(ANYONE, HELLO);
       };
-      if (reports === 'all') announce();
+      if (reportsDeaths === 'all') announce();
       else {
-        this.#endWithPage(died);
+        this.#endWithPage();
         holdLock(this.#id, this.#lock.signal).then(announce).catch(reject);
       }
     });
-    // Waiting for the lock of a worker's owner, or of a frame, would add nothing but a false death at the Back button.
-    if (reports === 'all' || (reports === 'most' && samePage)) return;
+    // Within one page, the lock would tell nothing new, and would report a false death when the page is cached.
+    if (reportsDeaths === 'all' || (reportsDeaths === 'most' && samePage)) return;
 
-    const gone = (): void => died(new DeadObjectError('The worker or page at the other end has ended.'));
-    const watched = await watchLock(this.#otherId, life, () => startTimer(() => nextTurn(gone), LAST_WORDS));
-    this.blind = !watched && reports === 'few';
+    const gone = (): void => this.#end(new DeadObjectError('The worker or page at the other end has ended.'));
+    const watched = await watchLock(this.#otherId, this.#closing.signal, () =>
+      startTimer(() => nextTurn(gone), LOCK_GRACE),
+    );
+    this.needsHeartbeat = !watched && reportsDeaths === 'few';
   }
 
-  #endWithPage(died: (reason: Error) => void): void {
+  #endWithPage(): void {
     const leaving = (cached: boolean, lastEvent: boolean): boolean => {
       if (this.#otherId === ANYONE || (cached && this.#port.samePage)) {
         // A held lock can keep the page out of the cache.
@@ -160,17 +163,17 @@ export class PortLink implements Link {
         return false;
       }
       this.#peer?.flush();
-      if (lastEvent) this.#say(this.#otherId, GOODBYE, LEAVING);
+      if (lastEvent) this.#sendControl(this.#otherId, GOODBYE, LEAVING);
       return true;
     };
-    const left = (): void => {
-      this.#sayGoodbye();
-      died(new DeadObjectError('This page was left.'));
+    const left = (reason: Error): void => {
+      this.#sendGoodbye();
+      this.#end(reason);
     };
-    this.#untilClosed(watchPage({ leaving, left }));
+    this.#onClose(watchPage({ leaving, left }));
   }
 
-  #receive(data: unknown, died: (reason: Error) => void): void {
+  #receive(data: unknown): void {
     if (!Array.isArray(data) || data[0] !== TAG || !this.#announced) return;
     const [, from, to, body, detail] = data as Envelope;
     if (from === this.#id || (to !== this.#id && to !== ANYONE)) return;
@@ -178,45 +181,47 @@ export class PortLink implements Link {
     if (from === this.#otherId) {
       if (body === GOODBYE) {
         const gone = (): void => {
-          // No goodbye in return: a message can evict a page from the back/forward cache.
+          // Do not answer with a goodbye: a message can evict a page from the back/forward cache.
           this.#announced = false;
-          died(new DeadObjectError('The peer has left.'));
+          this.#end(new DeadObjectError('The peer has left.'));
         };
-        if (detail === LEAVING) startTimer(() => nextTurn(gone), LAST_SAVE);
+        if (detail === LEAVING) startTimer(() => nextTurn(gone), LEAVING_GRACE);
         else gone();
-      } else if (body === OBJECTS) this.#tell((peer) => peer.receiveObjects?.(data.slice(4)));
-      else if (body !== HELLO) this.#deliver(data.slice(3), died);
-      else if (this.#inbound) this.#move(this.#inbound, detail, died);
+      } else if (body === OBJECTS) this.#notify((peer) => peer.receiveObjects?.(data.slice(4)));
+      else if (body !== HELLO) this.#deliver(data.slice(3));
+      else if (this.#inbound) this.#switchPort(this.#inbound, detail);
     } else if (body !== HELLO) {
-      // The last words of an earlier link.
+      // A late message of an earlier link is ignored.
     } else if (this.#otherId === ANYONE) {
       if (to !== ANYONE) {
         this.#otherId = from;
-        this.#shortcut?.connect(detail);
+        this.#fastPath?.connect(detail);
         this.#pairing?.resolve();
       }
-      this.#say(from, HELLO);
+      this.#sendControl(from, HELLO);
       if (to !== ANYONE && this.#port.losesLastMessages) this.#offerPort();
     } else if (to === ANYONE) {
-      died(new DeadObjectError('The peer was replaced by a fresh instance. Open a new session to reach it.'));
+      this.#end(
+        new DeadObjectError('The peer was replaced by a fresh instance. Open a new session to reach it.'),
+      );
     } else {
-      this.#say(from, GOODBYE);
+      this.#sendControl(from, GOODBYE);
     }
   }
 
-  /** An end of release 1 ignores the offer, and so goes on posting to the window. */
+  /** Offers the other end a private port to post on. Release 1 ignores it, and goes on posting to the window. */
   #offerPort(): void {
     const { port1, port2 } = new MessageChannel();
     this.#inbound = port1;
     this.#post([TAG, this.#id, this.#otherId, HELLO, port2], [port2]);
   }
 
-  /** Takes the other end's offer of a port, or starts to read this end's once all that came before has arrived. */
-  #move(inbound: MessagePort, detail: unknown, died: (reason: Error) => void): void {
+  /** Accepts the other end's offer of a port. At `MOVED`, all earlier messages are in, so `inbound` can be read. */
+  #switchPort(inbound: MessagePort, detail: unknown): void {
     if (detail === MOVED) {
-      inbound.onmessage = ({ data }) => this.#receive(data, died);
+      inbound.onmessage = ({ data }) => this.#receive(data);
     } else if (detail instanceof MessagePort) {
-      this.#say(this.#otherId, HELLO, MOVED);
+      this.#sendControl(this.#otherId, HELLO, MOVED);
       this.#outbound = detail;
     }
   }
@@ -226,29 +231,35 @@ export class PortLink implements Link {
     else this.#port.post(message, transfer as ArrayBuffer[]);
   }
 
-  #deliver(buffers: unknown[], died: (reason: Error) => void): void {
-    if (!buffers.every(isBuffer)) return died(protocolError('posted something other than a buffer'));
-    this.#shortcut?.arriving();
+  #deliver(buffers: unknown[]): void {
+    if (!buffers.every(isBuffer)) return this.#end(protocolError('posted something other than a buffer'));
+    this.#fastPath?.countArrived();
     const bytes = new Uint8Array(buffers.shift() ?? new ArrayBuffer(0));
     if (this.#peer) this.#peer.receive(bytes, buffers);
-    else this.#tell((peer) => peer.receive(bytes, buffers));
+    else this.#notify((peer) => peer.receive(bytes, buffers));
   }
 
-  #tell(event: (peer: LinkPeer) => void): void {
+  #end(reason: Error): void {
+    this.#pairing?.reject(reason);
+    this.#fastPath?.collect();
+    this.#notify((peer) => peer.closed(reason));
+  }
+
+  #notify(event: (peer: LinkPeer) => void): void {
     if (this.#peer) event(this.#peer);
-    else this.#early.push(event);
+    else this.#earlyEvents.push(event);
   }
 
-  #say(to: number, word: number, detail: unknown = this.#shortcut?.memory): void {
-    if (this.#announced) this.#post([TAG, this.#id, to, word, detail], []);
+  #sendControl(to: number, kind: number, detail: unknown = this.#fastPath?.memory): void {
+    if (this.#announced) this.#post([TAG, this.#id, to, kind, detail], []);
   }
 
-  #sayGoodbye(): void {
-    this.#say(this.#otherId, GOODBYE);
+  #sendGoodbye(): void {
+    this.#sendControl(this.#otherId, GOODBYE);
     this.#announced = false;
   }
 
-  #untilClosed(undo: () => void): void {
-    this.#life.signal.addEventListener('abort', undo);
+  #onClose(undo: () => void): void {
+    this.#closing.signal.addEventListener('abort', undo);
   }
 }

@@ -4,17 +4,17 @@ import { startTimer } from '../../base/timers.js';
 import { toError } from '../../base/warning.js';
 import { addListeners, addNodeListeners } from './events.js';
 
-/** How often a window is asked whether it has closed. */
-const POLL = 250;
-/** A window is `closed` before its page unloads. This is how long that page is still heard. */
-const UNLOAD_TIME = 1000;
+/** Milliseconds between checks of whether a window has closed. */
+const POLL_INTERVAL = 250;
+/** Milliseconds to keep reading from a window that is `closed`, since its page unloads only after that. */
+const UNLOAD_GRACE = 1000;
 
-/** What a `Port` tells its link. */
+/** The events of a `Port`, which its link handles. */
 export interface PortListener {
   message(this: void, data: unknown): void;
   /** The other end is gone. */
   died(this: void, reason: Error): void;
-  /** The other end has failed in a way that it survives if it is running already. */
+  /** The other end threw an error. This fails a session that is opening, but not one that is open. */
   failed(this: void, reason: Error): void;
 }
 
@@ -28,12 +28,12 @@ export interface Port {
   /** Whether a `SharedArrayBuffer` can be posted. */
   readonly sharesMemory?: boolean;
   /** How many of the other end's deaths `listen` reports. */
-  readonly reports: 'all' | 'most' | 'few';
+  readonly reportsDeaths: 'all' | 'most' | 'few';
   /** Whether both ends belong to one page, and so go into the back/forward cache together. */
   readonly samePage?: boolean;
   /** Whether the browser drops what is posted by a page that is being closed, as Chromium does between processes. */
   readonly losesLastMessages?: boolean;
-  /** Whether the second of two callers that both keep their session is refused, which programs rely on. */
+  /** Whether a second `openSession` is refused while the first keeps its session. Programs rely on that error. */
   readonly exclusive?: boolean;
 }
 
@@ -47,9 +47,10 @@ export interface NodePort {
   hasRef?(): boolean;
 }
 
+/** Adapts Node's MessagePort or Worker. */
 export function nodePort(port: NodePort): Port {
   return {
-    reports: 'all',
+    reportsDeaths: 'all',
     exclusive: port.threadId === undefined,
     sharesMemory: typeof SharedArrayBuffer === 'function',
     caller: localCaller(),
@@ -63,9 +64,9 @@ export function nodePort(port: NodePort): Port {
         close: () => died(new DeadObjectError('The port was closed, or its thread has ended.')),
         // The worker's last messages come between these two.
         error: (error: unknown) => (cause = toError(error)),
-        exit: (code: number) => died(threadDeath(`The worker exited with code ${code}`, cause)),
+        exit: (code: number) => died(deathError(`The worker exited with code ${code}`, cause)),
       });
-      // A port that is closed has no event left to give, and is the only one that `ref()` has no effect on.
+      // A port that is closed already emits no event. It can be recognized because `ref()` has no effect on it.
       if (port.hasRef?.() === false) {
         port.ref?.();
         if (port.hasRef()) port.unref?.();
@@ -76,19 +77,19 @@ export function nodePort(port: NodePort): Port {
   };
 }
 
-/** Says `what` became of a thread, and the uncaught error that ended it, if one did. */
-export function threadDeath(what: string, cause: Error | undefined): Error {
+/** The error for the end of a thread or process: `what` happened, and the uncaught error that caused it, if any. */
+export function deathError(what: string, cause: Error | undefined): Error {
   return cause
     ? new DeadObjectError(`${what}: ${cause.name}: ${cause.message}`, { cause })
     : new DeadObjectError(`${what}.`);
 }
 
-/** The web's MessagePort, a Worker, or a worker's `self`. */
+/** Adapts the web's MessagePort, a Worker, or a worker's `self`. */
 export function webPort(port: MessagePort): Port {
   const isSelf = (port as unknown) === globalThis;
   return {
     // A worker does not outlive its owner.
-    reports: isSelf ? 'most' : 'few',
+    reportsDeaths: isSelf ? 'most' : 'few',
     samePage: isSelf || 'terminate' in port,
     post: (message, transfer) => port.postMessage(message, transfer),
     listen({ message, died, failed }) {
@@ -111,7 +112,7 @@ export function isOrigin(value: unknown): value is string {
   return typeof value === 'string' && /^[a-z\d+.-]+:\/\/[a-z\d_.:[\]-]+$/.test(value);
 }
 
-/** Another window, whose messages arrive on this one. Only `origin` is sent to or heard. */
+/** Adapts another window, whose messages arrive on this one. Messages go only to `origin`, and are taken only from it. */
 export function windowPort(target: Window, origin: unknown): Port {
   if (!isOrigin(origin)) {
     throw new IllegalArgumentError(
@@ -119,7 +120,7 @@ export function windowPort(target: Window, origin: unknown): Port {
     );
   }
   return {
-    reports: 'most',
+    reportsDeaths: 'most',
     samePage: target.top === globalThis.top,
     losesLastMessages: origin !== globalThis.origin,
     caller: { principal: origin },
@@ -128,13 +129,13 @@ export function windowPort(target: Window, origin: unknown): Port {
       let cancel: () => void;
       const poll = (): void => {
         cancel = target.closed
-          ? startTimer(() => died(new DeadObjectError('The window was closed.')), UNLOAD_TIME)
-          : startTimer(poll, POLL);
+          ? startTimer(() => died(new DeadObjectError('The window was closed.')), UNLOAD_GRACE)
+          : startTimer(poll, POLL_INTERVAL);
       };
       poll();
       const stop = addListeners(globalThis, {
         message(event: MessageEvent<unknown[] | undefined>) {
-          // The last words of a page that has unloaded have no source. They still name this end by its secret id.
+          // The last messages of an unloaded page have no source, but they still address this link by its secret id.
           const fromTarget = event.source ? event.source === target : event.data?.[2];
           if (fromTarget && event.origin === origin) message(event.data);
         },

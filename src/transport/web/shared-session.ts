@@ -1,6 +1,6 @@
 import { type Ending, Session, type SessionStats } from '../../session/session.js';
 
-/** One caller's hold on a session that several have opened at once. The last to close ends that session. */
+/** One caller's handle to a session that several callers opened at once. Closing the last handle closes the session. */
 export class SharedSession extends Session {
   readonly #session: Session;
   readonly #holders: Set<SharedSession>;
@@ -27,7 +27,7 @@ export class SharedSession extends Session {
   }
 
   protected beginClose(): void {
-    // The timeout of this holder's `close()` covers the last one's wait.
+    // This handle's own `close()` applies the timeout.
     if (this.#release()) void this.#session.close({ timeout: Infinity });
     else this.end();
   }

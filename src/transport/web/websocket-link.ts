@@ -8,21 +8,21 @@ import { protocolError } from '../../session/protocol-error.js';
 import { flushAtExit } from '../exit-flush.js';
 import type { WebSocketLike } from './endpoints.js';
 import { addListeners } from './events.js';
-import { watchPage } from './page-life.js';
+import { watchPage } from './page-lifecycle.js';
 
-/** The largest message. A listener takes no larger one, so that a stranger cannot make it collect more. */
+/** The largest message. A listener takes no larger one, which bounds what an unknown client can make it buffer. */
 export const MESSAGE_SIZE = 64 * 1024;
-/** The size of the record with which an end dials. An answer is shorter. */
+/** The size of a dial, the record that starts the handshake. The answer to a dial is shorter. */
 const DIAL_SIZE = 24;
-/** How long a closed socket of `ws` may take over its last bytes and its closing handshake. */
+/** Milliseconds that a closed socket of `ws` has to send its last bytes and finish its closing handshake. */
 const LINGER = 2000;
-/** Browsers have no event for a drained socket. This is how often one is asked. */
-const POLL = 4;
+/** Milliseconds between checks of `bufferedAmount`, since browsers have no event for a drained socket. */
+const POLL_INTERVAL = 4;
 
 const CONNECTING = 0;
 const OPEN = 1;
 
-/** What both kinds of WebSocket have, and, as optional, what only `ws` has. */
+/** The members of a WebSocket. Only `ws` has the optional ones. */
 interface Socket extends WebSocketLike, EventTarget {
   binaryType: string;
   send(data: Uint8Array, sent?: () => void): void;
@@ -36,11 +36,11 @@ export class WebSocketLink implements Link {
   readonly pollsBacklog: boolean;
   readonly #socket: Socket;
   #peer: LinkPeer | undefined;
-  /** This end's dial, until the other end has been heard. */
+  /** This end's dial, which may have to be sent again until the other end's first message arrives. */
   #dial: Uint8Array | undefined;
   /** The other end's dial, until its next message. */
   #theirDial: string | undefined;
-  #heard = false;
+  #hasReceived = false;
   #polling = false;
   #stopFlushing: (() => void) | undefined;
   #stopWatchingPage: (() => void) | undefined;
@@ -60,18 +60,18 @@ export class WebSocketLink implements Link {
         peer.flush();
         return true;
       },
-      left: () => peer.closed(new DeadObjectError('This page was left.')),
+      left: (reason) => peer.closed(reason),
     });
     if (socket.binaryType !== 'nodebuffer') socket.binaryType = 'arraybuffer';
     const ended = (how: string, options?: ErrorOptions): void =>
       peer.closed(new DeadObjectError(`The WebSocket ${how}.`, options));
-    // These stay for good: `ws` throws an error that has no listener.
+    // These listeners are never removed, since `ws` throws an error that has no listener.
     addListeners(socket, {
       open: () => this.#repeatDial(),
       message: ({ data }: MessageEvent<string | ArrayBuffer | Uint8Array>) => {
         if (typeof data !== 'string')
           this.#receive(ArrayBuffer.isView(data) ? bytesOf(data) : new Uint8Array(data));
-        if (this.#polling) this.#sent();
+        if (this.#polling) this.#checkDrained();
       },
       error({ message, error: cause }: { message?: string; error?: { code?: string } }) {
         if (cause?.code?.startsWith?.('WS_ERR'))
@@ -86,10 +86,10 @@ export class WebSocketLink implements Link {
 
   write(bytes: Uint8Array): void {
     const socket = this.#socket;
-    if (!this.#heard) this.#dial = bytes;
+    if (!this.#hasReceived) this.#dial = bytes;
     if (socket.readyState !== OPEN) return;
     for (let at = 0; at < bytes.length; at += MESSAGE_SIZE) {
-      socket.send(bytes.subarray(at, at + MESSAGE_SIZE), this.#sent);
+      socket.send(bytes.subarray(at, at + MESSAGE_SIZE), this.#checkDrained);
     }
     if (this.pollsBacklog && !this.#polling) this.#poll();
   }
@@ -109,23 +109,23 @@ export class WebSocketLink implements Link {
     this.#stopWatchingPage?.();
     this.keepAlive(false);
     const cancel = startTimer(() => socket.terminate?.(), stuck ? 0 : reason ? LINGER / 20 : LINGER, false);
-    // A link that is refused before it is opened has no other listener, and no one to tell of an error.
+    // A link that is refused before it is opened has no other listener, and no session to report an error to.
     addListeners(socket, { close: cancel, error: () => undefined });
     socket.close();
   }
 
   /**
-   * A WebSocket drops what arrives before it has a listener. So where both ends dial, each dials again on hearing the
-   * other, and ignores a second copy.
+   * A WebSocket drops what arrives before it has a listener. So where both ends dial, each repeats its dial when it
+   * receives the other's, and ignores a second copy.
    */
   #receive(bytes: Uint8Array): void {
     const theirDial = this.#theirDial;
     this.#theirDial = undefined;
-    if (!this.#heard && this.#dial && bytes.length === DIAL_SIZE) {
+    if (!this.#hasReceived && this.#dial && bytes.length === DIAL_SIZE) {
       this.#theirDial = bytes.join();
       this.#repeatDial();
     }
-    this.#heard = true;
+    this.#hasReceived = true;
     if (theirDial === undefined || theirDial !== bytes.join()) this.#peer?.receive(bytes);
   }
 
@@ -135,19 +135,15 @@ export class WebSocketLink implements Link {
 
   #poll(): void {
     this.#polling = this.#socket.readyState === OPEN && this.backlog() > 0;
-    if (this.#polling) {
-      startTimer(
-        () => {
-          this.#poll();
-          this.#sent();
-        },
-        POLL,
-        false,
-      );
-    }
+    if (!this.#polling) return;
+    const check = (): void => {
+      this.#poll();
+      this.#checkDrained();
+    };
+    startTimer(check, POLL_INTERVAL, false);
   }
 
-  readonly #sent = (): void => {
+  readonly #checkDrained = (): void => {
     if (this.backlog() === 0) this.#peer?.drained();
   };
 }

@@ -18,6 +18,7 @@ function startJob(...args) {
   return child;
 }
 
+/** Returns a function that sends `child` a line, if one is given, and resolves to its next line of output. */
 function dialogue(child) {
   const lines = createInterface(child.stdout)[Symbol.asyncIterator]();
   return async (command) => {
@@ -60,7 +61,7 @@ describe("a terminal's signals", () => {
   it.each([
     ['a child that is starting', 'starting', undefined],
     ['a child and its own children', '', 'spawn'],
-  ])('end, with a parent that does not handle them, %s', async (_, start, command) => {
+  ])('end %s if the parent does not handle them', async (_, start, command) => {
     const job = startJob('process', start);
     const pids = [JSON.parse(await dialogue(job)(command))].flat();
     expect(pids.every(isRunning)).toBe(true);
@@ -94,11 +95,11 @@ describe.each(['process', 'autoCreate'])('a child that SIGINT kills (%s)', (plac
     return [message, statSync(starts).size];
   }
 
-  it('before its module has run is started again', async () => {
+  it('is started again if its module had not run yet', async () => {
     expect(await start('process.exit(7)', true)).toEqual([expect.stringContaining('exited with code 7'), 2]);
   });
 
-  it('later is not', async () => {
+  it('is not started again once its module has run', async () => {
     const outcome = await start('process.kill(process.pid, "SIGINT")', false);
     expect(outcome).toEqual([expect.stringContaining('killed by SIGINT'), 1]);
   });

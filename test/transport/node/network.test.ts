@@ -221,7 +221,7 @@ describe('an address', () => {
     await expect(listen(address, echoBinder(), OPEN)).rejects.toThrow(message);
   });
 
-  it('that is a local socket heeds a token too', async () => {
+  it('that is a local socket checks a token too', async () => {
     const { address } = await startServer(join(temporaryFolder(), 'socket'), { token: 'secret' });
     await expect(connect(address)).rejects.toThrow(SecurityError);
     expect(await echo(await connect(address, { token: 'secret' }), 1)).toBe(1);

@@ -19,7 +19,7 @@ import { startNode, temporaryFolder } from '../../support/processes.js';
 
 const SERVER = new URL('../../fixtures/node/server.js', import.meta.url);
 const SLOW = new URL('../../fixtures/node/slow-binder.js', import.meta.url);
-const script = (source) =>
+const runScript = (source) =>
   startNode(
     '--input-type=module',
     '-e',
@@ -38,15 +38,15 @@ async function leaveDeadSocket(path) {
 }
 
 /** Makes it look as if the holder of the lock of release 1 had been busy for long. */
-const age = (path) => utimesSync(`${path}.binding`, 1, 1);
+const expireLock = (path) => utimesSync(`${path}.binding`, 1, 1);
 
 describe("a server's socket file", () => {
   it.each(['await server.close()', 'server.unref()', 'process.exit()'])(
-    'is the only file that goes after chdir() and %s',
+    'is the only file that is removed after chdir() and %s',
     async (end) => {
       const [first, second] = [temporaryFolder(), temporaryFolder()];
       writeFileSync(join(second, 's'), 'notes');
-      const { exited } = script(`process.chdir('${first}'); const server = await listen('s', new Binder());
+      const { exited } = runScript(`process.chdir('${first}'); const server = await listen('s', new Binder());
         process.chdir('${second}'); ${end}`);
       expect(await exited).toEqual([0, null]);
       expect([readdirSync(first), readdirSync(second)]).toEqual([[], ['s']]);
@@ -57,7 +57,7 @@ describe("a server's socket file", () => {
     "is left to a successor by the old server's %s",
     async (end) => {
       const path = join(temporaryFolder(), 's');
-      const old = script(`const server = await listen('${path}', new Binder()); console.log('up');
+      const old = runScript(`const server = await listen('${path}', new Binder()); console.log('up');
         for await (const _ of process.stdin); ${end}`);
       await old.line();
       rmSync(path);
@@ -102,7 +102,7 @@ describe("the race for a dead server's path", () => {
     await leaveDeadSocket(path);
     const slow = startNode(SLOW, path);
     expect(await slow.line()).toBe('stopping');
-    age(path);
+    expireLock(path);
     return { folder, path, slow };
   }
 
@@ -139,7 +139,7 @@ describe("the race for a dead server's path", () => {
 
 describe('on a file system without hard links', () => {
   const listenWithoutLinks = (path) =>
-    script(`import fs from 'node:fs'; import { syncBuiltinESMExports } from 'node:module';
+    runScript(`import fs from 'node:fs'; import { syncBuiltinESMExports } from 'node:module';
       fs.linkSync = () => { throw Object.assign(new Error('no links'), { code: 'EPERM', syscall: 'link' }); };
       syncBuiltinESMExports();
       const server = await listen('${path}', new Binder()).catch((error) => console.log(error.code));
@@ -173,7 +173,7 @@ describe('on a file system without hard links', () => {
 describe.each(['EAGAIN', 'ECONNREFUSED'])('a full backlog that is reported as %s', (code) => {
   async function fill(path) {
     const owner =
-      script(`import { createServer } from 'node:net'; import { readSync, writeSync } from 'node:fs';
+      runScript(`import { createServer } from 'node:net'; import { readSync, writeSync } from 'node:fs';
       createServer().listen({ path: '${path}', backlog: 1 }, () => { writeSync(1, 'up\\n'); readSync(0, Buffer.alloc(1)); });`);
     await owner.line();
     const destroy = Reflect.get(Socket.prototype, 'destroy');
@@ -211,7 +211,7 @@ describe.each(['EAGAIN', 'ECONNREFUSED'])('a full backlog that is reported as %s
     await services.addService('busy', new Binder());
   });
 
-  it('is told from a dead owner without koffi, outside Linux', async () => {
+  it('is distinguished from a dead owner without koffi, outside Linux', async () => {
     const path = join(temporaryFolder(), 's');
     const owner = await fill(path);
     vi.resetModules();

@@ -138,7 +138,7 @@ describe("a child's end", () => {
 });
 
 describe("a parent's end", () => {
-  it('by SIGKILL takes along a child that is stuck in a loop, and whose stdout was its own', async () => {
+  it('by SIGKILL also ends a child that is stuck in a loop, and whose stdout was its own', async () => {
     const parent = startNode(PARENT, 'spin');
     const pid = Number(await parent.line());
     expect(await parent.line()).toBe('spinning 7');

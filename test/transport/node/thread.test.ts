@@ -79,7 +79,7 @@ describe('a service in a worker', () => {
     ]);
   });
 
-  it('does so too after messages that Node cannot deserialize', async () => {
+  it('delivers its last messages and its exit code after messages that Node cannot deserialize', async () => {
     const { session, service } = await start();
     const { messenger, received } = mailbox();
     service.send(Object.assign(Message.obtain(null, 0, 'postUnreadableAndExit'), { replyTo: messenger }));

@@ -85,7 +85,7 @@ describe('a WebSocket listener', () => {
     expect(await closed).toMatch(/^HTTP\/1.1 426/);
   });
 
-  it('collects no large message, and yet carries large values', async () => {
+  it('refuses a large WebSocket message, but carries large values', async () => {
     const server = await startServer(ANY_PORT, { token: 'secret', handshakeTimeout: Infinity });
     const stranger = new WebSocket(server.address);
     await once(stranger, 'open');

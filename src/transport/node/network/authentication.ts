@@ -7,7 +7,7 @@ import { toError } from '../../../base/warning.js';
 import type { Offer } from '../../../session/open.js';
 import type { Credentials, ListenOptions } from '../options.js';
 
-/** Gives the check for one client, or undefined if all are let in. */
+/** Gives the check for one client, or undefined if every client is let in. */
 export type Authenticator = (socket: Socket, request?: IncomingMessage) => Offer['authenticate'];
 
 /** The settings of a TLS server that bear on who is let in. */
@@ -48,11 +48,11 @@ export function authenticatorOf(
     const certificate = verifiedCertificate(socket);
     return async (offered) => {
       if (demandsCertificate && !certificate) throw refusal(address, 'it has no trusted certificate');
-      if (token !== undefined && !isSame(offered ?? '', token)) {
+      if (token !== undefined && !tokensMatch(offered ?? '', token)) {
         throw refusal(address, offered === undefined ? 'it sent no token' : 'its token is wrong');
       }
       if (!authenticate) return certificate ? nameOf(certificate) : 'token';
-      return ask(authenticate, { token: offered, address, certificate, request });
+      return runAuthenticate(authenticate, { token: offered, address, certificate, request });
     };
   };
 }
@@ -62,7 +62,16 @@ export function refusal(address: string | undefined, why: string, options?: Erro
   return new SecurityError(`A client${address ? ` at ${address}` : ''} was refused: ${why}.`, options);
 }
 
-async function ask(
+/** The error of a client whose server ended the connection after the TLS handshake, before it had sent a byte. */
+export function tlsRefusal(cause: unknown): SecurityError {
+  const { reason = 'it closed the connection' } = Object(cause) as { reason?: string };
+  return new SecurityError(
+    `The server refused this client after the TLS handshake: ${reason}. If it asks for client certificates, pass one that it trusts: { tls: { key, cert } }.`,
+    { cause },
+  );
+}
+
+async function runAuthenticate(
   authenticate: (credentials: Credentials) => unknown,
   credentials: Credentials,
 ): Promise<unknown> {
@@ -87,8 +96,8 @@ function nameOf(certificate: X509Certificate): string {
   return typeof commonName === 'string' ? commonName : certificate.fingerprint256;
 }
 
-/** Compares digests, so that the time taken tells neither the content nor the length. */
-function isSame(offered: string, expected: string): boolean {
+/** Compares digests, so that the time taken reveals neither the content nor the length. */
+function tokensMatch(offered: string, expected: string): boolean {
   const digest = (text: string): Buffer => createHash('sha256').update(text, 'utf16le').digest();
   return timingSafeEqual(digest(offered), digest(expected));
 }

@@ -4,23 +4,24 @@ import type { TlsOptions, TLSSocket } from 'node:tls';
 import { IllegalArgumentError, TimeoutError } from '../../../base/errors.js';
 import { startTimer } from '../../../base/timers.js';
 import { NETWORK_DEFAULTS } from '../../../session/settings.js';
-import { type Endpoint, explain, type Gate, type Listener } from '../endpoint.js';
+import { type Acceptor, describeFailure, type Endpoint, type Listener } from '../endpoint.js';
 import { fullWarning, MAX_REFUSALS, REFUSAL_TIMEOUT } from '../full-listener.js';
 import { HANDSHAKE_TIMEOUT, type ListenOptions, MAX_CONNECTIONS } from '../options.js';
 import { refusal } from './authentication.js';
 
-/** A full backlog drops a TCP connection in silence, as an unreachable host does. */
-export function explainNetworkWait(): string {
-  return 'The server has not accepted the connection: it is unreachable or busy, or its backlog is full.';
-}
-
-export const NETWORK_ENDPOINT_DEFAULTS: Endpoint['defaults'] = {
-  dial: NETWORK_DEFAULTS,
-  listen: { heartbeatTimeout: NETWORK_DEFAULTS.heartbeatTimeout, sendStacks: false, inertErrors: true },
+/** What the TCP and WebSocket endpoints have in common. */
+export const NETWORK_ENDPOINT: Pick<Endpoint, 'defaults' | 'explainWait'> = {
+  defaults: {
+    dial: NETWORK_DEFAULTS,
+    listen: { heartbeatTimeout: NETWORK_DEFAULTS.heartbeatTimeout, sendStacks: false, inertErrors: true },
+  },
+  // A full backlog drops a TCP connection in silence, as an unreachable host does.
+  explainWait: () =>
+    'The server has not accepted the connection: it is unreachable or busy, or its backlog is full.',
 };
 
 /** The host and port of `url`, as `net` takes them. */
-export function placeOf(url: URL): { host: string; port: number } {
+export function hostAndPortOf(url: URL): { host: string; port: number } {
   // A URL drops the port that is usual for its scheme.
   const port = url.port === '' ? (url.protocol === 'wss:' ? 443 : 80) : Number(url.port);
   return { host: url.hostname.replace(/^\[|\]$/g, ''), port };
@@ -38,77 +39,72 @@ export function serverTlsOptions(url: URL, { tls }: ListenOptions): TlsOptions {
 export class NetworkServer implements Listener {
   address = '';
   readonly #server: Server;
-  /** By the connection's addresses, which a TLS socket shares with the plain one beneath it. */
-  readonly #arriving = new Map<string, { socket: Socket; full: boolean; cancel(): void }>();
+  /** Connections that are not links yet. The key is their addresses, which a TLS socket shares with its TCP socket. */
+  readonly #pending = new Map<string, { socket: Socket; full: boolean; cancel(): void }>();
   #admitted = 0;
 
-  constructor(server: Server, options: ListenOptions, gate: Gate) {
+  constructor(server: Server, options: ListenOptions, acceptor: Acceptor) {
     const { handshakeTimeout = HANDSHAKE_TIMEOUT, maxConnections = MAX_CONNECTIONS } = options;
     this.#server = server;
     // A full worker of a cluster lets Node pass the connection to another worker.
     const { isWorker } = process.getBuiltinModule('node:cluster') as { isWorker?: boolean };
     server.maxConnections = maxConnections + (isWorker ? 0 : MAX_REFUSALS);
-    server.on('drop', () => gate.warn(fullWarning(maxConnections)));
+    server.on('drop', () => acceptor.warn(fullWarning(maxConnections)));
     server.prependListener('connection', (socket) => {
       const key = keyOf(socket);
       const full = this.#admitted >= maxConnections;
-      if (full) gate.warn(fullWarning(maxConnections));
+      if (full) acceptor.warn(fullWarning(maxConnections));
       else this.#admitted++;
       const expire = (): void => {
-        const who = `A client at ${socket.remoteAddress}`;
+        const message = `A client at ${socket.remoteAddress} did not finish its handshake in ${handshakeTimeout} ms (handshakeTimeout).`;
         socket.destroy();
-        if (full) return;
-        gate.warn(
-          new TimeoutError(
-            `${who} did not finish its handshake in ${handshakeTimeout} ms (handshakeTimeout).`,
-          ),
-        );
+        if (!full) acceptor.warn(new TimeoutError(message));
       };
-      const arrival = {
+      const pending = {
         socket,
         full,
         cancel: startTimer(expire, full ? REFUSAL_TIMEOUT : handshakeTimeout, false),
       };
-      this.#arriving.set(key, arrival);
+      this.#pending.set(key, pending);
       socket.unref().once('close', () => {
         if (!full) this.#admitted--;
-        arrival.cancel();
-        if (this.#arriving.get(key) === arrival) this.#arriving.delete(key);
+        pending.cancel();
+        if (this.#pending.get(key) === pending) this.#pending.delete(key);
       });
     });
     server.on('secureConnection', (socket: TLSSocket) => socket.disableRenegotiation());
     server.on('tlsClientError', (cause: NodeJS.ErrnoException & { reason?: string }, socket: TLSSocket) => {
-      // To connect and leave is no fault.
+      // A client that just disconnects gets no warning.
       const why =
         socket.authorizationError ??
         (cause.code === 'ECONNRESET' ? undefined : (cause.reason ?? cause.message));
       if (why)
-        gate.warn(refusal(socket.remoteAddress, `its TLS handshake failed (${String(why)})`, { cause }));
+        acceptor.warn(refusal(socket.remoteAddress, `its TLS handshake failed (${String(why)})`, { cause }));
       socket.destroy();
     });
-    server.once('listening', () => server.on('error', (error) => gate.warn(error)));
+    server.once('listening', () => server.on('error', (error) => acceptor.warn(error)));
   }
 
   async listen(url: URL): Promise<this> {
     // Not exclusive, so that the workers of a cluster share the port.
-    const listening = once(this.#server.listen({ ...placeOf(url), backlog: 4096 }), 'listening');
-    await explain(`Cannot listen on ${url.href}`, listening);
+    const listening = once(this.#server.listen({ ...hostAndPortOf(url), backlog: 4096 }), 'listening');
+    await describeFailure(`Cannot listen on ${url.href}`, listening);
     this.address = addressOf(url, (this.#server.address() as AddressInfo).port);
     return this;
   }
 
-  /** Says that `socket` has become a link, whose own handshake has its own deadline. False if there is no room for it. */
-  handOver(socket: Socket): boolean {
+  /** Stops the handshake timer of `socket`, which is now a link. Returns false if it is over `maxConnections`. */
+  admit(socket: Socket): boolean {
     const key = keyOf(socket);
-    const arrival = this.#arriving.get(key);
-    arrival?.cancel();
-    this.#arriving.delete(key);
-    return !arrival?.full;
+    const pending = this.#pending.get(key);
+    pending?.cancel();
+    this.#pending.delete(key);
+    return !pending?.full;
   }
 
   close(): void {
     this.#server.close();
-    for (const { socket } of this.#arriving.values()) socket.destroy();
+    for (const { socket } of this.#pending.values()) socket.destroy();
   }
 
   keepAlive(alive: boolean): void {

@@ -3,9 +3,9 @@ import { isIP } from 'node:net';
 import { IllegalArgumentError } from '../../../base/errors.js';
 import { isOrigin } from '../../web/ports.js';
 import type { ListenOptions } from '../options.js';
-import { placeOf } from './network-server.js';
+import { hostAndPortOf } from './network-server.js';
 
-/** Says whether a page of `origin` may connect to the listener at `url`. */
+/** Returns the test of whether a page of `origin` may connect to the listener at `url`. */
 export function originCheckOf(
   url: URL,
   { origins }: ListenOptions,
@@ -27,5 +27,7 @@ function isOwnOrigin(origin: string, { headers, socket }: IncomingMessage, url: 
   if (!URL.canParse(origin) || origin !== `${secure ? 'https' : 'http'}://${headers.host}`) return false;
   // Anyone can point a name of theirs at this machine. Without TLS, only a name that is known to be ours counts.
   const page = new URL(origin);
-  return secure || isIP(placeOf(page).host) !== 0 || ['localhost', url.hostname].includes(page.hostname);
+  return (
+    secure || isIP(hostAndPortOf(page).host) !== 0 || ['localhost', url.hostname].includes(page.hostname)
+  );
 }

@@ -1,53 +1,39 @@
-import { once } from 'node:events';
 import { connect, createServer, isIP, type Socket } from 'node:net';
 import type { Link, LinkPeer } from '../../../session/link.js';
-import { type Endpoint, explain, type Gate, type Listener } from '../endpoint.js';
+import { type Acceptor, describeFailure, type Endpoint, type Listener } from '../endpoint.js';
 import type { ConnectOptions, ListenOptions } from '../options.js';
-import { SocketLink } from '../socket/socket-link.js';
-import { networkAuthenticatorOf } from './authentication.js';
-import {
-  explainNetworkWait,
-  NETWORK_ENDPOINT_DEFAULTS,
-  NetworkServer,
-  placeOf,
-  serverTlsOptions,
-} from './network-server.js';
-import { tlsRefusal } from './tls-refusal.js';
+import { SocketLink, waitForConnection } from '../socket/socket-link.js';
+import { networkAuthenticatorOf, tlsRefusal } from './authentication.js';
+import { hostAndPortOf, NETWORK_ENDPOINT, NetworkServer, serverTlsOptions } from './network-server.js';
 
 /** `tcp://` and `tls://`. */
 export function tcpEndpoint(url: URL): Endpoint {
   return {
-    defaults: NETWORK_ENDPOINT_DEFAULTS,
-    dial: (options, signal) => explain(`Cannot connect to ${url.href}`, dial(url, options, signal)),
-    explainWait: explainNetworkWait,
-    listen: (options, gate) => listen(url, options, gate),
+    ...NETWORK_ENDPOINT,
+    dial: (options, signal) => describeFailure(`Cannot connect to ${url.href}`, dial(url, options, signal)),
+    listen: (options, acceptor) => listen(url, options, acceptor),
   };
 }
 
 async function dial(url: URL, { tls }: ConnectOptions, signal: AbortSignal): Promise<Link> {
-  const place = placeOf(url);
+  const target = hostAndPortOf(url);
   if (url.protocol === 'tcp:') {
-    const link = new SocketLink((onread) => connect({ ...place, noDelay: true, onread }));
-    await connected(link.socket, 'connect', signal);
+    const link = new SocketLink((onread) => connect({ ...target, noDelay: true, onread }));
+    await waitForConnection(link.socket, signal);
     return link;
   }
   const { connect: connectSecurely } = await import('node:tls');
-  // Node names no server unless it is told to, and an IP address is not allowed there.
-  const socket = connectSecurely({ servername: isIP(place.host) ? undefined : place.host, ...tls, ...place });
-  await connected(socket, 'secureConnect', signal);
+  // Node sends no server name (SNI) by default, and that name may not be an IP address.
+  const socket = connectSecurely({
+    servername: isIP(target.host) ? undefined : target.host,
+    ...tls,
+    ...target,
+  });
+  await waitForConnection(socket, signal, 'secureConnect');
   return new TlsClientLink(() => socket.setNoDelay());
 }
 
-async function connected(socket: Socket, event: string, signal: AbortSignal): Promise<void> {
-  try {
-    await once(socket, event, { signal });
-  } catch (error) {
-    socket.destroy();
-    throw error;
-  }
-}
-
-/** Under TLS 1.3 a client's handshake is over before the server judges it, so a refusal comes as the link's end. */
+/** Under TLS 1.3 a client's handshake ends before the server checks its certificate, so a refusal closes the link. */
 class TlsClientLink extends SocketLink {
   override open(peer: LinkPeer): void {
     super.open({
@@ -57,17 +43,17 @@ class TlsClientLink extends SocketLink {
   }
 }
 
-async function listen(url: URL, options: ListenOptions, gate: Gate): Promise<Listener> {
+async function listen(url: URL, options: ListenOptions, acceptor: Acceptor): Promise<Listener> {
   const authenticator = networkAuthenticatorOf(options, options.tls);
   const accept = (socket: Socket): void => {
     const link = new SocketLink(() => socket.setNoDelay());
-    if (listener.handOver(socket)) gate.accept(link, authenticator(socket));
-    else gate.refuse(link);
+    if (listener.admit(socket)) acceptor.accept(link, authenticator(socket));
+    else acceptor.refuse(link);
   };
   const server =
     url.protocol === 'tcp:'
       ? createServer({ pauseOnConnect: true }, accept)
       : (await import('node:tls')).createServer(serverTlsOptions(url, options), accept);
-  const listener = new NetworkServer(server, options, gate);
+  const listener = new NetworkServer(server, options, acceptor);
   return listener.listen(url);
 }

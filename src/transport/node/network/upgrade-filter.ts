@@ -3,12 +3,12 @@ import type { IncomingMessage, Server } from 'node:http';
 type Test = (request: IncomingMessage) => boolean;
 type RequestClass = new (...args: never[]) => object;
 
-const ASKS = /* @__PURE__ */ Symbol('asks for an upgrade');
+const IS_UPGRADE = /* @__PURE__ */ Symbol('is an upgrade');
 
 /**
  * Once a server has an `'upgrade'` listener, Node gives it every request with an `Upgrade` header, such as the `h2c`
- * of `curl --http2`. This keeps those requests ordinary ones, unless they are `own` or some listener has `wanted`
- * them. Returns the undo. On a runtime that allows neither way, it does nothing.
+ * of `curl --http2`. This keeps such a request an ordinary one, unless it passes `own` (it is for a loopwire
+ * listener) or `wanted` (some listener takes it). Returns the undo. It does nothing on a runtime with neither hook.
  */
 export function filterUpgrades(server: Server, own: Test, wanted: Test): () => void {
   const fields = server as unknown as Record<string | symbol, unknown>;
@@ -36,16 +36,16 @@ export function filterUpgrades(server: Server, own: Test, wanted: Test): () => v
 
 function filteredClass(Base: RequestClass, wanted: Test): RequestClass {
   return class IncomingMessage extends Base {
-    declare [ASKS]: boolean;
+    declare [IS_UPGRADE]: boolean;
     declare method: string;
 
-    // A no is final, also if a handler then changes the URL or adds a listener.
+    // Once false, it stays false, even if a handler then changes the URL or adds a listener.
     get upgrade(): boolean {
-      return (this[ASKS] &&= this.method === 'CONNECT' || wanted(this as never));
+      return (this[IS_UPGRADE] &&= this.method === 'CONNECT' || wanted(this as never));
     }
 
-    set upgrade(asks: boolean) {
-      this[ASKS] = asks;
+    set upgrade(value: boolean) {
+      this[IS_UPGRADE] = value;
     }
   };
 }

@@ -6,34 +6,26 @@ import { IllegalArgumentError, SecurityError } from '../../../base/errors.js';
 import { printable } from '../../../base/printable.js';
 import type { Link } from '../../../session/link.js';
 import { MESSAGE_SIZE, WebSocketLink } from '../../web/websocket-link.js';
-import { type Endpoint, explain, type Gate, type Listener } from '../endpoint.js';
+import { type Acceptor, describeFailure, type Endpoint, type Listener } from '../endpoint.js';
 import type { ConnectOptions, ListenOptions } from '../options.js';
-import { type CertificatePolicy, networkAuthenticatorOf, refusal } from './authentication.js';
-import {
-  addressOf,
-  explainNetworkWait,
-  NETWORK_ENDPOINT_DEFAULTS,
-  NetworkServer,
-  serverTlsOptions,
-} from './network-server.js';
+import { type CertificatePolicy, networkAuthenticatorOf, refusal, tlsRefusal } from './authentication.js';
+import { addressOf, NETWORK_ENDPOINT, NetworkServer, serverTlsOptions } from './network-server.js';
 import { originCheckOf } from './origin-check.js';
-import { tlsRefusal } from './tls-refusal.js';
 import { refuseUpgrade, routeUpgrades, type UpgradeHandler } from './upgrade-routes.js';
 
-/** What bounds a peer's use of memory in `ws`. Its own answers to pings would pile up for a peer that does not read. */
+/** Options of `ws` that bound its memory for one peer. Automatic pongs would pile up for a peer that does not read. */
 const LIMITS = { maxPayload: MESSAGE_SIZE, maxFragments: 1024, perMessageDeflate: false, autoPong: false };
 
 /** `ws://` and `wss://`. */
 export function webSocketEndpoint(url: URL): Endpoint {
   return {
-    defaults: NETWORK_ENDPOINT_DEFAULTS,
+    ...NETWORK_ENDPOINT,
     dial: (options, signal) =>
-      explain(`Cannot connect to ${url.origin}${url.pathname}`, dial(url, options, signal)),
-    explainWait: explainNetworkWait,
-    listen: (options, gate) =>
+      describeFailure(`Cannot connect to ${url.origin}${url.pathname}`, dial(url, options, signal)),
+    listen: (options, acceptor) =>
       options.server === undefined
-        ? listenAlone(url, options, gate)
-        : attach(options.server, url, options, gate),
+        ? listenOnOwnServer(url, options, acceptor)
+        : listenOnUserServer(options.server, url, options, acceptor),
   };
 }
 
@@ -56,12 +48,12 @@ async function dial(url: URL, { tls, headers }: ConnectOptions, signal: AbortSig
     await once(socket, 'open', { signal });
     return link;
   } catch (cause) {
-    const heard = secured?.bytesRead;
+    const bytesRead = secured?.bytesRead;
     link.close(cause as Error);
     if (status === 401 || status === 403) {
       throw new SecurityError(`${url.origin} refused this client with HTTP status ${status}.`, { cause });
     }
-    throw heard === 0 ? tlsRefusal(cause) : cause;
+    throw bytesRead === 0 ? tlsRefusal(cause) : cause;
   }
 }
 
@@ -72,21 +64,28 @@ function linkOf(socket: WebSocket): WebSocketLink {
   return new WebSocketLink(socket);
 }
 
-async function listenAlone(url: URL, options: ListenOptions, gate: Gate): Promise<Listener> {
-  const upgrade = await upgraderOf(url, options, options.tls, gate, (socket) => listener.handOver(socket));
+async function listenOnOwnServer(url: URL, options: ListenOptions, acceptor: Acceptor): Promise<Listener> {
+  const upgrade = await createUpgradeHandler(url, options, options.tls, acceptor, (socket) =>
+    listener.admit(socket),
+  );
   const refuse: RequestListener = ({ headers }, response) =>
     void response.writeHead(headers.upgrade ? 404 : 426, { Connection: 'close', Upgrade: 'websocket' }).end();
   const server =
     url.protocol === 'ws:'
       ? (await import('node:http')).createServer(refuse)
       : (await import('node:https')).createServer(serverTlsOptions(url, options), refuse);
-  const listener = new NetworkServer(server, options, gate);
+  const listener = new NetworkServer(server, options, acceptor);
   routeUpgrades(server, url.pathname, upgrade);
   return listener.listen(url);
 }
 
-/** The user's server keeps its own port, limits and life. */
-async function attach(server: HttpServer, url: URL, options: ListenOptions, gate: Gate): Promise<Listener> {
+/** Listens on the user's server, which keeps its own port and limits, and stays open on `close()`. */
+async function listenOnUserServer(
+  server: HttpServer,
+  url: URL,
+  options: ListenOptions,
+  acceptor: Acceptor,
+): Promise<Listener> {
   if (typeof server?.address !== 'function' || typeof server.on !== 'function') {
     throw new IllegalArgumentError(
       'server must be an http.Server or an https.Server, such as app.listen() returns.',
@@ -99,7 +98,7 @@ async function attach(server: HttpServer, url: URL, options: ListenOptions, gate
     );
   }
   // A TLS server keeps these settings as its own fields.
-  const upgrade = await upgraderOf(url, options, server as CertificatePolicy, gate);
+  const upgrade = await createUpgradeHandler(url, options, server as CertificatePolicy, acceptor);
   return {
     get address() {
       const bound = server.address();
@@ -111,11 +110,11 @@ async function attach(server: HttpServer, url: URL, options: ListenOptions, gate
   };
 }
 
-async function upgraderOf(
+async function createUpgradeHandler(
   url: URL,
   options: ListenOptions,
   tls: CertificatePolicy | undefined,
-  gate: Gate,
+  acceptor: Acceptor,
   admit: (socket: Socket) => boolean = () => true,
 ): Promise<UpgradeHandler> {
   const authenticator = networkAuthenticatorOf(options, tls);
@@ -135,13 +134,13 @@ async function upgraderOf(
     }
     if (!allowed) {
       const why = `its origin ${printable(JSON.stringify(origin?.slice(0, 200)) ?? 'undefined')} is not among the listener's origins`;
-      gate.warn(refusal(socket.remoteAddress, why, failure));
+      acceptor.warn(refusal(socket.remoteAddress, why, failure));
       refuseUpgrade(socket, '403 Forbidden');
       return;
     }
     upgrader.handleUpgrade(request, socket, head, (webSocket) => {
-      if (admit(socket)) gate.accept(linkOf(webSocket), authenticator(socket, request));
-      else gate.refuse(linkOf(webSocket));
+      if (admit(socket)) acceptor.accept(linkOf(webSocket), authenticator(socket, request));
+      else acceptor.refuse(linkOf(webSocket));
     });
   };
 }

@@ -1,14 +1,13 @@
-import { once } from 'node:events';
 import { connect, createServer, type Socket } from 'node:net';
 import { resolve } from 'node:path';
 import { IllegalArgumentError, SecurityError } from '../../../base/errors.js';
 import { toError } from '../../../base/warning.js';
 import { flushAtExit } from '../../exit-flush.js';
-import { type Endpoint, explain, type Gate, type Listener } from '../endpoint.js';
+import { type Acceptor, describeFailure, type Endpoint, type Listener } from '../endpoint.js';
 import { type Authenticator, authenticatorOf } from '../network/authentication.js';
 import { loadCredentialReader } from './peer-credentials.js';
 import { bind, bindFile, errorCode, LONGEST_PATH, pause } from './socket-file.js';
-import { SocketLink, withOnRead } from './socket-link.js';
+import { SocketLink, waitForConnection, withOnRead } from './socket-link.js';
 import { isBound } from './socket-probe.js';
 
 const PRIVATE = 0o600;
@@ -20,16 +19,16 @@ export function localEndpoint(address: string): Endpoint {
   let full = false;
   return {
     dial: (_options, signal) =>
-      explain(
+      describeFailure(
         `Cannot connect to ${address}`,
         dial(path, signal, () => (full = true)),
       ),
     explainWait: () =>
       full ? `The server at ${address} is not accepting connections, and its backlog is full.` : undefined,
-    listen: (options, gate) =>
-      explain(
+    listen: (options, acceptor) =>
+      describeFailure(
         `Cannot listen on ${address}`,
-        listen(address, path, options.mode ?? PRIVATE, authenticatorOf(options), gate),
+        listen(address, path, options.mode ?? PRIVATE, authenticatorOf(options), acceptor),
       ),
   };
 }
@@ -47,7 +46,7 @@ function checkPath(path: string): string {
   }
   if (path.includes('\0')) {
     throw new IllegalArgumentError(
-      'A socket path has no zero byte. Abstract sockets have no permissions, so they are not offered.',
+      'A socket path cannot contain a zero byte. Abstract sockets are not supported, as they have no permissions.',
     );
   }
   // Node takes a path that looks like a number for a port.
@@ -60,11 +59,10 @@ async function dial(path: string, signal: AbortSignal, onFull: () => void): Prom
     signal.throwIfAborted();
     const link = new SocketLink((onread) => connect({ path, onread }));
     try {
-      await once(link.socket, 'connect', { signal });
+      await waitForConnection(link.socket, signal);
       link.caller = credentialsOf(link.socket);
       return link;
     } catch (error) {
-      link.socket.destroy();
       // A full backlog is EAGAIN on Linux, and ECONNREFUSED on macOS.
       const code = errorCode(error);
       if (code !== 'EAGAIN' && !(code === 'ECONNREFUSED' && (await isBound(path)))) throw error;
@@ -79,20 +77,20 @@ async function listen(
   path: string,
   mode: number,
   authenticator: Authenticator,
-  gate: Gate,
+  acceptor: Acceptor,
 ): Promise<Listener> {
   const credentialsOf = await loadCredentialReader();
   const accept = (arrived: Socket): void => {
     const link = new SocketLink((onread) => withOnRead(arrived, onread));
     const { socket } = link;
     link.caller = credentialsOf(socket);
-    // The file's mode is set an instant after it appears. This closes that gap.
+    // The file's mode is set an instant after it is bound, so another user could have connected in between.
     const uid = link.caller?.uid ?? 0;
     if ((mode & 0o077) === 0 && uid !== 0 && uid !== process.geteuid?.()) {
       socket.destroy();
-      gate.warn(new SecurityError(`User ${uid} was refused, as ${address} is private.`));
+      acceptor.warn(new SecurityError(`User ${uid} was refused, as ${address} is private.`));
     } else {
-      gate.accept(link, authenticator(socket));
+      acceptor.accept(link, authenticator(socket));
     }
   };
   const server = createServer({ pauseOnConnect: true }, accept);
@@ -104,20 +102,20 @@ async function listen(
     server.close();
     throw error;
   }
-  server.on('error', (error) => gate.warn(error));
-  const free = (): void => {
+  server.on('error', (error) => acceptor.warn(error));
+  const freeAddress = (): void => {
     try {
       removeFile?.();
     } catch (error) {
-      gate.warn(toError(error));
+      acceptor.warn(toError(error));
     }
   };
-  const forgetExit = flushAtExit({ flush: free });
+  const cancelExitHook = flushAtExit({ flush: freeAddress });
   return {
     address,
     close() {
-      forgetExit();
-      free();
+      cancelExitHook();
+      freeAddress();
       server.close();
     },
     keepAlive: (alive) => (alive ? server.ref() : server.unref()),

@@ -13,13 +13,13 @@ let loading: Promise<CredentialReader> | undefined;
 
 /** Node has no call for `SO_PEERCRED`, so this needs Linux and the optional package koffi. */
 export function loadCredentialReader(): Promise<CredentialReader> {
-  return (loading ??= bind());
+  return (loading ??= createReader());
 }
 
-async function bind(): Promise<CredentialReader> {
+async function createReader(): Promise<CredentialReader> {
   if (process.platform !== 'linux' && process.platform !== 'android') return () => undefined;
   const libc = await loadLibc();
-  // Without koffi, callers are unknown: that is the documented price of leaving it out, and no failure.
+  // koffi is optional. Without it, callers are unknown, as the manual says.
   if (!libc) return () => undefined;
   const getsockopt = libc.library.func('int getsockopt(int, int, int, void *, void *)');
   return (socket) => {

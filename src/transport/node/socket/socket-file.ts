@@ -20,11 +20,12 @@ import { RemoteError } from '../../../base/errors.js';
 import { startTimer } from '../../../base/timers.js';
 import { isLive } from './socket-probe.js';
 
-/** `sun_path`, less its final zero. Node would cut a longer path short without a word. */
+/** `sun_path`, less its final zero. Node would silently truncate a longer path. */
 export const LONGEST_PATH = process.platform === 'linux' ? 107 : 103;
-/** The age at which release 1 takes a `.binding` folder for that of a killed process. */
-const STALE_BINDING = 5000;
+/** Milliseconds after which a lock is assumed to belong to a killed process, as in release 1. */
+const STALE_LOCK = 5000;
 
+/** The `code` of a system error, such as `ENOENT`. */
 export function errorCode(error: unknown): string | undefined {
   return (error as NodeJS.ErrnoException | undefined)?.code;
 }
@@ -48,7 +49,7 @@ export async function bindFile(server: Server, path: string, mode: number): Prom
   const target = join(folder, basename(path));
   // On close, libuv unlinks the name that was bound, whatever has it by then. So that name is a temporary one.
   const own = join(folder, `.lw${randomBytes(8).toString('hex')}`);
-  const unlock = await lockOutRelease1(`${target}.binding`);
+  const unlock = await acquireLock(`${target}.binding`);
   try {
     await withShortPath(own, (short) => bind(server, short));
     chmodSync(own, mode);
@@ -63,13 +64,13 @@ export async function bindFile(server: Server, path: string, mode: number): Prom
   }
 }
 
-/** Tells the file at `path` from the others that exist now. Undefined if there is none. */
+/** Identifies the file at `path` among those that exist now. Undefined if there is none. */
 export function inodeOf(path: string): string | undefined {
   const stats = lstatSync(path, { bigint: true, throwIfNoEntry: false });
   return stats && `${stats.dev}:${stats.ino}`;
 }
 
-/** Also tells it from a later file that reuses its inode. */
+/** As `inodeOf`, but also differs for a later file that reuses the inode. */
 function versionOf(path: string): string | undefined {
   const stats = lstatSync(path, { bigint: true, throwIfNoEntry: false });
   return stats && `${stats.ino}:${stats.mtimeNs}`;
@@ -77,29 +78,19 @@ function versionOf(path: string): string | undefined {
 
 /** Gives the listening socket `own` the name `target`. False means that another process interfered: try again. */
 async function install(own: string, target: string): Promise<boolean> {
-  let canLink = true;
   try {
     if (link(own, target)) return true;
   } catch {
     // Android and some mounts have no hard links, and their error codes differ. Any other fault fails the rename too.
-    canLink = false;
+    return installByRename(own, target);
   }
   const occupant = versionOf(target);
-  if (occupant !== undefined) {
-    if (lstatSync(target, { throwIfNoEntry: false })?.isSocket() === false)
-      throw taken('a file that is no socket is there');
-    if (await withShortPath(target, isLive)) throw taken('another server listens there');
-  }
-  if (versionOf(target) !== occupant) return false;
-  if (!canLink) {
-    // A rename replaces whatever is there, so only the lock keeps racers apart.
-    renameSync(own, target);
-    return true;
-  }
   if (occupant === undefined) return false;
+  await checkDead(target);
+  if (versionOf(target) !== occupant) return false;
 
   // Only one process may remove the dead socket: the one that links its own socket to a name derived from the dead
-  // one. This claim lasts as long as its holder lives. That of a killed holder stays, and the next number is used.
+  // one. This claim lasts as long as its holder lives. A killed holder's claim stays, so the next number is used.
   const digest = createHash('sha256')
     .update(`${basename(target)}/${occupant}`)
     .digest('hex');
@@ -107,17 +98,34 @@ async function install(own: string, target: string): Promise<boolean> {
   let number = 0;
   for (; !link(own, claim(number)); number++) {
     const holder = versionOf(claim(number));
-    if (await withShortPath(claim(number), isLive)) throw taken('another server is about to listen there');
+    if (await withShortPath(claim(number), isLive))
+      throw addressInUse('another server is about to listen there');
     if (holder === undefined || versionOf(claim(number)) !== holder) return false;
   }
   try {
     if (versionOf(target) === occupant) rmSync(target, { force: true });
-    // Claims to a socket that has gone mean nothing.
+    // The dead socket is gone, so the claims of killed holders can go too.
     for (let earlier = 0; earlier < number; earlier++) rmSync(claim(earlier), { force: true });
     return link(own, target);
   } finally {
     rmSync(claim(number), { force: true });
   }
+}
+
+/** As `install`, without hard links. A rename replaces whatever is there, so only the lock keeps racers apart. */
+async function installByRename(own: string, target: string): Promise<boolean> {
+  const occupant = versionOf(target);
+  if (occupant !== undefined) await checkDead(target);
+  if (versionOf(target) !== occupant) return false;
+  renameSync(own, target);
+  return true;
+}
+
+/** Throws unless the file at `path` is a socket whose owner has died. */
+async function checkDead(path: string): Promise<void> {
+  if (lstatSync(path, { throwIfNoEntry: false })?.isSocket() === false)
+    throw addressInUse('a file that is no socket is there');
+  if (await withShortPath(path, isLive)) throw addressInUse('another server listens there');
 }
 
 /** Gives the file `from` the further name `to`, atomically. False if that name is taken. */
@@ -131,7 +139,7 @@ function link(from: string, to: string): boolean {
   }
 }
 
-function taken(why: string): Error {
+function addressInUse(why: string): Error {
   return new RemoteError(`${why} (EADDRINUSE)`, { code: 'EADDRINUSE' });
 }
 
@@ -159,10 +167,10 @@ async function withShortPath<T>(path: string, use: (path: string) => Promise<T>)
 }
 
 /**
- * Release 1 replaces a dead socket under this lock alone, so it is held and waited for. It does not say who holds it,
- * and so has to expire. Between later releases, nothing depends on it.
+ * Takes the lock, a folder at `path`, and returns the function that releases it. Release 1 and `installByRename` rely
+ * on this lock alone. It does not record its holder, so it has to expire.
  */
-async function lockOutRelease1(path: string): Promise<() => void> {
+async function acquireLock(path: string): Promise<() => void> {
   for (;;) {
     try {
       mkdirSync(path, 0o700);
@@ -174,7 +182,7 @@ async function lockOutRelease1(path: string): Promise<() => void> {
       if (errorCode(error) !== 'EEXIST') throw error;
     }
     const held = lstatSync(path, { throwIfNoEntry: false });
-    if (held && Math.abs(Date.now() - held.mtimeMs) > STALE_BINDING) removeLock(path);
+    if (held && Math.abs(Date.now() - held.mtimeMs) > STALE_LOCK) removeLock(path);
     else await pause(5);
   }
 }

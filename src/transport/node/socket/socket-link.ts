@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { writeSync } from 'node:fs';
 import { type OnReadOpts, Socket, type SocketConstructorOpts } from 'node:net';
 import type { Caller } from '../../../base/caller.js';
@@ -6,10 +7,10 @@ import { startTimer } from '../../../base/timers.js';
 import type { Link, LinkPeer } from '../../../session/link.js';
 import { flushAtExit } from '../../exit-flush.js';
 
-/** How long a closed socket may take to hand over its last bytes. */
+/** Milliseconds that a closed socket has to send its last bytes. */
 const LINGER = 2000;
-/** After a failed write, how long the peer's last bytes may take to be read. */
-const LAST_WORDS = 100;
+/** Milliseconds that a socket stays open after a failure, so that the last bytes can still be read. */
+const ERROR_LINGER = 100;
 
 /** All sockets read into this, since a session has finished with a chunk when `receive` returns. */
 let readBuffer: Buffer | undefined;
@@ -21,8 +22,8 @@ export function descriptorOf(socket: Socket): number | undefined {
 }
 
 /**
- * Replaces a socket that Node has made, and that has read nothing yet, by one that uses `onread`. Node offers no
- * public way to that either, so on a runtime that lacks the private one, the socket stays as it is.
+ * Replaces a socket that Node has made, and that has read nothing yet, by one that uses `onread`. This needs a
+ * private API of Node. On a runtime without it, the socket stays as it is.
  */
 export function withOnRead(socket: Socket, onread: OnReadOpts): Socket {
   const inner = socket as { _handle?: { useUserBuffer?: unknown } | null };
@@ -31,6 +32,20 @@ export function withOnRead(socket: Socket, onread: OnReadOpts): Socket {
   inner._handle = null;
   socket.destroy();
   return new Socket({ handle, onread, pauseOnCreate: true } as SocketConstructorOpts);
+}
+
+/** Resolves at `event`. If the connection fails or `signal` aborts first, destroys the socket and rejects. */
+export async function waitForConnection(
+  socket: Socket,
+  signal: AbortSignal,
+  event = 'connect',
+): Promise<void> {
+  try {
+    await once(socket, event, { signal });
+  } catch (error) {
+    socket.destroy();
+    throw error;
+  }
 }
 
 /** A link over a Unix socket, a named pipe, or a TCP or TLS connection. */
@@ -71,12 +86,12 @@ export class SocketLink implements Link {
 
   write(bytes: Uint8Array): void {
     const written = this.#writeNow(bytes, bytes.length);
-    if (written < bytes.length) this.socket.write(bytes.subarray(written), this.#written);
+    if (written < bytes.length) this.socket.write(bytes.subarray(written), this.#checkDrained);
   }
 
   writeBorrowed(bytes: Uint8Array, length: number): void {
     const written = this.#writeNow(bytes, length);
-    if (written < length) this.socket.write(Buffer.from(bytes.subarray(written, length)), this.#written);
+    if (written < length) this.socket.write(Buffer.from(bytes.subarray(written, length)), this.#checkDrained);
   }
 
   backlog(): number {
@@ -104,14 +119,14 @@ export class SocketLink implements Link {
       socket.end().unref();
       socket.once(
         'close',
-        startTimer(() => socket.destroy(), reason ? LAST_WORDS : LINGER, false),
+        startTimer(() => socket.destroy(), reason ? ERROR_LINGER : LINGER, false),
       );
     }
     this.#writable = false;
   }
 
   /**
-   * Gives the system what it takes at once, and returns how much that was. This skips the stream machinery, and
+   * Writes as much as the system takes at once, and returns that count. This skips the stream machinery, and
    * keeps a failed write from destroying the socket while the peer's last messages lie unread in it.
    */
   #writeNow(bytes: Uint8Array, length: number): number {
@@ -124,12 +139,12 @@ export class SocketLink implements Link {
     } catch (error) {
       if ((error as NodeJS.ErrnoException).code === 'EAGAIN') return 0;
       this.#writable = false;
-      startTimer(() => setImmediate(() => this.#end(error as Error)), LAST_WORDS, false);
+      startTimer(() => setImmediate(() => this.#end(error as Error)), ERROR_LINGER, false);
       return length;
     }
   }
 
-  readonly #written = (): void => {
+  readonly #checkDrained = (): void => {
     if (this.socket.writableLength === 0) this.#peer?.drained();
   };
 

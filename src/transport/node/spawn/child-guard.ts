@@ -3,16 +3,16 @@ import { BEGUN } from './interrupted-spawn.js';
 
 /** A child's descriptor for its session. */
 export const SESSION_FD = 3;
-/** A child's descriptor that ends when its parent does, and on which it reports the error that ends it. */
+/** A child's descriptor that closes when its parent dies. The child also reports its uncaught error on it. */
 export const LIFELINE_FD = 4;
 
-/** The variable in which a parent passes `ServiceTerms`, as JSON. */
-export const TERMS_VARIABLE = 'LOOPWIRE_SERVICE';
-/** Where the guard leaves them for `serve`, which may belong to another copy of this package. */
-export const TERMS_KEY = 'loopwire.service';
+/** The variable in which a parent passes `ServiceConfig`, as JSON. */
+export const CONFIG_VARIABLE = 'LOOPWIRE_SERVICE';
+/** The key under which `serve` finds the config: a global symbol in a process, and a field of a thread's `workerData`. */
+export const CONFIG_KEY = 'loopwire.service';
 
-/** What a parent tells its service before it starts. */
-export interface ServiceTerms {
+/** What a parent passes to its service. The service may use another release, so no member may change or go. */
+export interface ServiceConfig {
   /** The parent's limits, which are the service's defaults. */
   options: SessionOptions;
   exitTimeout: number;
@@ -20,11 +20,11 @@ export interface ServiceTerms {
   parent: number;
 }
 
-/** What a service has beyond its `exitTimeout` before it is killed. */
+/** Milliseconds that a service has, beyond its `exitTimeout`, before it is killed. */
 export const KILL_DELAY = 500;
 
-// A thread of its own, so that a child that is stuck in a loop still ends with its parent. Outside Windows the child
-// leads a process group that the terminal's signals do not reach, so an orphan ends the rest of that group too.
+// The watchdog is a thread, so that it can kill a child that is stuck in a loop when the parent dies. Outside Windows
+// it kills the child's whole process group, since the terminal's signals do not reach that group.
 const WATCHDOG = `
 const { Socket } = process.getBuiltinModule('net');
 const { workerData } = process.getBuiltinModule('worker_threads');
@@ -32,19 +32,20 @@ const target = process.platform === 'win32' ? process.pid : -process.pid;
 const kill = () => setTimeout(() => process.kill(target, 'SIGKILL'), workerData);
 new Socket({ fd: ${LIFELINE_FD}, allowHalfOpen: true }).on('end', kill).on('error', kill).resume();`;
 
+// The guard publishes the config, starts the watchdog, and reports an uncaught error to the parent.
 const GUARD = `
 import { writeSync } from 'node:fs';
 import { Worker } from 'node:worker_threads';
-const terms = JSON.parse(process.env.${TERMS_VARIABLE} ?? 'null');
-if (terms) {
-  delete process.env.${TERMS_VARIABLE};
+const config = JSON.parse(process.env.${CONFIG_VARIABLE} ?? 'null');
+if (config) {
+  delete process.env.${CONFIG_VARIABLE};
   process.execArgv.shift();
   try { writeSync(${LIFELINE_FD}, '${BEGUN}'); } catch { /* The parent is gone, which the watchdog finds too. */ }
-  globalThis[Symbol.for('${TERMS_KEY}')] = terms;
-  const workerData = terms.exitTimeout + ${KILL_DELAY};
+  globalThis[Symbol.for('${CONFIG_KEY}')] = config;
+  const workerData = config.exitTimeout + ${KILL_DELAY};
   new Worker(${JSON.stringify(WATCHDOG)}, { eval: true, execArgv: [], env: {}, workerData }).unref();
   process.on('exit', () => {
-    if (process.ppid === terms.parent || process.platform === 'win32') return;
+    if (process.ppid === config.parent || process.platform === 'win32') return;
     process.on('SIGHUP', () => {}).kill(-process.pid, 'SIGHUP');
   });
   process.on('uncaughtExceptionMonitor', (error) => {

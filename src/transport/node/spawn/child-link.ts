@@ -1,30 +1,30 @@
 import type { ChildProcess } from 'node:child_process';
 import type { Socket } from 'node:net';
 import { localCaller } from '../../../base/caller.js';
-import { DeadObjectError } from '../../../base/errors.js';
 import { nextTurn, startTimer } from '../../../base/timers.js';
 import type { LinkPeer } from '../../../session/link.js';
+import { deathError } from '../../web/ports.js';
 import { SocketLink, withOnRead } from '../socket/socket-link.js';
 import { KILL_DELAY, LIFELINE_FD, SESSION_FD } from './child-guard.js';
 
-/** A dying child closes its socket and exits. This is how long the one may wait for the other. */
-const DYING = 500;
+/** A dying child closes its socket and exits, in either order. After one, the other is awaited for this many ms. */
+const EXIT_GRACE = 500;
 const LONGEST_REPORT = 128 * 1024;
 
-/** The link to a child process. Its end names the exit code or signal, and closing it ends the child. */
+/** The link to a child process. Its closing error names the exit code or signal, and closing it ends the child. */
 export class ChildLink extends SocketLink {
   readonly #child: ChildProcess;
   readonly #name: string;
   readonly #exitTimeout: number;
   readonly #lifeline: Socket;
-  /** Resolves, when the child is gone, to how it went. */
+  /** Resolves when the child exits, to a phrase such as "exited with code 1". */
   readonly #exited: Promise<string>;
   #report = '';
-  #heard = false;
+  #hasReceived = false;
 
   constructor(child: ChildProcess, name: string, exitTimeout: number) {
     super((onread) => withOnRead(child.stdio[SESSION_FD] as Socket, onread));
-    // A socket pair names its maker at both ends, so the kernel cannot be asked.
+    // The kernel reports the creator of a socket pair as the peer at both ends, so it cannot be asked.
     this.caller = { uid: localCaller().uid, pid: child.pid ?? -1 };
     this.#child = child;
     this.#name = name;
@@ -46,18 +46,18 @@ export class ChildLink extends SocketLink {
       super.open({
         ...peer,
         receive: (bytes: Uint8Array) => {
-          this.#heard = true;
+          this.#hasReceived = true;
           peer.receive(bytes);
         },
         closed: () => resolve(),
       });
     });
     const reported = new Promise((resolve) => this.#lifeline.once('close', resolve));
-    let fate = 'closed its connection';
-    const exited = this.#exited.then((how) => (fate = how));
+    let outcome = 'closed its connection';
+    const exited = this.#exited.then((how) => (outcome = how));
     void Promise.race([disconnected, exited])
-      .then(() => within(DYING, Promise.all([disconnected, exited, reported])))
-      .then(() => peer.closed(this.#death(fate)));
+      .then(() => within(EXIT_GRACE, Promise.all([disconnected, exited, reported])))
+      .then(() => peer.closed(this.#deathError(outcome)));
   }
 
   override keepAlive(alive: boolean): void {
@@ -75,17 +75,14 @@ export class ChildLink extends SocketLink {
     this.#lifeline.destroy();
   }
 
-  #death(fate: string): Error {
-    const cause = readReport(this.#report.trimStart());
-    const when = this.#heard ? '' : ' before it called serve()';
-    const message = `The service ${this.#name} (pid ${this.#child.pid}) ${fate}${when}`;
-    return cause
-      ? new DeadObjectError(`${message}: ${cause.name}: ${cause.message}`, { cause })
-      : new DeadObjectError(`${message}.`);
+  #deathError(outcome: string): Error {
+    const when = this.#hasReceived ? '' : ' before it called serve()';
+    const message = `The service ${this.#name} (pid ${this.#child.pid}) ${outcome}${when}`;
+    return deathError(message, readReport(this.#report.trimStart()));
   }
 }
 
-/** Waits for `work`, but no longer than `delay` and one more look at the process's input. */
+/** Waits for `work`, but no longer than `delay` and one more turn, in which pending input is read. */
 function within(delay: number, work: Promise<unknown>): Promise<void> {
   return new Promise((resolve) => {
     const cancel = startTimer(() => nextTurn(resolve), delay);

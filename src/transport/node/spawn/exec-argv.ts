@@ -1,5 +1,5 @@
-/** Options that say what to run, or that claim a port: they are this process's alone. */
-const OWN =
+/** Options that a service must not inherit, because they say what to run or claim a port. */
+const NOT_INHERITED =
   /^(-e|-p|-pe|-i|--eval|--print|--interactive|--input-type|--test|--watch|--inspect|--debug-port)(-|=|$)/;
 
 /** The options of this Node that a service should get too, such as a loader for TypeScript. */
@@ -8,7 +8,7 @@ export function inheritedExecArgv(): string[] {
   return process.execArgv.filter((argument, index) => {
     const isScript = /^(-e|--eval)$/.test(process.execArgv[index - 1] ?? '');
     // A word that is no option is the value of the option before it.
-    if (argument.startsWith('-') && !isScript) dropped = OWN.test(argument);
+    if (argument.startsWith('-') && !isScript) dropped = NOT_INHERITED.test(argument);
     return !dropped;
   });
 }

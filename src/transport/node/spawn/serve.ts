@@ -1,4 +1,5 @@
 import { Socket, type SocketConstructorOpts } from 'node:net';
+import { workerData } from 'node:worker_threads';
 import { localCaller } from '../../../base/caller.js';
 import { IllegalStateError } from '../../../base/errors.js';
 import { startTimer } from '../../../base/timers.js';
@@ -9,33 +10,34 @@ import { type SessionOptions, toSettings } from '../../../session/settings.js';
 import { PortLink } from '../../web/port-link.js';
 import { nodePort } from '../../web/ports.js';
 import { SocketLink } from '../socket/socket-link.js';
-import { type ServiceTerms, SESSION_FD, TERMS_KEY } from './child-guard.js';
-import { inheritance } from './thread.js';
+import { CONFIG_KEY, type ServiceConfig, SESSION_FD } from './child-guard.js';
+import type { ThreadData } from './thread.js';
 
 /**
  * In a module that `spawnService` has started: serves `root` to the parent, whose start then resolves. `root` is a
  * binder, a Messenger, or a function from the session to either. Call it once, when the service is ready.
  */
 export function serve(root: RootSource, options: SessionOptions = {}): Promise<Session> {
-  const global = globalThis as Record<symbol, ServiceTerms | undefined>;
-  const thread = inheritance();
-  const terms = thread?.terms ?? global[Symbol.for(TERMS_KEY)];
-  if (!terms) {
+  const global = globalThis as Record<symbol, ServiceConfig | undefined>;
+  const data = workerData as Record<string, ThreadData | undefined> | null | undefined;
+  const thread = data?.[CONFIG_KEY];
+  const config = thread?.terms ?? global[Symbol.for(CONFIG_KEY)];
+  if (!config) {
     throw new IllegalStateError(
       'serve() is called once, in a module that spawnService() has started. To serve any process, use listen().',
     );
   }
   checkRoot(root ?? null);
-  const settings = toSettings(options, terms.options);
-  global[Symbol.for(TERMS_KEY)] = undefined;
-  thread?.forget();
+  const settings = toSettings(options, config.options);
+  global[Symbol.for(CONFIG_KEY)] = undefined;
+  if (thread) delete data[CONFIG_KEY];
 
   const accept = (link: Link): Promise<Session> =>
     acceptSession(link, { root, settings }, { timeout: Infinity });
   const opening = thread ? PortLink.pair(nodePort(thread.port)).then(accept) : accept(linkToParent());
   return opening.then((session) => {
     // In a thread, this ends the thread alone.
-    void session.finished.then(() => startTimer(() => process.exit(), terms.exitTimeout, false));
+    void session.finished.then(() => startTimer(() => process.exit(), config.exitTimeout, false));
     return session;
   });
 }

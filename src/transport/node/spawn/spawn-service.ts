@@ -10,7 +10,7 @@ import { checkRoot, dialSession, OPEN_TIMEOUT } from '../../../session/open.js';
 import type { Root, Session } from '../../../session/session.js';
 import { type SessionOptions, toSettings } from '../../../session/settings.js';
 import { PortLink } from '../../web/port-link.js';
-import { guardArgument, LIFELINE_FD, type ServiceTerms, TERMS_VARIABLE } from './child-guard.js';
+import { CONFIG_VARIABLE, guardArgument, LIFELINE_FD, type ServiceConfig } from './child-guard.js';
 import { ChildLink } from './child-link.js';
 import { inheritedExecArgv } from './exec-argv.js';
 import { retryInterruptedSpawn } from './interrupted-spawn.js';
@@ -46,16 +46,16 @@ export async function spawnService(url: string | URL, options: SpawnOptions = {}
   const { root, signal, timeout = OPEN_TIMEOUT, exitTimeout = 1000 } = options;
   const settings = toSettings(options);
   checkRoot(root);
-  const start = starterOf(options);
+  checkPlace(options);
   if (!(exitTimeout >= 0 && exitTimeout <= 2 ** 30)) {
     throw new IllegalArgumentError(`exitTimeout must be a finite time of 0 ms or more, not ${exitTimeout}.`);
   }
-  // JSON has no Infinity, and a heartbeat is each end's own choice.
+  // JSON has no Infinity. The heartbeat is not passed on, since each end chooses its own.
   const limits = Object.entries(settings).map(([name, value]) => [
     name,
     value === Infinity ? Number.MAX_VALUE : value,
   ]);
-  const terms: ServiceTerms = {
+  const config: ServiceConfig = {
     options: { ...Object.fromEntries(limits), heartbeatTimeout: undefined },
     exitTimeout,
     parent: process.pid,
@@ -63,7 +63,10 @@ export async function spawnService(url: string | URL, options: SpawnOptions = {}
 
   return withDeadline({ signal, timeout }, `Waiting for ${basename(path)} to call serve()`, (signal) =>
     retryInterruptedSpawn(LIFELINE_FD, signal, async (spawned) => {
-      const link = await start(path, options, terms, signal, spawned);
+      const link =
+        options.in === 'worker'
+          ? await PortLink.pair(startThread(path, options, config), signal)
+          : await startProcess(path, options, config, spawned);
       return dialSession(link, { settings, root }, { signal, timeout: Infinity });
     }),
   );
@@ -76,40 +79,27 @@ export function modulePath(url: string | URL): string {
   throw new IllegalArgumentError("A service is named by its module's file URL or path.");
 }
 
-function starterOf({ in: place = 'process', cwd }: SpawnOptions): typeof startProcess {
-  if (place === 'process') return startProcess;
-  if (place !== 'worker') {
+function checkPlace({ in: place = 'process', cwd }: SpawnOptions): void {
+  if (place !== 'process' && place !== 'worker') {
     throw new IllegalArgumentError(`A service runs in 'process' or in 'worker', not in ${String(place)}.`);
   }
-  if (cwd !== undefined) {
+  if (place === 'worker' && cwd !== undefined) {
     throw new IllegalArgumentError(
       "A thread shares its process's working directory. Leave cwd out, or use a process.",
     );
   }
-  return startWorker;
-}
-
-function startWorker(
-  path: string,
-  options: SpawnOptions,
-  terms: ServiceTerms,
-  signal: AbortSignal,
-): Promise<Link> {
-  const { args = [], env, execArgv } = options;
-  return PortLink.pair(startThread(path, args, terms, { env, execArgv: execArgv && [...execArgv] }), signal);
 }
 
 async function startProcess(
   path: string,
   options: SpawnOptions,
-  terms: ServiceTerms,
-  _signal: AbortSignal,
+  config: ServiceConfig,
   spawned: (child: ChildProcess) => void,
 ): Promise<Link> {
   const { args = [], env = process.env, cwd, execArgv = inheritedExecArgv() } = options;
   const child = spawn(process.execPath, [guardArgument(), ...execArgv, path, ...args], {
     cwd,
-    env: { ...env, [TERMS_VARIABLE]: JSON.stringify(terms) },
+    env: { ...env, [CONFIG_VARIABLE]: JSON.stringify(config) },
     stdio: ['ignore', 'inherit', 'inherit', 'overlapped', 'overlapped'],
     // A terminal signals a whole process group, so the child gets its own. Its lifeline ends it with this process.
     // On Windows this option would give it a console of its own.
@@ -117,5 +107,5 @@ async function startProcess(
   });
   await once(child, 'spawn');
   spawned(child);
-  return new ChildLink(child, basename(path), terms.exitTimeout);
+  return new ChildLink(child, basename(path), config.exitTimeout);
 }

@@ -1,39 +1,39 @@
 import { basename, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import {
-  MessageChannel,
-  type MessagePort,
-  receiveMessageOnPort,
-  Worker,
-  workerData,
-  type WorkerOptions,
-} from 'node:worker_threads';
+import { MessageChannel, type MessagePort, receiveMessageOnPort, Worker } from 'node:worker_threads';
 import { startTimer } from '../../../base/timers.js';
 import { toError } from '../../../base/warning.js';
 import { addNodeListeners } from '../../web/events.js';
-import { nodePort, type Port, threadDeath } from '../../web/ports.js';
-import { KILL_DELAY, type ServiceTerms, TERMS_KEY } from './child-guard.js';
+import { deathError, nodePort, type Port } from '../../web/ports.js';
+import { CONFIG_KEY, KILL_DELAY, type ServiceConfig } from './child-guard.js';
 
-/** What a service's thread finds in its `workerData`. The port is its own, which leaves `parentPort` to the user. */
-interface Inheritance {
-  terms: ServiceTerms;
+/** What a service's thread finds in its `workerData`. It may use another release, so these names must stay. */
+export interface ThreadData {
+  terms: ServiceConfig;
+  /** The session has a port of its own, which leaves `parentPort` to the user. */
   port: MessagePort;
 }
 
-/** Runs the module at `path` in a new thread. The port names how the thread ended, and ends it when it is left. */
+interface ThreadOptions {
+  args?: readonly string[] | undefined;
+  env?: NodeJS.ProcessEnv | undefined;
+  execArgv?: readonly string[] | undefined;
+}
+
+/** Runs the module at `path` in a new thread. The port reports the thread's exit, and ends the thread when it closes. */
 export function startThread(
   path: string,
-  args: readonly string[],
-  terms: ServiceTerms,
-  options: WorkerOptions,
+  { args = [], env, execArgv }: ThreadOptions,
+  config: ServiceConfig,
 ): Port {
   const { port1, port2 } = new MessageChannel();
-  const entry = bootstrap(path, args.length, options.execArgv ?? process.execArgv);
+  const entry = bootstrap(path, args.length, execArgv ?? process.execArgv);
   const worker = new Worker(entry, {
-    ...options,
+    env,
+    execArgv: execArgv && [...execArgv],
     argv: [path, ...args],
     name: basename(path),
-    workerData: { [TERMS_KEY]: { terms, port: port2 } satisfies Inheritance },
+    workerData: { [CONFIG_KEY]: { terms: config, port: port2 } satisfies ThreadData },
     transferList: [port2],
   });
   const name = `The service ${basename(path)} (thread ${worker.threadId})`;
@@ -55,11 +55,14 @@ export function startThread(
       const stop = addNodeListeners(port1, { message });
       void exited.then((code) => {
         for (let last; (last = nextReadable(port1));) message(last.message);
-        listener.died(threadDeath(`${name} exited with code ${code}${when}`, cause));
+        listener.died(deathError(`${name} exited with code ${code}${when}`, cause));
       });
       return async (reason) => {
         stop();
-        const cancel = startTimer(() => void worker.terminate(), reason ? 0 : terms.exitTimeout + KILL_DELAY);
+        const cancel = startTimer(
+          () => void worker.terminate(),
+          reason ? 0 : config.exitTimeout + KILL_DELAY,
+        );
         await exited;
         cancel();
         port1.close();
@@ -82,14 +85,7 @@ function nextReadable(port: MessagePort): { message: unknown } | undefined {
   }
 }
 
-/** In a thread that `startThread` has started, what it was given, until `forget` is called. */
-export function inheritance(): (Inheritance & { forget(): void }) | undefined {
-  const data = workerData as Record<string, Inheritance | undefined> | null | undefined;
-  const found = data?.[TERMS_KEY];
-  return found && { ...found, forget: () => delete data[TERMS_KEY] };
-}
-
-/** Node names the importer of a missing module, and the URL of an inline one is its whole source. */
+/** Removes the bootstrap's URL, which is its whole source, from an error that names it as a module's importer. */
 function withoutEntry(error: Error, { href }: URL): Error {
   for (const key of ['message', 'stack'] as const) {
     const text = error[key];
@@ -130,7 +126,7 @@ await import(${JSON.stringify(pathToFileURL(path))});`;
   return new URL(`data:text/javascript,${encodeURIComponent(source)}`);
 }
 
-/** On Node 20, tsx serves the main thread alone. Any other has to ask for it. */
+/** Code that registers tsx in the thread, if the parent uses it. On Node 20, tsx registers only in the main thread. */
 function tsxPrelude(path: string, execArgv: readonly string[]): string {
   const loader = [...execArgv, ...(process.env.NODE_OPTIONS?.split(' ') ?? [])]
     .map((argument) => argument.replace(/^--import=/, ''))

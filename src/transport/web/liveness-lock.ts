@@ -1,11 +1,11 @@
-// A browser frees the Web Locks of a page or worker that has ended, and of no other. Each end holds one, and waits
-// for the other's.
+// A browser frees the Web Locks of a page or worker when it ends. So each end of a link holds a lock, and learns of
+// the other end's death by waiting for that end's lock.
 
 function locks(): LockManager | undefined {
   return (globalThis as Partial<typeof globalThis>).navigator?.locks;
 }
 
-/** Holds the lock of `id` until `signal` aborts. Resolves when it is held, or cannot be. */
+/** Holds the lock of `id` until `signal` aborts. Resolves once the lock is held, or has been refused. */
 export function holdLock(id: number, signal: AbortSignal): Promise<unknown> {
   return new Promise((resolve) => {
     const hold = (): Promise<unknown> | undefined => {
@@ -17,7 +17,7 @@ export function holdLock(id: number, signal: AbortSignal): Promise<unknown> {
   });
 }
 
-/** Calls `freed` when the lock of `id` is. Resolves to false if no such lock is in sight, as between origins. */
+/** Calls `freed` when the lock of `id` is freed. Resolves to false if no such lock is visible, as between origins. */
 export async function watchLock(id: number, signal: AbortSignal, freed: () => void): Promise<boolean> {
   const name = `loopwire:${id}`;
   const held = await locks()

@@ -1,8 +1,9 @@
 import { Deadline } from '../../base/deadline.js';
+import { DeadObjectError } from '../../base/errors.js';
 import { monotonicNow, nextTurn } from '../../base/timers.js';
 import { addListeners } from './events.js';
 
-/** A link's part in the leaving of its page. */
+/** What a link does when its page is closed or navigates away. */
 export interface PageWatcher {
   /**
    * Called at `pagehide`, when the page's own listeners may still send. `cached` says that the browser may keep the
@@ -11,12 +12,12 @@ export interface PageWatcher {
    */
   leaving(cached: boolean, lastEvent: boolean): boolean;
   /** Called after the page's own listeners, for a link that ends. */
-  left(): void;
+  left(reason: Error): void;
 }
 
 const watchers = new Set<PageWatcher>();
 
-/** Tells `watcher` when this page is left. Returns the function that undoes this. */
+/** Notifies `watcher` when this page is left. Returns the function that undoes this. */
 export function watchPage(watcher: PageWatcher): () => void {
   const page = globalThis as Partial<typeof globalThis>;
   // Not `unload` or `beforeunload`, which keep a page out of the back/forward cache.
@@ -34,7 +35,7 @@ function onPageHide({ persisted }: PageTransitionEvent): void {
   const ending = [...watchers].filter((watcher) => watcher.leaving(persisted, lastEvent));
   const left = (): void => {
     for (const stop of stops) stop();
-    for (const watcher of ending.splice(0)) watcher.left();
+    for (const watcher of ending.splice(0)) watcher.left(new DeadObjectError('This page was left.'));
   };
   // Listeners that are added now run after all of the page's own.
   const stops = [
@@ -43,6 +44,7 @@ function onPageHide({ persisted }: PageTransitionEvent): void {
   ];
   nextTurn(left);
 
+  // Time in the back/forward cache counts against no timeout.
   if (!persisted) return;
   const leftAt = monotonicNow();
   addEventListener('pageshow', () => Deadline.postponeAll(monotonicNow() - leftAt), { once: true });
