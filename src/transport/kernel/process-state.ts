@@ -71,7 +71,7 @@ export class ProcessState implements CallRunnerHost, SenderHost {
       if (this.locals.find(CONTEXT_MANAGER)) return true;
       if (errnoOf(cause) !== Errno.EINVAL) throw cause;
       throw new IllegalStateError(
-        `The context manager of ${this.#file.path} is another opening of it in this process, which the driver does not let this one call. Use that opening, or run the manager in a process of its own.`,
+        `The context manager of ${this.#file.path} is another opening of it in this process, and the driver forbids calling it from here. Use that BinderDevice, or run the manager in a process of its own.`,
         { cause },
       );
     });

@@ -58,9 +58,7 @@ export class Bridge {
     return bridges.get(connection)!;
   }
 
-  /**
-   * Records the subject that reaches `pipe`. When the pipe is a `replyTo`, answers then go straight to that subject.
-   */
+  /** Records the subject that reaches `pipe`, so that answers go straight there when it is a `replyTo`. */
   setSubject(pipe: Pipe, subject: string): void {
     this.#subjects.set(pipe, subject);
   }
@@ -71,8 +69,9 @@ export class Bridge {
     this.publisher.checkOpen();
     const messenger = message.replyTo && messengerOf(message.replyTo);
     const knownSubject = messenger && this.#subjects.get(messenger.pipe);
-    if (!knownSubject && messenger?.pipe instanceof OpenRequest)
+    if (!knownSubject && messenger?.pipe instanceof OpenRequest) {
       return this.#sendRequest(route, message, messenger.pipe);
+    }
     const replyTo = messenger && (knownSubject ?? this.#reserveInbox(messenger));
     const payload = encodeEnvelope({ message, request: false, replyTo }, this.publisher.maxPayload);
     if (messenger) this.inboxes.listen();
@@ -144,9 +143,7 @@ export class Bridge {
     return this.inboxes.nextSubject();
   }
 
-  /**
-   * Opens an inbox until `messenger` dies. NATS cannot tell when the last remote user of a `replyTo` is done with it.
-   */
+  /** Opens an inbox until `messenger` dies, since NATS cannot tell when its last remote user is done with it. */
   #openInbox(subject: string, messenger: Messenger, warnings: Warnings): void {
     const receiver = new BoundedReceiver(messenger.pipe, 'A replyTo');
     const close = (): void => {
@@ -202,8 +199,9 @@ export class Bridge {
 
   /** Tells the sender of a message that it was not delivered. Messages from other programs get no reply. */
   #reject({ data, reply }: Msg, error: unknown, warnings: Warnings): void {
-    if (reply && kindOf(data) === 'message' && !problemWithName(reply))
+    if (reply && kindOf(data) === 'message' && !problemWithName(reply)) {
       this.#sendFailure(reply, error, warnings);
+    }
   }
 
   #sendFailure(subject: string, error: unknown, warnings: Warnings): void {

@@ -7,7 +7,7 @@ import { fileURLToPath } from 'node:url';
 /** What sharing files over 9p needs, in the order of loading. A kernel may have some built in, or lack them. */
 const MODULES =
   'virtio_ring virtio virtio_pci_modern_dev virtio_pci_legacy_dev virtio_pci netfs fscache 9pnet 9pnet_virtio 9p';
-/** Each device is a world of its own, with its own context manager. */
+/** The devices are independent, and each has its own context manager. */
 const DEVICES = [
   'binder',
   'vndbinder',

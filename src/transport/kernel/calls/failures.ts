@@ -35,7 +35,7 @@ export function refusalError({ kind, errno }: Refusal, subject: string, size: nu
     );
   }
   return new RemoteError(
-    `The binder driver failed ${subject}, of ${formatSize(size)}, or its reply. The receiver may be out of buffer space or file descriptors; the kernel's log may say more.`,
+    `${subject} (${formatSize(size)}) or its reply was refused by the binder driver. The receiver may be out of buffer space or file descriptors; the kernel's log may say more.`,
     options,
   );
 }

@@ -3,8 +3,8 @@ import assert from 'node:assert/strict';
 import { createInterface } from 'node:readline';
 import { setTimeout } from 'node:timers/promises';
 import { inspect } from 'node:util';
-import { complaints } from './driver-state.js';
-import { cleanUp, warnings } from './world.js';
+import { protocolErrors } from './driver-state.js';
+import { cleanUp, warnings } from './setup.js';
 
 /** Ends a scenario that hangs, so that the others still run. Shorter than the host's timeout. */
 const DEADLINE = 540_000;
@@ -34,6 +34,6 @@ for await (const line of createInterface({ input: process.stdin, terminal: false
     () => [],
     (error) => [error],
   );
-  failures.push(...warnings.splice(0), ...complaints());
+  failures.push(...warnings.splice(0), ...protocolErrors());
   answer({ failure: failures.map((failure) => inspect(failure)).join('\n') || null });
 }

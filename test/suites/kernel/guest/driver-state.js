@@ -1,4 +1,4 @@
-// What the kernel itself says of the driver and of processes.
+// Reads the kernel's own view of the driver and of processes.
 import { constants, openSync, readdirSync, readFileSync, readlinkSync, readSync } from 'node:fs';
 
 /** What the driver holds for the process `pid` in the device `context`. */
@@ -29,13 +29,16 @@ export function openDescriptors(pattern, pid = process.pid) {
   return readdirSync(`/proc/${pid}/fd`).filter((fd) => pattern.test(pathOf(fd))).length;
 }
 
-/** What the driver logs of a failure that is no misuse: a full buffer, a second manager, a call to one's own, a read in vain. */
+/**
+ * Log lines that are not protocol errors: a full buffer, a second manager, a call to the caller's own process, an
+ * empty read.
+ */
 const EXPECTED =
   /binder_alloc_buf|spamming oneway|allocated: |BINDER_SET_CONTEXT_MGR|process owning it|ioctl 4018620d|returned -11|undelivered|suppressed/;
 let log;
 
 /** The driver's new lines in the kernel's log, each of which reports a breach of its protocol. */
-export function complaints() {
+export function protocolErrors() {
   log ??= openSync('/dev/kmsg', constants.O_RDONLY | constants.O_NONBLOCK);
   const buffer = Buffer.alloc(8192);
   const lines = [];

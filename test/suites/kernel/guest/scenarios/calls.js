@@ -4,7 +4,7 @@ import { Binder, Bundle, Message, Messenger, Parcel, TimeoutError, TransactionTo
 import { mailbox } from '../../../../support/messages.js';
 import { driverState } from '../driver-state.js';
 import { call, methodParcel, send, serveMethods } from '../methods.js';
-import { eventually, gate, open, pair, plain, startContained, upTo } from '../world.js';
+import { eventually, gate, open, pair, plain, startContained, upTo } from '../setup.js';
 
 export const scenarios = {
   async 'a binder answers pings, names its interface and echoes values'() {
@@ -177,7 +177,7 @@ export const scenarios = {
     reply.readException();
     assert.equal(reply.readValue(), -1);
 
-    // The only serving thread of this one is taken.
+    // This device's only serving thread is busy.
     const held = gate();
     const { proxy, server } = await pair(serveMethods({ hold: () => held }), { maxThreads: 1 }, {});
     const holding = call(proxy, 'hold');

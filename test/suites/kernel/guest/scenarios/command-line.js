@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { extended, plain, start } from '../world.js';
+import { extended, plain, start } from '../setup.js';
 
 const loopwire = (...args) => start('../../../../dist/cli/main.js', ...args).output;
 

@@ -3,7 +3,7 @@ import { closeSync, fstatSync, openSync, readFileSync, writeFileSync } from 'nod
 import { Binder, Message, Messenger, Parcel, ParcelFileDescriptor } from 'loopwire';
 import { openDescriptors } from '../driver-state.js';
 import { call, methodParcel, send, serveMethods } from '../methods.js';
-import { eventually, gate, pair, plain } from '../world.js';
+import { eventually, gate, pair, plain } from '../setup.js';
 
 function fileWith(text) {
   writeFileSync('/run/passed', text);

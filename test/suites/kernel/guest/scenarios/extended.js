@@ -4,11 +4,11 @@ import { createSessionPair } from 'loopwire/testing';
 import { deathOf } from '../../../../support/messages.js';
 import { Counter } from '../interfaces.js';
 import { call, send, serveMethods } from '../methods.js';
-import { eventually, extended, gate, pair, upTo } from '../world.js';
+import { eventually, extended, gate, pair, upTo } from '../setup.js';
 
 async function connect() {
-  const world = await extended();
-  return { ...world, counter: Counter.asInterface(await world.device.services.getService('test.counter')) };
+  const shared = await extended();
+  return { ...shared, counter: Counter.asInterface(await shared.device.services.getService('test.counter')) };
 }
 
 export const scenarios = {

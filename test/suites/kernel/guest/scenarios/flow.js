@@ -3,7 +3,7 @@ import { drain, Handler, Looper, Message, Messenger, needsDrain, QueueFullError,
 import { next } from '../../../../support/messages.js';
 import { driverState } from '../driver-state.js';
 import { call, send, serveMethods } from '../methods.js';
-import { eventually, gate, open, pair, plain, start, startService, upTo, warnings } from '../world.js';
+import { eventually, gate, open, pair, plain, start, startService, upTo, warnings } from '../setup.js';
 
 const filler = new Uint8Array(100_000);
 

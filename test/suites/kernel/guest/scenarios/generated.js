@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { closeSync, openSync, readFileSync, writeFileSync } from 'node:fs';
 import { Binder, ParcelFileDescriptor } from 'loopwire';
-import { open, plain, start } from '../world.js';
+import { open, plain, start } from '../setup.js';
 
 async function connect(generated, version) {
   const { path } = (await plain()).device;

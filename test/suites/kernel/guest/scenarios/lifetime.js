@@ -4,7 +4,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { openDevice } from 'loopwire/kernel';
 import { driverState, openDescriptors } from '../driver-state.js';
 import { call } from '../methods.js';
-import { eventually, open, plain, spareDevice, start } from '../world.js';
+import { eventually, open, plain, spareDevice, start } from '../setup.js';
 
 const run = (action) => plain().then(() => start('client.js', action).output);
 

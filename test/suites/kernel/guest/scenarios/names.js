@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { Binder, Message, Messenger } from 'loopwire';
 import { deathOf } from '../../../../support/messages.js';
 import { call, serveMethods } from '../methods.js';
-import { eventually, open, plain, spareDevice, startService } from '../world.js';
+import { eventually, open, plain, spareDevice, startService } from '../setup.js';
 
 const echo = () => serveMethods({ echo: (value) => value });
 

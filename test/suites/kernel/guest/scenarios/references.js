@@ -5,7 +5,7 @@ import { Binder, DeadObjectError, Parcel, release } from 'loopwire';
 import { deathOf } from '../../../../support/messages.js';
 import { driverState } from '../driver-state.js';
 import { call, methodParcel, send, serveMethods } from '../methods.js';
-import { eventually, gate, open, pair, plain, startService, upTo } from '../world.js';
+import { eventually, gate, open, pair, plain, startService, upTo } from '../setup.js';
 
 const statsOf = async (service) => JSON.parse(await call(service, 'stats'));
 

@@ -3,7 +3,7 @@ import { Bundle, Handler, Message, Messenger } from 'loopwire';
 import { createSessionPair } from 'loopwire/testing';
 import { deathOf } from '../../../../support/messages.js';
 import { call, serveMethods } from '../methods.js';
-import { pair, plain } from '../world.js';
+import { pair, plain } from '../setup.js';
 
 function question() {
   const message = Message.obtain(null, 1, 20, 22);

@@ -15,7 +15,7 @@ export async function cleanUp() {
   for (const action of cleanUps.splice(0).reverse()) await action();
 }
 
-/** The path of a device that no one has used. */
+/** The path of a device that no scenario has used yet. */
 export function spareDevice() {
   return `/dev/spare${spares++}`;
 }
@@ -57,7 +57,7 @@ export async function startService(path, name, options = {}) {
   return child;
 }
 
-const worlds = new Map();
+const sharedServices = new Map();
 
 function shared(path, options) {
   async function create() {
@@ -73,8 +73,8 @@ function shared(path, options) {
       cleanUps = own;
     }
   }
-  if (!worlds.has(path)) worlds.set(path, create());
-  return worlds.get(path);
+  if (!sharedServices.has(path)) sharedServices.set(path, create());
+  return sharedServices.get(path);
 }
 
 /** A service in a process of its own, and this process's device, both shared by scenarios since starting is slow. */
@@ -96,7 +96,7 @@ export async function pair(root, serverOptions, clientOptions = serverOptions) {
   return { server, client, proxy: await client.services.getService('pair') };
 }
 
-/** Collects garbage and asks again until `read()` gives `expected`, for what the kernel sends no event about. */
+/** Collects garbage and retries until `read()` gives `expected`. For changes that the kernel sends no event about. */
 export async function eventually(read, expected, { collect = true } = {}) {
   for (let round = 0; ; round++) {
     try {
