@@ -4,6 +4,9 @@ import { formatSize } from '../base/format-size.js';
 /** The bytes that one object accepts ahead of its handler before its senders are asked to wait. */
 export const WINDOW = 1024 * 1024;
 
+/** When a session's links hold this many bytes that the system has not taken, senders are asked to wait. */
+export const LINK_HIGH_WATER = 128 * 1024;
+
 /** How much may wait before a send is refused. */
 export interface QueueLimits {
   readonly maxUnsentBytes: number;

@@ -1,5 +1,6 @@
 import { type AsyncContext, runInContext } from '../base/async-context.js';
 import type { Caller } from '../base/caller.js';
+import { RemoteError } from '../base/errors.js';
 import { toError } from '../base/warning.js';
 import type { Layout } from '../parcel/layout/layout.js';
 import { Parcel } from '../parcel/parcel.js';
@@ -122,4 +123,10 @@ export function deliver(
     }
   });
   if (!transaction.queued) transaction.taken();
+}
+
+/** The warning for a call that failed with `error`, when sending that error to the caller threw `refusal`. */
+export function unsendableError(error: unknown, refusal: unknown): RemoteError {
+  const message = `The call failed, and its error could not be sent: ${toError(refusal).message}`;
+  return new RemoteError(message, { cause: error });
 }

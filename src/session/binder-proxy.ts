@@ -9,28 +9,28 @@ import type { Layout } from '../parcel/layout/layout.js';
 import type { Parcel } from '../parcel/parcel.js';
 import type { FlatBinder } from './frames.js';
 
-/** A table's entry for an object of the peer's, as its proxy sees it. */
+/** What a proxy needs of its entry in the reference table. */
 export interface ProxyEntry extends FlatBinder {
-  /** Keeps `proxy` from the garbage collector, or stops doing so. */
+  /** Holds `proxy` strongly, so that it is not collected. Undefined lets it go. */
   keep(proxy: BinderProxy | undefined): void;
   /** Says that the application is done with the object. */
   drop(): void;
 }
 
-/** What carries a proxy's calls: one mode of the protocol. `Target` is that mode's table entry. */
-export interface Carrier<Target extends ProxyEntry = ProxyEntry> {
+/** Sends the calls of a session's proxies. Each protocol has one, and `Target` is that protocol's table entry. */
+export interface ProxySender<Target extends ProxyEntry = ProxyEntry> {
   readonly layout: Layout;
   /** Who the peer is. */
   readonly caller: Caller;
   /** The peer's Android release, if the user has named it. */
   readonly platformVersion?: string | undefined;
-  /** Readies a third party's call, which was laid out for another session, or throws. */
+  /** Rewrites a relayed call, which was laid out for another session, for this one. May throw. */
   translate?(transaction: Transaction): void;
   /** Sends a one-way call, or throws. */
   send(target: Target, code: number, data: Parcel, flags: number, subject: string): void;
   /** Sends a two-way call and settles `call` later, or throws. */
   call(target: Target, code: number, data: Parcel, call: PendingCall, options?: WaitOptions): void;
-  /** With `flags`, the question is about calls that have those flags only. */
+  /** With `flags`, only calls that have those flags are considered. */
   needsDrain(target: Target, flags?: number): boolean;
   drain(target: Target, options?: WaitOptions, flags?: number): Promise<void>;
   warn(warning: Error): void;
@@ -40,26 +40,26 @@ export interface Carrier<Target extends ProxyEntry = ProxyEntry> {
 export class BinderProxy extends RemoteBinder {
   readonly layout: Layout;
   readonly entry: ProxyEntry;
-  readonly #carrier: Carrier;
+  readonly #sender: ProxySender;
 
-  constructor(carrier: Carrier, entry: ProxyEntry) {
+  constructor(sender: ProxySender, entry: ProxyEntry) {
     super();
-    this.#carrier = carrier;
-    this.layout = carrier.layout;
+    this.#sender = sender;
+    this.layout = sender.layout;
     this.entry = entry;
   }
 
   override get peer(): Caller {
-    return this.#carrier.caller;
+    return this.#sender.caller;
   }
 
   /** Chooses the codes of an interface that has `versions`. */
   get platformVersion(): string | undefined {
-    return this.#carrier.platformVersion;
+    return this.#sender.platformVersion;
   }
 
   override execute(transaction: Transaction): void {
-    this.#carrier.translate?.(transaction);
+    this.#sender.translate?.(transaction);
     super.execute(transaction);
   }
 
@@ -67,7 +67,7 @@ export class BinderProxy extends RemoteBinder {
     const call = new PendingCall(operation);
     try {
       this.checkAlive(operation.name);
-      this.#carrier.call(this.entry, code, data, call as PendingCall, options);
+      this.#sender.call(this.entry, code, data, call as PendingCall, options);
     } catch (error) {
       call.reject(error);
     }
@@ -76,16 +76,16 @@ export class BinderProxy extends RemoteBinder {
 
   send(code: number, data: Parcel, flags: number, subject: string): void {
     this.checkAlive(subject);
-    this.#carrier.send(this.entry, code, data, flags | FLAG_ONEWAY, subject);
+    this.#sender.send(this.entry, code, data, flags | FLAG_ONEWAY, subject);
   }
 
   needsDrain(flags?: number): boolean {
-    return this.#carrier.needsDrain(this.entry, flags);
+    return this.#sender.needsDrain(this.entry, flags);
   }
 
   async drain(options?: WaitOptions, flags?: number): Promise<void> {
     this.checkAlive('drain()');
-    await this.#carrier.drain(this.entry, options, flags);
+    await this.#sender.drain(this.entry, options, flags);
   }
 
   release(): void {
@@ -96,7 +96,7 @@ export class BinderProxy extends RemoteBinder {
   }
 
   override warn(warning: Error): void {
-    this.#carrier.warn(warning);
+    this.#sender.warn(warning);
   }
 
   protected override onWatchersChanged(): void {

@@ -7,7 +7,7 @@ import { WriteQueue } from './write-queue.js';
 /** The most that a peer may send before its handshake is accepted. */
 const HANDSHAKE_LIMIT = 64 * 1024;
 
-/** A link through its two lives: the handshake pulls records with `read`, and then a session is attached. */
+/** A link in its two phases: first the handshake pulls records with `read`, then a session is attached. */
 export class Connection {
   /** Where to write: the link itself, or its queue while `writeLater` waits. */
   link: Link;
@@ -30,7 +30,7 @@ export class Connection {
       receive: (bytes: Uint8Array, buffers?: readonly ArrayBuffer[]) => {
         if (this.#end) return;
         if (this.#sink) this.#sink.receive(bytes, buffers);
-        else this.#keep(bytes);
+        else this.#buffer(bytes);
       },
       receiveObjects: (objects) => this.#sink?.receiveObjects?.(objects),
       closed: (reason) => this.#ended(reason === undefined ? undefined : toError(reason)),
@@ -65,7 +65,7 @@ export class Connection {
     if (end) sink.closed(end.reason);
   }
 
-  /** Writes whole frames once they have been read, ahead of all later writes. They count as `size` bytes until then. */
+  /** Writes `chunks`, which are whole frames, once they are ready. Later writes wait behind them. They count as `size` bytes until then. */
   writeLater(size: number, chunks: Promise<readonly Uint8Array[]>): void {
     const queue = (this.link = this.#queue ??= new WriteQueue(this.#ownLink));
     const fill = queue.reserve(size);
@@ -122,7 +122,7 @@ export class Connection {
     }
   }
 
-  #keep(bytes: Uint8Array): void {
+  #buffer(bytes: Uint8Array): void {
     const length = this.#unread.length + bytes.length;
     if (length > this.#limit) {
       this.close(protocolError(`sent more than ${this.#limit} bytes before its handshake was accepted`));

@@ -2,6 +2,7 @@ import { copyRange, takeBuffer, viewOf } from '../parcel/buffer-pool.js';
 import type { Parcel } from '../parcel/parcel.js';
 import {
   type Address,
+  DEC_STRONG,
   type FlatBinder,
   HEADER_SIZE,
   REPLY,
@@ -10,10 +11,13 @@ import {
   TRANSACT_PREFIX,
 } from './frames.js';
 
+/** The largest count that one DEC_STRONG can carry. */
+const MAX_DEC_STRONG = 0xffffffff;
+
 const EMPTY = /* @__PURE__ */ new Uint8Array();
 const EMPTY_VIEW = /* @__PURE__ */ new DataView(/* @__PURE__ */ new ArrayBuffer(0));
 
-/** Encodes frames one after another. Each method returns where its frame starts. The memory is not zeroed. */
+/** Encodes frames one after another. A method that returns a number returns where its frame starts. The memory is not zeroed. */
 export class FrameBuffer {
   bytes: Uint8Array = EMPTY;
   view: DataView = EMPTY_VIEW;
@@ -31,6 +35,13 @@ export class FrameBuffer {
     const start = this.begin(command, body.length);
     this.bytes.set(body, start + HEADER_SIZE);
     return start;
+  }
+
+  /** The DEC_STRONG frames that release `count` references to an object. */
+  decStrong({ owner, id }: Address, count: number): void {
+    for (let left = count; left > 0; left -= MAX_DEC_STRONG) {
+      this.words(DEC_STRONG, owner, id, Math.min(left, MAX_DEC_STRONG), 0);
+    }
   }
 
   /** A TRANSACT with async number 0. `binders` has the address of each of the parcel's objects. */
@@ -58,6 +69,7 @@ export class FrameBuffer {
     return start;
   }
 
+  /** A REPLY. */
   reply(status: number, data: Parcel, binders: readonly FlatBinder[], listed = true): number {
     const start = this.begin(REPLY, REPLY_PREFIX + data.size + (listed ? binders.length * 4 : 0));
     const { view } = this;
@@ -71,7 +83,7 @@ export class FrameBuffer {
     return start;
   }
 
-  /** Frames that were encoded elsewhere. */
+  /** Copies in frames that were encoded elsewhere. */
   append(source: Uint8Array, start: number, end: number): void {
     const at = this.#reserve(end - start);
     this.bytes.set(source.subarray(start, end), at);

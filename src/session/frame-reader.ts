@@ -3,8 +3,8 @@ import { takeBuffer, viewOf } from '../parcel/buffer-pool.js';
 import { HEADER_SIZE, wordAt } from './frames.js';
 import { protocolError } from './protocol-error.js';
 
-/** A peer gets this much memory for a frame on its word alone. For more, it must send a share of the frame. */
-const ON_TRUST = 256 * 1024;
+/** The most memory that a frame gets on its announced size alone. Beyond it, memory grows with what has arrived. */
+const UPFRONT_ALLOCATION = 256 * 1024;
 
 /** Takes the frames of a connection. */
 export interface FrameSink {
@@ -12,11 +12,11 @@ export interface FrameSink {
   maxBodySize(command: number): number;
   /** Takes the frame in `bytes[start, end)`, header included. If `owned`, it may keep `bytes`. A throw ends the reading. */
   frame(bytes: DataView, start: number, end: number, owned: boolean): void;
-  /** A command whose split frames are gathered without their header, so that `take` gets a buffer to keep whole. */
-  readonly bare?: { readonly command: number; take(body: ArrayBuffer): void };
+  /** When a frame of this command is split, only its body is collected, so that `take` can keep the whole buffer. */
+  readonly bodyOnly?: { readonly command: number; take(body: ArrayBuffer): void };
 }
 
-/** Cuts a stream of chunks into frames. Whole frames are read where they lie; only a split one is copied. */
+/** Cuts a stream of chunks into frames. Whole frames are read in place; only a split one is copied. */
 export class FrameReader {
   readonly #sink: FrameSink;
   readonly #header = new Uint8Array(HEADER_SIZE);
@@ -24,7 +24,7 @@ export class FrameReader {
   #partial: Uint8Array = this.#header;
   #filled = 0;
   #total = HEADER_SIZE;
-  #bare = false;
+  #bodyOnly = false;
   /** Chunks that arrived during a frame's handling, from a link that delivers inside `write`. */
   readonly #nested: Uint8Array[] = [];
   #reading = false;
@@ -34,9 +34,9 @@ export class FrameReader {
     this.#sink = sink;
   }
 
-  /** Whether the stream stands inside a frame. */
+  /** Whether a frame has arrived only in part. */
   get midFrame(): boolean {
-    return this.#filled > 0 || this.#bare;
+    return this.#filled > 0 || this.#bodyOnly;
   }
 
   /** Reads `chunk`, and keeps no reference to it unless it is `owned`. Throws at a bad frame. */
@@ -87,12 +87,12 @@ export class FrameReader {
     return HEADER_SIZE + size;
   }
 
-  /** Adds to the split frame what `chunk` has of it, and returns where that ends. */
+  /** Copies the next part of the split frame from `chunk`, and returns the offset after that part. */
   #gather(chunk: Uint8Array, at: number): number {
     const count = Math.min(this.#total - this.#filled, chunk.length - at);
     const filled = this.#filled + count;
     if (filled > this.#partial.length) {
-      const grown = takeBuffer(Math.min(this.#total, Math.max(ON_TRUST, filled * 8)));
+      const grown = takeBuffer(Math.min(this.#total, Math.max(UPFRONT_ALLOCATION, filled * 8)));
       grown.set(this.#partial.subarray(0, this.#filled));
       this.#partial = grown;
     }
@@ -101,9 +101,9 @@ export class FrameReader {
     this.#filled = filled;
     if (partial === this.#header && filled === HEADER_SIZE) this.#headerRead();
     if (this.#filled === this.#total) {
-      const bare = this.#bare;
+      const bodyOnly = this.#bodyOnly;
       this.#reset();
-      if (bare) this.#sink.bare?.take(partial.buffer as ArrayBuffer);
+      if (bodyOnly) this.#sink.bodyOnly?.take(partial.buffer as ArrayBuffer);
       else this.#sink.frame(viewOf(partial), 0, filled, partial !== this.#header);
     }
     return at + count;
@@ -112,8 +112,8 @@ export class FrameReader {
   #headerRead(): void {
     const header = viewOf(this.#header);
     this.#total = this.#frameSize(header, 0);
-    this.#bare = this.#total > HEADER_SIZE && wordAt(header, 0) === this.#sink.bare?.command;
-    if (!this.#bare) return;
+    this.#bodyOnly = this.#total > HEADER_SIZE && wordAt(header, 0) === this.#sink.bodyOnly?.command;
+    if (!this.#bodyOnly) return;
     this.#partial = new Uint8Array();
     this.#total -= HEADER_SIZE;
     this.#filled = 0;
@@ -123,6 +123,6 @@ export class FrameReader {
     this.#partial = this.#header;
     this.#filled = 0;
     this.#total = HEADER_SIZE;
-    this.#bare = false;
+    this.#bodyOnly = false;
   }
 }

@@ -51,8 +51,8 @@ export class FrameWriter extends FrameBuffer {
     (this.#moving ??= []).push(buffer);
   }
 
-  /** As `opaque`, but takes `body` over, which saves copying a large one. */
-  hand(command: number, body: Uint8Array): void {
+  /** As `opaque`, but takes ownership of `body`, which saves copying a large one. */
+  opaqueOwned(command: number, body: Uint8Array): void {
     if (body.length < BATCH_SIZE) {
       this.opaque(command, body);
       return;
@@ -64,6 +64,7 @@ export class FrameWriter extends FrameBuffer {
     this.length = 0;
   }
 
+  /** Ends a frame: writes the batch if it is due, or else schedules it for the end of the turn. */
   commit(): void {
     if (!this.#scheduled) {
       this.#scheduled = true;
@@ -74,6 +75,7 @@ export class FrameWriter extends FrameBuffer {
     this.flush();
   }
 
+  /** Writes the batch now. A link that throws is closed. */
   flush(): void {
     this.#frames = 0;
     if (this.#stopped) this.#discard();

@@ -3,12 +3,12 @@ import type { Connection } from './connection.js';
 import { CLIENT, type Role, SERVER, wordAt } from './frames.js';
 import { protocolError } from './protocol-error.js';
 
-/** The highest version of Binder RPC that is spoken here. */
+/** The highest version of Binder RPC that loopwire speaks. */
 export const WIRE_VERSION = 2;
 /** The highest version of the loopwire extension. */
 const EXTENSION_VERSION = 2;
 
-/** Versions between these are text, or some other protocol. The upper one is libbinder's "experimental". */
+/** A version word between these two means that the peer sent text or another protocol. The upper one is libbinder's "experimental". */
 const [HIGHEST_PLAUSIBLE_VERSION, EXPERIMENTAL_VERSION] = [0xffff, 0xf0000000];
 
 export const SESSION_ID_SIZE = 32;
@@ -16,17 +16,17 @@ const CONNECTION_HEADER_SIZE = 16;
 const RECORD_SIZE = 8;
 /** Spells `cci`. */
 const INIT = 0x00696363;
-/** Spells `lw`. It stands in bytes that libbinder reserves, never reads and never echoes. */
+/** Spells `lw`. It is written in bytes that libbinder reserves, never reads and never echoes. */
 const [L, W] = [0x6c, 0x77];
 
-/** The most that this end agrees to. */
-export interface Terms {
+/** The most that this end supports. */
+export interface Capabilities {
   readonly wireVersion: number;
   /** Whether it has the loopwire extension. */
   readonly extension: boolean;
 }
 
-const USUAL_TERMS: Terms = { wireVersion: WIRE_VERSION, extension: true };
+const ALL_CAPABILITIES: Capabilities = { wireVersion: WIRE_VERSION, extension: true };
 
 /** What the two ends of a new session have agreed. */
 export interface Agreement {
@@ -59,10 +59,10 @@ export async function readInit(connection: Connection): Promise<void> {
 }
 
 /** Asks for a new session. The other end may be a server, or may dial too. */
-export async function dial(connection: Connection, terms = USUAL_TERMS): Promise<Agreement> {
+export async function dial(connection: Connection, capabilities = ALL_CAPABILITIES): Promise<Agreement> {
   const request = new Uint8Array(CONNECTION_HEADER_SIZE + RECORD_SIZE);
-  request[0] = terms.wireVersion;
-  if (terms.extension)
+  request[0] = capabilities.wireVersion;
+  if (capabilities.extension)
     request.set([L, W, EXTENSION_VERSION, ...crypto.getRandomValues(new Uint8Array(4))], 7);
   request.set(initRecord(), CONNECTION_HEADER_SIZE);
   const { nonce } = parseHeader(request);
@@ -75,12 +75,14 @@ export async function dial(connection: Connection, terms = USUAL_TERMS): Promise
     await readInit(connection);
     if (other.nonce === nonce)
       throw protocolError('echoed the handshake, so the link leads back to this end');
-    return agree(other.nonce < nonce ? SERVER : CLIENT, other, terms);
+    return agree(other.nonce < nonce ? SERVER : CLIENT, other, capabilities);
   }
   const extension = answer[4] === L && answer[5] === W ? answer[6]! : 0;
   if (answered > HIGHEST_PLAUSIBLE_VERSION || extension > EXTENSION_VERSION) throw notBinder();
-  if (answered > terms.wireVersion) {
-    throw protocolError(`chose wire version ${answered}, but was offered ${terms.wireVersion} at most`);
+  if (answered > capabilities.wireVersion) {
+    throw protocolError(
+      `chose wire version ${answered}, but was offered ${capabilities.wireVersion} at most`,
+    );
   }
   return { role: CLIENT, version: answered, extension };
 }
@@ -102,7 +104,7 @@ export async function join(
 
 /** Reads the header with which a client opens a connection. */
 export async function readHeader(connection: Connection): Promise<ConnectionHeader> {
-  // The first word alone gives another protocol away, whose greeting may be shorter than a header.
+  // Check the first word by itself: another protocol's greeting may be shorter than a header.
   const first = await connection.read(4);
   const version = wordAt(viewOf(first), 0);
   if (version > HIGHEST_PLAUSIBLE_VERSION && version < EXPERIMENTAL_VERSION) throw notBinder();
@@ -111,14 +113,14 @@ export async function readHeader(connection: Connection): Promise<ConnectionHead
   return header;
 }
 
-/** Grants the new session that `header` asks for. */
+/** Accepts the new session that `header` asks for. */
 export async function answer(
   connection: Connection,
   header: ConnectionHeader,
-  terms = USUAL_TERMS,
+  capabilities = ALL_CAPABILITIES,
 ): Promise<Agreement> {
   if (header.idLength !== 0 || header.reverse) throw notBinder();
-  const agreement = agree(SERVER, header, terms);
+  const agreement = agree(SERVER, header, capabilities);
   const response = Uint8Array.of(agreement.version, 0, 0, 0, 0, 0, 0, 0);
   if (agreement.extension > 0) response.set([L, W, agreement.extension], 4);
   connection.link.write(response);
@@ -128,11 +130,11 @@ export async function answer(
   return agreement;
 }
 
-function agree(role: Role, { version, extension }: ConnectionHeader, terms: Terms): Agreement {
+function agree(role: Role, { version, extension }: ConnectionHeader, capabilities: Capabilities): Agreement {
   return {
     role,
-    version: Math.min(version, terms.wireVersion),
-    extension: terms.extension ? Math.min(extension, EXTENSION_VERSION) : 0,
+    version: Math.min(version, capabilities.wireVersion),
+    extension: capabilities.extension ? Math.min(extension, EXTENSION_VERSION) : 0,
   };
 }
 

@@ -16,7 +16,7 @@ import type { Settings } from './settings.js';
 /** How long a handshake may take, unless the caller says. */
 export const OPEN_TIMEOUT = 30_000;
 
-/** This side's part in a new session. */
+/** What this side brings to a new session. */
 export interface Offer {
   settings: Settings;
   /** Only a server may give a function, which is called once the client's root is known. */
@@ -63,7 +63,7 @@ export async function handshake<T>(
   }
 }
 
-/** Exchanges greetings and roots, on a connection whose two ends have agreed on the extension. */
+/** Exchanges HELLO frames and roots, on a connection whose two ends have agreed on the extension. */
 export async function openLoopwireSession(
   connection: Connection,
   { role, extension }: Agreement,
@@ -104,11 +104,11 @@ export async function openLoopwireSession(
 
 /** Who is at the other end of `link`. */
 export function callerOf(link: Link, principal?: unknown): Caller {
-  const { uid = UNKNOWN_CALLER.uid, pid = UNKNOWN_CALLER.pid, principal: vouched } = link.caller ?? {};
-  return Object.freeze({ uid, pid, principal: principal ?? vouched });
+  const { uid = UNKNOWN_CALLER.uid, pid = UNKNOWN_CALLER.pid, principal: linkPrincipal } = link.caller ?? {};
+  return Object.freeze({ uid, pid, principal: principal ?? linkPrincipal });
 }
 
-/** Refuses a root that can be seen to be wrong, before anything is opened. */
+/** Throws for a root that is neither a binder nor a function, before anything is opened. */
 export function checkRoot(root: RootSource | null | undefined): void {
   if (root !== undefined && typeof root !== 'function') requireBinder(root, 'The root');
 }

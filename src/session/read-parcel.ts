@@ -11,7 +11,7 @@ const BINDER_TYPE = 1;
 const ADOPTED_SIZE = 16 * 1024;
 
 /** Counts each address that arrives, and gives its binder. */
-export interface AddressBook {
+export interface BinderResolver {
   receive(owner: number, id: number, stability: number): IBinder;
 }
 
@@ -26,7 +26,7 @@ export function readParcel(
   end: number,
   owned: boolean,
   layout: Layout,
-  addresses: AddressBook,
+  resolver: BinderResolver,
 ): Parcel {
   const table = start + size;
   if (table > end || size > layout.maxSize || (end - table) % 4 !== 0) {
@@ -43,7 +43,7 @@ export function readParcel(
       throw protocolError(`listed an object at offset ${offset}, where its parcel holds no binder`);
     }
     free = offset + FLAT_BINDER_SIZE;
-    const binder = addresses.receive(wordAt(bytes, at + 4), wordAt(bytes, at + 8), wordAt(bytes, at + 12));
+    const binder = resolver.receive(wordAt(bytes, at + 4), wordAt(bytes, at + 8), wordAt(bytes, at + 12));
     parcel.objects.push({ offset, binder });
   }
   return parcel;

@@ -2,42 +2,38 @@ import { QueueFullError } from '../base/errors.js';
 import { Finalizer } from '../base/finalizer.js';
 import type { AbstractBinder } from '../binder/abstract-binder.js';
 import type { IBinder, Parcel } from '../parcel/parcel.js';
-import { BinderProxy, type Carrier, type ProxyEntry } from './binder-proxy.js';
+import { BinderProxy, type ProxyEntry, type ProxySender } from './binder-proxy.js';
 import { CLIENT, type FlatBinder, type Role, SERVER, SYSTEM_STABILITY } from './frames.js';
 import { protocolError } from './protocol-error.js';
-import type { AddressBook } from './read-parcel.js';
+import type { BinderResolver } from './read-parcel.js';
 
-/** An object of this side's that the peer holds. The table keeps it alive until the peer has paid back `sent`. */
+/** A local object that the peer holds. The table keeps it alive until the peer has released every reference. */
 export interface Export<State = unknown> extends FlatBinder {
   readonly binder: AbstractBinder;
-  /** How often the address was written, less what the peer has paid back. */
+  /** How often the address was sent, minus the references that the peer has released. */
   sent: number;
-  /** What the protocol's mode keeps for this object. */
+  /** What the protocol keeps for this object. */
   state: State | undefined;
   readonly stopWatching: () => void;
 }
 
-interface Sweeper<State> {
-  sweep(entry: Import<State>): void;
-}
-
-/** An object of the peer's. The entry goes, and pays back `received`, once its proxy is gone and `sent` is 0. */
+/** One of the peer's objects. Once its proxy is gone and `sent` is 0, the entry is removed and the object released. */
 export class Import<State = unknown> implements ProxyEntry {
   readonly owner: number;
   readonly id: number;
   readonly stability: number;
-  /** How often the address was read. */
+  /** How often the address has arrived. The release gives this many references back. */
   received = 0;
-  /** The frames that name the address and that a release could still overtake. */
+  /** How many frames name the address and could still be overtaken by a release. */
   sent = 0;
-  /** What the protocol's mode keeps for this object. */
+  /** What the protocol keeps for this object. */
   state: State | undefined;
   weak: WeakRef<BinderProxy> | undefined;
   /** Set while the proxy has death recipients. */
   kept: BinderProxy | undefined;
-  readonly #table: Sweeper<State>;
+  readonly #table: { sweep(entry: Import<State>): void };
 
-  constructor({ owner, id, stability }: FlatBinder, table: Sweeper<State>) {
+  constructor({ owner, id, stability }: FlatBinder, table: { sweep(entry: Import<State>): void }) {
     this.owner = owner;
     this.id = id;
     this.stability = stability;
@@ -58,15 +54,15 @@ export type Entry<Imported = unknown, Exported = unknown> = Import<Imported> | E
 
 /** What a table needs from its session. */
 export interface TableHost<Imported, Exported> {
-  /** Makes the calls of the table's proxies. */
-  readonly carrier: Carrier<Import<Imported>>;
-  /** `entry` has left the table: pay back its `received`. */
+  /** Gives the sender for a new proxy. */
+  sender(): ProxySender<Import<Imported>>;
+  /** `entry` has left the table. The session must release its `received` references. */
   released(entry: Import<Imported>): void;
   /** An exported object has died. */
   died(entry: Export<Exported>): void;
 }
 
-function forget({ binder, stopWatching }: Export): void {
+function unexport({ binder, stopWatching }: Export): void {
   stopWatching();
   binder.onUnexported();
 }
@@ -74,7 +70,7 @@ function forget({ binder, stopWatching }: Export): void {
 const NONE: readonly never[] = [];
 
 /** The objects that the two ends of a session hold of each other, and the counts that free them. */
-export class ReferenceTable<Imported = unknown, Exported = unknown> implements AddressBook {
+export class ReferenceTable<Imported = unknown, Exported = unknown> implements BinderResolver {
   readonly role: Role;
   readonly #host: TableHost<Imported, Exported>;
   readonly #limit: number;
@@ -101,54 +97,49 @@ export class ReferenceTable<Imported = unknown, Exported = unknown> implements A
     return this.#imports.size;
   }
 
-  /** Counts each binder of `parcel` as sent, and gives their entries in order. `unsend` undoes it. */
+  /** Counts each binder of `parcel` as sent, and gives their entries in order. `decrementSent` undoes it. */
   sendAll({ objects }: Parcel): readonly Entry<Imported, Exported>[] {
     if (objects.length === 0) return NONE;
     const entries = [];
     try {
       for (const { binder } of objects) entries.push(this.send(binder as AbstractBinder));
     } catch (error) {
-      for (const entry of entries) this.unsend(entry);
+      for (const entry of entries) this.decrementSent(entry);
       throw error;
     }
     return entries;
   }
 
-  /** Counts `binder` as sent. A proxy of this session goes home; any other binder is exported, and so relayed. */
+  /** Counts `binder` as sent. A proxy of this session keeps its address. Any other binder is exported. */
   send(binder: AbstractBinder): Entry<Imported, Exported> {
-    const home =
-      binder instanceof BinderProxy && !binder.death ? this.#imports.get(binder.entry.id) : undefined;
-    const entry =
-      home && home === (binder as BinderProxy).entry
-        ? home
-        : (this.#exportsByBinder.get(binder) ?? this.#export(binder));
+    const entry = this.#importOf(binder) ?? this.#exportsByBinder.get(binder) ?? this.#export(binder);
     entry.sent++;
     return entry;
   }
 
   /** Takes `amount` from the entry's `sent`, and frees what nothing holds any more. */
-  unsend(entry: Entry<Imported, Exported>, amount = 1): void {
+  decrementSent(entry: Entry<Imported, Exported>, amount = 1): void {
     entry.sent -= amount;
     if (entry instanceof Import) {
       this.sweep(entry);
     } else if (entry.sent === 0 && this.#exports.delete(entry.id)) {
       this.#exportsByBinder.delete(entry.binder);
-      forget(entry);
+      unexport(entry);
     }
   }
 
-  /** Handles a DEC_STRONG. */
-  paid(owner: number, id: number, amount: number): void {
+  /** Handles a DEC_STRONG. Throws if the peer releases more references than it holds. */
+  releasedByPeer(owner: number, id: number, amount: number): void {
     const entry = owner === this.role ? this.exported(owner, id) : this.imported(owner, id);
     if (!entry || amount > entry.sent) {
       throw protocolError(
         `released object ${owner}:${id} ${amount} times, but holds it ${entry?.sent ?? 0} times`,
       );
     }
-    this.unsend(entry, amount);
+    this.decrementSent(entry, amount);
   }
 
-  /** The entry of an object of this side's. Throws if the peer does not hold it. */
+  /** The entry of a local object. Throws if the peer does not hold it. */
   exported(owner: number, id: number): Export<Exported> {
     const entry = this.findExported(owner, id);
     if (!entry) throw protocolError(`named object ${owner}:${id}, which it does not hold`);
@@ -160,19 +151,19 @@ export class ReferenceTable<Imported = unknown, Exported = unknown> implements A
     return owner === this.role ? this.#exports.get(id) : undefined;
   }
 
-  /** The entry of an object of the peer's, if this side holds it. */
+  /** The entry of one of the peer's objects, if this side holds it. */
   imported(owner: number, id: number): Import<Imported> | undefined {
     return owner === this.#peerRole ? this.#imports.get(id) : undefined;
   }
 
-  /** Counts an address as received, and gives its one proxy, or the original if it has come home. */
+  /** Counts an address as received, and gives its one proxy, or the object itself if it is local. */
   receive(owner: number, id: number, stability: number): AbstractBinder {
     if (owner !== this.#peerRole) return this.exported(owner, id).binder;
     const entry = this.#imports.get(id) ?? this.#import({ owner, id, stability });
     entry.received++;
     let proxy = entry.weak?.deref();
     if (!proxy) {
-      proxy = new BinderProxy(this.#host.carrier, entry);
+      proxy = new BinderProxy(this.#host.sender(), entry);
       entry.weak = new WeakRef(proxy);
       this.#collected.register(proxy, id);
     }
@@ -205,11 +196,18 @@ export class ReferenceTable<Imported = unknown, Exported = unknown> implements A
     this.#imports.clear();
     this.#exports.clear();
     this.#exportsByBinder.clear();
-    exports.forEach(forget);
+    exports.forEach(unexport);
   }
 
   get #peerRole(): Role {
     return this.role === CLIENT ? SERVER : CLIENT;
+  }
+
+  /** The entry of `binder`, if it is a live proxy of this session. */
+  #importOf(binder: AbstractBinder): Import<Imported> | undefined {
+    if (!(binder instanceof BinderProxy) || binder.death) return undefined;
+    const entry = this.#imports.get(binder.entry.id);
+    return entry === binder.entry ? entry : undefined;
   }
 
   #export(binder: AbstractBinder): Export<Exported> {
@@ -239,7 +237,7 @@ export class ReferenceTable<Imported = unknown, Exported = unknown> implements A
   }
 
   #import(address: FlatBinder): Import<Imported> {
-    // The peer counts an object until it is paid, and so reaches its own limit first.
+    // The peer counts an object until it is released, so a correct peer reaches its own limit first.
     if (this.#imports.size >= this.#limit) {
       throw protocolError(`sent more than ${this.#limit} references, which is the limit (maxReferences)`);
     }

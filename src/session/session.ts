@@ -2,7 +2,7 @@ import { EventEmitter } from 'eventemitter3';
 import { runInContext } from '../base/async-context.js';
 import { brand } from '../base/brand.js';
 import type { Caller } from '../base/caller.js';
-import { IllegalStateError } from '../base/errors.js';
+import { DeadObjectError, IllegalStateError } from '../base/errors.js';
 import { throwLater } from '../base/timers.js';
 import { type WaitOptions, watch } from '../base/wait.js';
 import { toError, warn, type WarningEmitter } from '../base/warning.js';
@@ -13,19 +13,19 @@ import type { IBinder } from '../parcel/parcel.js';
 export interface SessionEvents {
   /** The session has ended, after the death notices. `reason` is undefined if either end closed it and nothing was lost. */
   close: [reason: Error | undefined];
-  /** Something failed that has no caller to tell, such as a one-way call. With no listener, it goes to the console. */
+  /** Something failed that no caller waits for, such as a one-way call. With no listener, it goes to the console. */
   warning: [warning: Error];
 }
 
 /** What a session holds at one moment, for finding leaks and backlogs. */
 export interface SessionStats {
-  /** Objects of this side's that the peer holds. */
+  /** This side's objects that the peer holds. */
   exports: number;
-  /** Objects of the peer's that this side holds. */
+  /** The peer's objects that this side holds. */
   imports: number;
-  /** Calls of this side's that await their reply. */
+  /** This side's calls that await their reply. */
   outgoingCalls: number;
-  /** Calls of the peer's that are not yet answered. */
+  /** The peer's calls that are not yet answered. */
   incomingCalls: number;
   /** Bytes that have been sent and have not left this process. */
   unsentBytes: number;
@@ -44,7 +44,7 @@ export type RootSource = Root | ((session: Session) => Root | Promise<Root>);
 
 const CLOSE_TIMEOUT = 5000;
 
-/** The conversation with one peer. All the references that came from that peer die with it. */
+/** The connection to one peer. All the references that came from that peer die when it ends. */
 export abstract class Session extends EventEmitter<SessionEvents> {
   /** @internal */
   static readonly branded = /* @__PURE__ */ brand(this);
@@ -133,12 +133,12 @@ export abstract class Session extends EventEmitter<SessionEvents> {
     });
   }
 
-  /** @internal Reports a failure that has no caller to tell. */
+  /** @internal Reports a failure that no caller waits for. */
   warn(warning: Error): void {
     warn(this.listenerCount('warning') > 0 ? this : this.parent, warning);
   }
 
-  /** @internal Shows this side an error whose stack the peer is not sent. */
+  /** @internal Reports an error here, because the peer gets it without its stack. */
   protected warnOfWithheldStack(error: unknown): void {
     // Later, since a reply is being written, and a listener may use the session.
     void Promise.resolve().then(() => this.warn(toError(error)));
@@ -167,8 +167,13 @@ export abstract class Session extends EventEmitter<SessionEvents> {
   protected abstract keepAlive(alive: boolean): void;
 }
 
-/** @internal What is left to tell when a session has ended. */
+/** @internal The deaths and the reason that are still to be announced when a session has ended. */
 export interface Ending {
   proxies: readonly AbstractBinder[];
   reason: Error | undefined;
+}
+
+/** @internal The reason with which calls fail after an orderly close. */
+export function sessionClosed(): DeadObjectError {
+  return new DeadObjectError('The session was closed.');
 }

@@ -2,7 +2,7 @@ import { IllegalArgumentError } from '../base/errors.js';
 import { QUEUE_LIMITS } from '../binder/limits.js';
 import { LOOPWIRE_LAYOUT } from '../parcel/layout/layout.js';
 
-/** The limits and habits of a session. Where the two ends set different limits on what crosses, the lower holds. */
+/** The limits and settings of a session. Where the two ends set different limits on what is sent, the lower applies. */
 export interface SessionOptions {
   /** The most bytes in one message, call or reply. Default: 64 MiB. */
   maxTransactionSize?: number | undefined;
@@ -42,19 +42,19 @@ const DEFAULTS: Settings = {
   inertErrors: false,
 };
 
-/** @internal What differs where the peer is on a network. */
+/** @internal The defaults that differ when the peer is on a network. */
 export const NETWORK_DEFAULTS: SessionOptions = { heartbeatTimeout: 30_000 };
 
 /** A frame's size has 32 bits, and also counts the object table. */
 const LARGEST_TRANSACTION = 2 ** 31 - 1;
 
-/** @internal Checks `options`, and fills in what it leaves out from `defaults`, or else the usual values. */
+/** @internal Checks `options`, and fills in what it leaves out from `defaults`, or else from `DEFAULTS`. */
 export function toSettings(options: SessionOptions, defaults: SessionOptions = {}): Settings {
-  const entries = Object.entries(DEFAULTS).map(([key, usual]) => {
+  const entries = Object.entries(DEFAULTS).map(([key, fallback]) => {
     const name = key as keyof Settings;
-    const value = options[name] ?? defaults[name] ?? usual;
-    if (typeof value !== typeof usual || (typeof value === 'number' && !(value >= 1))) {
-      const expected = typeof usual === 'number' ? 'a number of 1 or more' : 'true or false';
+    const value = options[name] ?? defaults[name] ?? fallback;
+    if (typeof value !== typeof fallback || (typeof value === 'number' && !(value >= 1))) {
+      const expected = typeof fallback === 'number' ? 'a number of 1 or more' : 'true or false';
       throw new IllegalArgumentError(`${name} must be ${expected}, not ${String(value)}.`);
     }
     return [name, name === 'maxTransactionSize' ? Math.min(value as number, LARGEST_TRANSACTION) : value];

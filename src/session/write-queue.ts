@@ -1,7 +1,7 @@
 import type { Link } from './link.js';
 
-/** One place in the queue. It has no `chunks` while they are being read. */
-interface Place {
+/** One write in the queue. It has no `chunks` while they are being read. */
+interface Slot {
   readonly size: number;
   chunks: readonly Uint8Array[] | undefined;
 }
@@ -9,7 +9,7 @@ interface Place {
 /** Stands in for a link while bytes that must go first are still being read, and keeps later writes behind them. */
 export class WriteQueue implements Link {
   readonly #link: Link;
-  #places: Place[] = [];
+  #slots: Slot[] = [];
   #size = 0;
 
   constructor(link: Link) {
@@ -17,21 +17,21 @@ export class WriteQueue implements Link {
   }
 
   get empty(): boolean {
-    return this.#places.length === 0;
+    return this.#slots.length === 0;
   }
 
-  /** Keeps a place for `size` bytes. The function that is returned fills it, and writes all that is then ready. */
+  /** Reserves a slot for `size` bytes. The function that is returned fills it, and writes all that is then ready. */
   reserve(size: number): (chunks: readonly Uint8Array[]) => void {
-    const place = this.#add(size, undefined);
+    const slot = this.#add(size, undefined);
     return (chunks) => {
-      place.chunks = chunks;
+      slot.chunks = chunks;
       let count = 0;
-      // A link may deliver inside `write`, and so cause more places to be added.
-      for (let next; (next = this.#places[count])?.chunks; count++) {
+      // A link may deliver inside `write`, and so cause more slots to be added.
+      for (let next; (next = this.#slots[count])?.chunks; count++) {
         this.#size -= next.size;
         for (const chunk of next.chunks) this.#link.write(chunk);
       }
-      this.#places.splice(0, count);
+      this.#slots.splice(0, count);
     };
   }
 
@@ -50,14 +50,14 @@ export class WriteQueue implements Link {
   }
 
   close(reason?: Error): unknown {
-    this.#places = [];
+    this.#slots = [];
     return this.#link.close(reason);
   }
 
-  #add(size: number, chunks: Place['chunks']): Place {
-    const place = { size, chunks };
-    this.#places.push(place);
+  #add(size: number, chunks: Slot['chunks']): Slot {
+    const slot = { size, chunks };
+    this.#slots.push(slot);
     this.#size += size;
-    return place;
+    return slot;
   }
 }

@@ -34,7 +34,7 @@ it('an unanswered call is found by its id until it is deleted', () => {
   const property = fc.property(steps, (steps) => {
     const [open, live, all] = [new UnansweredCalls(), new Set(), []];
     for (const step of steps) {
-      const call = step < 0 ? { callId: all.length, place: -1 } : all[step % all.length];
+      const call = step < 0 ? { callId: all.length, index: -1 } : all[step % all.length];
       if (step < 0) {
         all.push(call);
         live.add(call);

@@ -1,27 +1,28 @@
 import { type Caller, localCaller } from '../../base/caller.js';
 import { RemoteError, TransactionTooLargeError } from '../../base/errors.js';
-import { toError } from '../../base/warning.js';
 import { contextOfCall } from '../../binder/call-context.js';
 import { FLAG_ASYNCHRONOUS } from '../../binder/codes.js';
+import { MESSAGE_OVERHEAD } from '../../binder/flow-control.js';
 import { STATUS, statusOfError, statusOfReply } from '../../binder/status.js';
-import { deliver, type Transaction } from '../../binder/transaction.js';
+import { deliver, type Transaction, unsendableError } from '../../binder/transaction.js';
 import type { Parcel } from '../../parcel/parcel.js';
 import { BinderProxy } from '../binder-proxy.js';
 import { HEADER_SIZE, wordAt } from '../frames.js';
 import { protocolError } from '../protocol-error.js';
 import type { Export } from '../reference-table.js';
-import { type Desk, LibbinderTransaction } from './libbinder-transaction.js';
+import type { CallSender } from './call-sender.js';
+import { LibbinderTransaction, type TransactionOwner } from './libbinder-transaction.js';
 import type { Nesting } from './nesting.js';
-import { Incoming } from './open-calls.js';
+import { IncomingCall } from './open-calls.js';
 import type { PooledConnection } from './pooled-connection.js';
-import type { SessionParts } from './session-parts.js';
+import type { SessionContext } from './session-context.js';
 import type { Throttle } from './throttle.js';
 import { ONEWAY_NUMBER_AT } from './wire-version.js';
 
 /** The order of one exported object's one-way calls. */
 export interface Sequence {
   nextNumber: number;
-  /** Calls that came early, by number. */
+  /** The calls that arrived ahead of an earlier one and are parked until it comes, by number. */
   readonly parked: Map<number, LibbinderTransaction>;
 }
 
@@ -32,8 +33,6 @@ export interface Executor {
 
 /** As in libbinder, this many parked calls to one object end the session. */
 const TOO_MANY_PARKED = 10_000;
-/** What a waiting call is taken to weigh, apart from its frame. */
-const OVERHEAD = 128;
 
 /** Asks for an object's extension. Spells `_EXT`. */
 const EXTENSION_TRANSACTION = 0x5f455854;
@@ -59,9 +58,10 @@ function rethrowRelayed(reply: Parcel): void {
 }
 
 /** The calls that the peer makes: puts one-way calls in order, starts them all, and writes the replies. */
-export class CallReceiver implements Desk {
+export class CallReceiver implements TransactionOwner {
   readonly caller: Caller;
-  readonly #wire: SessionParts;
+  readonly #context: SessionContext;
+  readonly #sender: CallSender;
   readonly #self: Executor;
   readonly #nesting: Nesting;
   readonly #throttle: Throttle;
@@ -70,9 +70,16 @@ export class CallReceiver implements Desk {
   #parkedBytes = 0;
 
   /** `self` takes the calls to the session itself. */
-  constructor(wire: SessionParts, self: Executor, nesting: Nesting, throttle: Throttle) {
-    this.caller = wire.caller;
-    this.#wire = wire;
+  constructor(
+    context: SessionContext,
+    sender: CallSender,
+    self: Executor,
+    nesting: Nesting,
+    throttle: Throttle,
+  ) {
+    this.caller = context.caller;
+    this.#context = context;
+    this.#sender = sender;
     this.#self = self;
     this.#nesting = nesting;
     this.#throttle = throttle;
@@ -83,28 +90,26 @@ export class CallReceiver implements Desk {
   }
 
   /** Handles a TRANSACT. */
-  arrive(strand: PooledConnection, bytes: DataView, start: number, end: number, owned: boolean): void {
-    const wire = this.#wire;
+  receive(connection: PooledConnection, bytes: DataView, start: number, end: number, owned: boolean): void {
+    const context = this.#context;
     this.#throttle.check(this.#parkedBytes);
-    const data = wire.dialect.readParcel(bytes, start, end, owned, wire);
+    const data = context.wire.readParcel(bytes, start, end, owned, context.binders);
     const body = start + HEADER_SIZE;
     const [owner, id] = [wordAt(bytes, body), wordAt(bytes, body + 4)];
-    const target = owner === 0 && id === 0 ? undefined : wire.table.exported(owner, id);
+    const target = owner === 0 && id === 0 ? undefined : context.table.exported(owner, id);
     const flags = wordAt(bytes, body + 12) & ~FLAG_ASYNCHRONOUS;
-    const arrival = new LibbinderTransaction(
-      wordAt(bytes, body + 8),
-      data,
-      flags,
-      this,
-      strand,
-      target,
-      end - start + OVERHEAD,
-    );
-    if (!arrival.oneway) {
-      this.#startCall(arrival);
+    const code = wordAt(bytes, body + 8);
+    const cost = end - start + MESSAGE_OVERHEAD;
+    const transaction = new LibbinderTransaction(code, data, flags, this, connection, target, cost);
+    if (!transaction.oneway) {
+      this.#startTwoWay(transaction);
     } else if (target) {
       const at = start + ONEWAY_NUMBER_AT;
-      this.#order(arrival, target as Export<Sequence>, wordAt(bytes, at) + wordAt(bytes, at + 4) * 2 ** 32);
+      this.#startInOrder(
+        transaction,
+        target as Export<Sequence>,
+        wordAt(bytes, at) + wordAt(bytes, at + 4) * 2 ** 32,
+      );
     }
   }
 
@@ -112,9 +117,9 @@ export class CallReceiver implements Desk {
   end(reason: Error): Error | undefined {
     const open = [...this.#open];
     this.#open.clear();
-    for (const arrival of open) {
+    for (const transaction of open) {
       this.#nesting.leave();
-      arrival.cancel(reason);
+      transaction.cancel(reason);
     }
     if (this.#parkedCount === 0) return undefined;
     const loss = new RemoteError(
@@ -129,113 +134,114 @@ export class CallReceiver implements Desk {
     this.#throttle.remove(cost);
   }
 
-  reply(arrival: LibbinderTransaction, reply: Parcel): void {
+  reply(transaction: LibbinderTransaction, reply: Parcel): void {
     rethrowRelayed(reply);
     const status = statusOfReply(reply);
     try {
-      this.#answer(arrival, status, status === 0 ? reply : arrival.obtainReply());
+      this.#answer(transaction, status, status === 0 ? reply : transaction.obtainReply());
     } catch (error) {
-      // The caller gets a bare status, so the reason is told here.
+      // The caller gets a bare status, so the reason is reported here.
       if (error instanceof TransactionTooLargeError) this.warn(error);
       throw error;
     }
   }
 
-  fail(arrival: LibbinderTransaction, error: unknown): void {
-    const status = arrival.target?.binder.death ? STATUS.DEAD_OBJECT : statusOfError(error);
+  fail(transaction: LibbinderTransaction, error: unknown): void {
+    const status = transaction.target?.binder.death ? STATUS.DEAD_OBJECT : statusOfError(error);
     try {
-      const reply = arrival.obtainReply();
+      const reply = transaction.obtainReply();
       if (status === 0) reply.writeException(error);
-      this.#answer(arrival, status, reply);
+      this.#answer(transaction, status, reply);
     } catch (refusal) {
-      const message = `The call failed, and its error could not be sent: ${toError(refusal).message}`;
-      this.warn(new RemoteError(message, { cause: error }));
-      this.#answer(arrival, STATUS.FAILED_TRANSACTION, arrival.obtainReply());
+      this.warn(unsendableError(error, refusal));
+      this.#answer(transaction, STATUS.FAILED_TRANSACTION, transaction.obtainReply());
     }
   }
 
   warn(warning: Error): void {
-    this.#wire.warn(warning);
+    this.#context.warn(warning);
   }
 
-  #startCall(arrival: LibbinderTransaction): void {
-    const { strand } = arrival;
-    if (!strand.peersTurn) throw protocolError('made a call on a connection on which it was not its turn');
-    arrival.incoming = new Incoming(strand.top?.cause);
-    strand.stack.push(arrival.incoming);
-    strand.onlyPayments = false;
-    this.#open.add(arrival);
+  #startTwoWay(transaction: LibbinderTransaction): void {
+    const { connection } = transaction;
+    if (!connection.peersTurn)
+      throw protocolError('made a call on a connection on which it was not its turn');
+    transaction.incoming = new IncomingCall(connection.top?.cause);
+    connection.stack.push(transaction.incoming);
+    connection.onlyReleases = false;
+    this.#open.add(transaction);
     this.#nesting.enter();
-    this.#start(arrival);
+    this.#start(transaction);
   }
 
-  #order(arrival: LibbinderTransaction, target: Export<Sequence>, number: number): void {
+  /** Starts a one-way call if its turn has come, with those that were parked behind it. Otherwise parks it. */
+  #startInOrder(transaction: LibbinderTransaction, target: Export<Sequence>, number: number): void {
     const sequence = (target.state ??= { nextNumber: 0, parked: new Map() });
     const { parked } = sequence;
     if (number < sequence.nextNumber || parked.has(number)) {
       throw protocolError(`sent one-way call number ${number} to one object twice`);
     }
     if (number > sequence.nextNumber) {
-      parked.set(number, arrival);
+      parked.set(number, transaction);
       this.#parkedCount++;
-      this.#parkedBytes += arrival.cost;
+      this.#parkedBytes += transaction.cost;
       if (parked.size < TOO_MANY_PARKED) return;
       throw protocolError(`sent ${parked.size} one-way calls ahead of number ${sequence.nextNumber}`);
     }
-    for (let next: LibbinderTransaction | undefined = arrival; next; next = this.#unpark(sequence)) {
+    for (let next: LibbinderTransaction | undefined = transaction; next; next = this.#unpark(sequence)) {
       sequence.nextNumber++;
-      this.#wire.payments.owe(target, 1);
+      this.#context.releases.add(target, 1);
       this.#start(next);
     }
   }
 
   #unpark({ parked, nextNumber }: Sequence): LibbinderTransaction | undefined {
-    const arrival = parked.get(nextNumber);
-    if (!arrival) return undefined;
+    const transaction = parked.get(nextNumber);
+    if (!transaction) return undefined;
     parked.delete(nextNumber);
     this.#parkedCount--;
-    this.#parkedBytes -= arrival.cost;
-    return arrival;
+    this.#parkedBytes -= transaction.cost;
+    return transaction;
   }
 
-  #start(arrival: LibbinderTransaction): void {
-    const { code, target } = arrival;
+  #start(transaction: LibbinderTransaction): void {
+    const { code, target } = transaction;
     const builtIn = code === EXTENSION_TRANSACTION || code === DEBUG_PID_TRANSACTION;
     const executor = target ? (builtIn ? BUILT_IN : this.#executorOf(target)) : this.#self;
-    this.#throttle.add(arrival.cost);
-    deliver(executor, arrival, contextOfCall(arrival.incoming));
+    this.#throttle.add(transaction.cost);
+    deliver(executor, transaction, contextOfCall(transaction.incoming));
   }
 
   #executorOf({ binder }: Export): Executor {
     if (!(binder instanceof BinderProxy)) return binder;
     return {
       execute: (transaction) => {
-        this.#wire.translate(transaction, binder.layout);
+        this.#context.translate(transaction, binder.layout);
         binder.execute(transaction);
       },
     };
   }
 
   /** Takes `reply` over and sends it after the call's nested calls, or throws with nothing changed. */
-  #answer(arrival: LibbinderTransaction, status: number, reply: Parcel): void {
-    const { incoming, strand, target } = arrival;
-    if (!incoming || !this.#open.has(arrival)) return;
-    const wire = this.#wire;
-    const { dialect, payments } = wire;
-    const parcel = reply.inLayout(dialect.layout);
-    dialect.checkReply(parcel);
-    const binders = wire.table.sendAll(parcel);
-    this.#open.delete(arrival);
+  #answer(transaction: LibbinderTransaction, status: number, reply: Parcel): void {
+    const { incoming, connection, target } = transaction;
+    if (!incoming || !this.#open.has(transaction)) return;
+    const context = this.#context;
+    const { wire, releases } = context;
+    const parcel = reply.inLayout(wire.layout);
+    wire.checkReply(parcel);
+    const binders = context.table.sendAll(parcel);
+    this.#open.delete(transaction);
     this.#nesting.leave();
-    if (status !== 0) arrival.releaseUnread();
+    if (status !== 0) transaction.releaseUnread();
     incoming.cause = undefined;
     incoming.writeReply = () => {
-      if (target) payments.owe(target, 1);
-      payments.payOn(strand);
-      dialect.writeReply(strand.writer, status, parcel, binders);
+      if (target) releases.add(target, 1);
+      releases.writeTo(connection);
+      wire.writeReply(connection.writer, status, parcel, binders);
       parcel.recycle();
-      wire.written(strand, binders);
+      connection.commit(binders);
     };
-    wire.advance(strand);
+    this.#sender.advance(connection);
   }
 }

@@ -19,7 +19,7 @@ const NOT_A_SERVER: Executor = {
   },
 };
 
-function question<T>(name: string, read: (reply: Parcel) => T): Operation<T> {
+function query<T>(name: string, read: (reply: Parcel) => T): Operation<T> {
   return { name: `Asking for the server's ${name}`, flags: 0, read };
 }
 
@@ -40,12 +40,12 @@ export async function openLibbinderClient(
     session.add(first, true);
     const threads = await session.ask(
       GET_MAX_THREADS,
-      question('threads', (reply) => reply.readInt()),
+      query('threads', (reply) => reply.readInt()),
     );
     if (threads < 1) throw protocolError(`serves with ${threads} threads`);
     const id = await session.ask(
       GET_SESSION_ID,
-      question('session id', (reply) => reply.createByteArray()),
+      query('session id', (reply) => reply.createByteArray()),
     );
     if (id?.length !== SESSION_ID_SIZE) throw protocolError(`gave no session id of ${SESSION_ID_SIZE} bytes`);
 
@@ -59,7 +59,7 @@ export async function openLibbinderClient(
     }
     const root = await session.ask(
       GET_ROOT,
-      question('root', (reply) => reply.readStrongBinder()),
+      query('root', (reply) => reply.readStrongBinder()),
     );
     session.setRoot(root ?? undefined);
     return session;

@@ -4,37 +4,37 @@ import type { Layout } from '../../parcel/layout/layout.js';
 import type { Parcel } from '../../parcel/parcel.js';
 import { BinderProxy } from '../binder-proxy.js';
 import type { Export, Import } from '../reference-table.js';
-import type { Incoming } from './open-calls.js';
+import type { IncomingCall } from './open-calls.js';
 import type { PooledConnection } from './pooled-connection.js';
 
-/** Where an arrival reports. */
-export interface Desk {
+/** What a transaction reports to: its session's `CallReceiver`. */
+export interface TransactionOwner {
   readonly caller: Caller;
-  taken(arrival: LibbinderTransaction): void;
+  taken(transaction: LibbinderTransaction): void;
   /** Takes `reply` over, or throws with nothing changed. */
-  reply(arrival: LibbinderTransaction, reply: Parcel): void;
-  fail(arrival: LibbinderTransaction, error: unknown): void;
+  reply(transaction: LibbinderTransaction, reply: Parcel): void;
+  fail(transaction: LibbinderTransaction, error: unknown): void;
   warn(warning: Error): void;
 }
 
-/** One call of the peer's. */
+/** One call from the peer. */
 export class LibbinderTransaction extends Transaction {
   readonly layout: Layout;
   /** Its place on the connection's stack, if it is two-way. */
-  incoming: Incoming | undefined;
+  incoming: IncomingCall | undefined;
   readonly #objects: Parcel['objects'] | undefined;
 
   constructor(
     code: number,
     data: Parcel,
     flags: number,
-    readonly desk: Desk,
-    readonly strand: PooledConnection,
+    readonly owner: TransactionOwner,
+    readonly connection: PooledConnection,
     /** Undefined if the target is the session itself. */
     readonly target: Export | undefined,
     readonly cost: number,
   ) {
-    super(code, data, flags, desk.caller);
+    super(code, data, flags, owner.caller);
     this.layout = data.layout;
     this.#objects = data.objects.length > 0 ? data.objects : undefined;
   }
@@ -51,18 +51,18 @@ export class LibbinderTransaction extends Transaction {
   }
 
   warn(warning: Error): void {
-    this.desk.warn(warning);
+    this.owner.warn(warning);
   }
 
   protected onTaken(): void {
-    this.desk.taken(this);
+    this.owner.taken(this);
   }
 
   protected onReply(reply: Parcel): void {
-    this.desk.reply(this, reply);
+    this.owner.reply(this, reply);
   }
 
   protected onFailure(error: unknown): void {
-    this.desk.fail(this, error);
+    this.owner.fail(this, error);
   }
 }

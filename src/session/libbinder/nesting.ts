@@ -16,7 +16,7 @@ export class Nesting {
     this.#storage = storage;
   }
 
-  /** Counts in a call that is about to start. */
+  /** Counts a call that is about to start. */
   enter(): void {
     this.#open++;
     this.#usedLately = true;
@@ -24,7 +24,7 @@ export class Nesting {
     this.#on = true;
   }
 
-  /** Counts out a call that is answered or abandoned. */
+  /** Stops counting a call that is answered or abandoned. */
   leave(): void {
     if (--this.#open === 0 && !this.#checking) this.#checkLater();
   }

@@ -32,7 +32,7 @@ export interface LibbinderSettings {
 }
 
 /** @internal The most connections of each kind in one session. */
-export const MOST_CONNECTIONS = 256;
+export const MAX_CONNECTIONS = 256;
 
 /** @internal Checks `options`, and fills in what it leaves out. */
 export function toLibbinderSettings(options: LibbinderOptions = {}): LibbinderSettings {
@@ -60,8 +60,8 @@ function bundlesOf(apiLevel: number): BundleLayout {
 }
 
 function checkCount(name: string, count: number, least: number): number {
-  if (Number.isInteger(count) && count >= least && count <= MOST_CONNECTIONS) return count;
-  throw refusal(name, `a whole number from ${least} to ${MOST_CONNECTIONS}`, count);
+  if (Number.isInteger(count) && count >= least && count <= MAX_CONNECTIONS) return count;
+  throw refusal(name, `a whole number from ${least} to ${MAX_CONNECTIONS}`, count);
 }
 
 function refusal(name: string, expected: string, value: unknown): Error {

@@ -1,47 +1,50 @@
 import type { Connection } from '../connection.js';
 import { FrameReader } from '../frame-reader.js';
 import { FrameWriter } from '../frame-writer.js';
-import { Incoming, Outgoing } from './open-calls.js';
-import type { Way } from './route.js';
+import { type Entry, Import } from '../reference-table.js';
+import { IncomingCall, OutgoingCall } from './open-calls.js';
+import type { Route, RouteConnection } from './route.js';
 
-/** What a strand tells its session. */
+/** What a pooled connection reports to its session. */
 export interface ConnectionHost {
   maxBodySize(command: number): number;
-  frame(strand: PooledConnection, bytes: DataView, start: number, end: number, owned: boolean): void;
+  frame(connection: PooledConnection, bytes: DataView, start: number, end: number, owned: boolean): void;
   /** Bytes have been written, or have left the process. */
   progressed(): void;
 }
 
 /** One connection of a session. Frames have no ids, so a REPLY answers the call on top of its stack. */
-export class PooledConnection implements Way {
-  readonly connection: Connection;
+export class PooledConnection implements RouteConnection {
+  /** The link underneath, as the handshake left it. */
+  readonly base: Connection;
   /** Whether this side starts the calls on it. */
   readonly calling: boolean;
   readonly reader: FrameReader;
   readonly writer: FrameWriter;
   /** The open two-way calls. They alternate between the two sides. */
-  readonly stack: (Incoming | Outgoing)[] = [];
-  /** Whether all that is unsent is payments, which the peer reads only when it next makes a call. */
-  onlyPayments = false;
+  readonly stack: (IncomingCall | OutgoingCall)[] = [];
+  /** Whether only DEC_STRONG frames are unsent. The peer reads those only when it next makes a call. */
+  onlyReleases = false;
   #paused = false;
 
-  constructor(connection: Connection, calling: boolean, host: ConnectionHost) {
-    this.connection = connection;
+  constructor(base: Connection, calling: boolean, host: ConnectionHost) {
+    this.base = base;
     this.calling = calling;
-    this.writer = new FrameWriter(connection, () => host.progressed());
+    this.writer = new FrameWriter(base, () => host.progressed());
     this.reader = new FrameReader({
       maxBodySize: (command) => host.maxBodySize(command),
       frame: (bytes, start, end, owned) => host.frame(this, bytes, start, end, owned),
     });
   }
 
-  get top(): Incoming | Outgoing | undefined {
+  get top(): IncomingCall | OutgoingCall | undefined {
     return this.stack.at(-1);
   }
 
-  get holder(): Outgoing | undefined {
+  /** This side's call at the bottom of the stack, which keeps the connection busy. */
+  get openCall(): OutgoingCall | undefined {
     const [first] = this.stack;
-    return first instanceof Outgoing ? first : undefined;
+    return first instanceof OutgoingCall ? first : undefined;
   }
 
   /** Whether any call may be started on it. */
@@ -52,24 +55,30 @@ export class PooledConnection implements Way {
   /** Whether a one-way call may be written to it. */
   get takesOneways(): boolean {
     const { top } = this;
-    return this.calling && (!top || (top instanceof Incoming && top.sendsOneways));
+    return this.calling && (!top || (top instanceof IncomingCall && top.sendsOneways));
   }
 
   /** Whether the peer may make a two-way call on it. */
   get peersTurn(): boolean {
     const { top } = this;
-    return top ? top instanceof Outgoing : !this.calling;
+    return top ? top instanceof OutgoingCall : !this.calling;
   }
 
   /** The bytes of calls and replies that have not left the process. */
   get unsentBytes(): number {
-    return this.onlyPayments ? 0 : this.writer.backlog;
+    return this.onlyReleases ? 0 : this.writer.backlog;
   }
 
-  /** Stops reading, so that the socket pushes back, or goes on. */
+  /** Commits the frame that was just encoded, which names `binders`. */
+  commit(binders: readonly Entry[]): void {
+    for (const entry of binders) if (entry instanceof Import) (entry as Import<Route>).state?.named();
+    this.writer.commit();
+  }
+
+  /** Pauses reading, so that the socket pushes back, or resumes it. */
   pause(paused: boolean): void {
     if (paused === this.#paused) return;
     this.#paused = paused;
-    this.connection.link.pause?.(paused);
+    this.base.link.pause?.(paused);
   }
 }

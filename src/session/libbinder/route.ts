@@ -1,58 +1,60 @@
-/** From this many one-way calls that the peer may have parked, each must be acknowledged before the next. */
-const WARY = 1000;
+/** Once the peer may have parked this many one-way calls, each must be acknowledged before the next is sent. */
+const SOFT_LIMIT = 1000;
 /** libbinder ends the session when 10,000 are parked. */
-const MOST = 9000;
+const HARD_LIMIT = 9000;
 
-/** A connection, as far as a route needs to know it. */
-export interface Way {
+/** What a route needs to know of a connection. */
+export interface RouteConnection {
   /** The call that keeps the connection busy, if any. */
-  readonly holder: { readonly answered: boolean } | undefined;
+  readonly openCall: { readonly answered: boolean } | undefined;
 }
 
 /**
  * What a session keeps for one of the peer's objects: the numbering of its one-way calls, and their connection.
  *
- * They stay on one connection, where the peer never has to park one. If a two-way call takes that connection, they
- * move to another, and may then arrive early until the peer is known to have caught up: because that call is
- * answered, or because the peer acknowledges all that it was sent. A two-way call makes it acknowledge parked
- * calls too, so after one that proves nothing.
+ * The peer "parks" a one-way call that arrives ahead of an earlier one. To avoid that, the calls stay on one
+ * connection. If a two-way call takes that connection, they move to another, and may be parked until the peer has
+ * caught up. It has caught up when that two-way call is answered, or when it acknowledges all that it was sent.
+ * But any two-way call to the object makes the peer acknowledge parked calls too, and then that is no proof.
  */
 export class Route {
-  /** The share of the entry's `sent` that belongs to calls that wait here or are open. */
+  /** The part of the entry's `sent` that belongs to calls that are queued or open, and so cannot be acknowledged yet. */
   held = 0;
-  /** How many calls wait here. */
+  /** How many calls to the object are queued. */
   waiting = 0;
   nextNumber: number;
-  home: Way | undefined;
-  /** The calls that lie behind one-way calls on former connections. */
-  #markers: NonNullable<Way['holder']>[] = [];
+  /** The connection of the last one-way call. */
+  current: RouteConnection | undefined;
+  /** The two-way calls that follow one-way calls on earlier connections. An answer shows that those have run. */
+  #markers: NonNullable<RouteConnection['openCall']>[] = [];
   #maybeParked = 0;
-  #acknowledgementsProve = true;
+  /** Whether a full acknowledgement would show that the peer has caught up. */
+  #trustsAcks = true;
 
   constructor(nextNumber: number) {
     this.nextNumber = nextNumber;
   }
 
-  /** Whether the peer has run all one-way calls but those on `home`, so that none can be parked. */
-  get gathered(): boolean {
+  /** Whether the peer has run all one-way calls but those on `current`, so that none can be parked. */
+  get noneParked(): boolean {
     return this.#markers.every(({ answered }) => answered);
   }
 
   /** Whether another one-way call may be written. `acknowledged` says whether all before it are. */
   hasRoom(acknowledged: boolean): boolean {
-    if (this.#maybeParked < WARY) return true;
-    if (this.gathered) this.#caughtUp();
-    return this.#maybeParked < (acknowledged ? MOST : WARY);
+    if (this.#maybeParked < SOFT_LIMIT) return true;
+    if (this.noneParked) this.#caughtUp();
+    return this.#maybeParked < (acknowledged ? HARD_LIMIT : SOFT_LIMIT);
   }
 
-  /** The number of a one-way call that is being written to `way`. */
-  number(way: Way): number {
-    if (way !== this.home) {
-      const marker = this.home?.holder;
+  /** Gives the next number to a one-way call that is being written to `connection`. */
+  takeNumber(connection: RouteConnection): number {
+    if (connection !== this.current) {
+      const marker = this.current?.openCall;
       this.#markers = this.#markers.filter(({ answered }) => !answered);
       if (this.#markers.length === 0) this.#caughtUp();
       if (marker) this.#markers.push(marker);
-      this.home = way;
+      this.current = connection;
     }
     if (this.#markers.length > 0) this.#maybeParked++;
     return this.nextNumber++;
@@ -60,13 +62,13 @@ export class Route {
 
   /** Notes that a frame other than a one-way call names the object. */
   named(): void {
-    if (this.#markers.length > 0) this.#acknowledgementsProve = false;
+    if (this.#markers.length > 0) this.#trustsAcks = false;
   }
 
   /** Notes that the peer has acknowledged all one-way calls. */
   acknowledged(): void {
-    if (this.#acknowledgementsProve) this.#caughtUp();
-    this.#acknowledgementsProve = true;
+    if (this.#trustsAcks) this.#caughtUp();
+    this.#trustsAcks = true;
   }
 
   #caughtUp(): void {

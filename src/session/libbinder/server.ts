@@ -10,13 +10,13 @@ import { callerOf, type Offer } from '../open.js';
 import { protocolError } from '../protocol-error.js';
 import type { Session } from '../session.js';
 import { LibbinderSession, type LibbinderSetup } from './libbinder-session.js';
-import { MOST_CONNECTIONS } from './options.js';
+import { MAX_CONNECTIONS } from './options.js';
 import { GET_MAX_THREADS, GET_ROOT, GET_SESSION_ID } from './wire-version.js';
 
 /** The sessions that one listener has with libbinder clients, which further connections join by id. */
 export class LibbinderServer {
   readonly #setup: LibbinderSetup;
-  /** To know an id is all it takes to join, so ids appear in no error and on no public object. */
+  /** Anyone who knows an id can join its session, so ids appear in no error and on no public object. */
   readonly #sessions = new Map<string, LibbinderSession>();
   #joined = 0;
 
@@ -29,7 +29,7 @@ export class LibbinderServer {
     return this.#joined;
   }
 
-  /** Starts a session on a connection that has been granted one, at `version`. */
+  /** Starts a session on a connection whose handshake has agreed on one, at `version`. */
   async open(
     connection: Connection,
     version: number,
@@ -52,7 +52,7 @@ export class LibbinderServer {
     this.#sessions.set(id.join(), session);
     void session.finished.then(() => {
       this.#sessions.delete(id.join());
-      this.#joined -= session.strands.length - 1;
+      this.#joined -= session.connections.length - 1;
     });
     return session;
   }
@@ -68,9 +68,9 @@ export class LibbinderServer {
         'A connection was refused: it named a session that is not open, or not its own.',
       );
     }
-    const limit = reverse ? MOST_CONNECTIONS : this.#setup.libbinder.forwardConnections;
-    if (session.strands.filter(({ calling }) => calling === reverse).length >= limit) {
-      // The client would wait for ever on a connection that is merely ignored.
+    const limit = reverse ? MAX_CONNECTIONS : this.#setup.libbinder.forwardConnections;
+    if (session.connections.filter(({ calling }) => calling === reverse).length >= limit) {
+      // The client would wait forever on a connection that is merely ignored.
       session.end(protocolError(`opened more than ${limit} ${reverse ? 'reverse' : 'forward'} connections`));
     }
     if (reverse && !session.closed) connection.link.write(initRecord());
@@ -89,7 +89,7 @@ export class LibbinderServer {
   }
 }
 
-/** Gives the principal, or throws. libbinder has no token, and does not wait for a verdict before it sends. */
+/** Gives the principal, or throws. libbinder has no token and sends without waiting, so reading pauses meanwhile. */
 async function admit({ link }: Connection, authenticate: Offer['authenticate']): Promise<unknown> {
   if (!authenticate) return undefined;
   link.pause?.(true);

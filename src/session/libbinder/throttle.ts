@@ -6,12 +6,12 @@ import type { PooledConnection } from './pooled-connection.js';
 
 const TICK = 50;
 /** The ticks for which the queues may stand still before more is read, unless this side waits for the peer. */
-const PATIENCE = 20;
+const STALL_TICKS = 20;
 
 /**
  * libbinder has no credit, so a sender that is ahead of the handlers is held back by not reading its connection.
  *
- * What lies unread may be what a handler waits for: an acknowledgement that blocks the peer, or the end of the
+ * A handler may be waiting for something that is still unread: an acknowledgement that blocks the peer, or the end of the
  * stream. So while the queues stand still, a little more is read now and then, up to a hard bound.
  */
 export class Throttle {
@@ -20,7 +20,7 @@ export class Throttle {
   readonly #paused = new Set<PooledConnection>();
   #count = 0;
   #bytes = 0;
-  #stillFor = 0;
+  #stalledTicks = 0;
   #stopTimer: (() => void) | undefined;
   #lifted = false;
 
@@ -51,34 +51,34 @@ export class Throttle {
   remove(cost: number): void {
     this.#count--;
     this.#bytes -= cost;
-    this.#stillFor = 0;
+    this.#stalledTicks = 0;
     if (this.#paused.size > 0 && this.#bytes < WINDOW / 2) this.#resume();
   }
 
-  /** Stops reading `strand`, which has just delivered, if too much waits and no reply is due on it. */
-  afterRead(strand: PooledConnection): void {
-    if (this.#bytes < WINDOW || strand.calling || strand.stack.length > 0 || this.#lifted) return;
-    strand.pause(true);
-    this.#paused.add(strand);
+  /** Stops reading `connection`, which has just delivered, if too much waits and no reply is due on it. */
+  afterRead(connection: PooledConnection): void {
+    if (this.#bytes < WINDOW || connection.calling || connection.stack.length > 0 || this.#lifted) return;
+    connection.pause(true);
+    this.#paused.add(connection);
     this.#stopTimer ??= startTimer(this.#tick, TICK);
   }
 
-  /** Reads everything from now on, as the session is ending. */
+  /** Stops throttling for good, as the session is ending. */
   lift(): void {
     this.#lifted = true;
     this.#resume();
   }
 
   readonly #tick = (): void => {
-    if (++this.#stillFor > (this.#awaitsPeer() ? 1 : PATIENCE)) this.#resume();
+    if (++this.#stalledTicks > (this.#awaitsPeer() ? 1 : STALL_TICKS)) this.#resume();
     else this.#stopTimer = startTimer(this.#tick, TICK);
   };
 
   #resume(): void {
     this.#stopTimer?.();
     this.#stopTimer = undefined;
-    this.#stillFor = 0;
-    for (const strand of this.#paused) strand.pause(false);
+    this.#stalledTicks = 0;
+    for (const connection of this.#paused) connection.pause(false);
     this.#paused.clear();
   }
 }

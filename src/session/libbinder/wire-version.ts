@@ -14,9 +14,9 @@ import {
   TRANSACT_PREFIX,
   wordAt,
 } from '../frames.js';
-import { protocolError } from '../protocol-error.js';
+import { protocolError, truncatedFrame, unknownCommand } from '../protocol-error.js';
 import { readParcel } from '../read-parcel.js';
-import { findBindersLater, type LateAddressBook } from './unlisted-binders.js';
+import { findBindersLater, type LateBinderResolver } from './unlisted-binders.js';
 
 /** The session itself, as the target of the calls below. */
 export const SESSION_ADDRESS: Address = { owner: 0, id: 0 };
@@ -36,14 +36,15 @@ const NEW_LIMIT = 614_400;
 export class WireVersion {
   readonly version: number;
   readonly layout: Layout;
+  /** Whether a parcel is followed by a table of its binders. */
+  readonly listsBinders: boolean;
   readonly #replyPrefix: number;
-  readonly #listsBinders: boolean;
 
   constructor(version: number, layout: Layout) {
     this.version = version;
     this.layout = layout;
     this.#replyPrefix = version === 0 ? 4 : REPLY_PREFIX;
-    this.#listsBinders = version >= 2;
+    this.listsBinders = version >= 2;
   }
 
   /** The larger limit holds for what arrives at any version, since Android 16 speaks them all. */
@@ -51,7 +52,7 @@ export class WireVersion {
     if (command === TRANSACT) return NEW_LIMIT;
     if (command === REPLY) return NEW_LIMIT + this.#replyPrefix;
     if (command === DEC_STRONG) return DEC_STRONG_SIZE;
-    throw protocolError(`sent the unknown command 0x${command.toString(16)}`);
+    throw unknownCommand(command);
   }
 
   /** The size of the TRANSACT for `data`. Throws if the peer would end the session over it. */
@@ -65,21 +66,9 @@ export class WireVersion {
     this.#checkSize('The reply', reply, this.#replyPrefix, this.version === 0 ? this.#replyPrefix : 0);
   }
 
-  /** Encodes a TRANSACT with one-way number 0, and returns where it starts. */
-  writeTransact(
-    frames: FrameBuffer,
-    target: Address,
-    code: number,
-    flags: number,
-    data: Parcel,
-    binders: readonly FlatBinder[],
-  ): number {
-    return frames.transact(target, code, flags, data, binders, this.#listsBinders);
-  }
-
   writeReply(frames: FrameBuffer, status: number, reply: Parcel, binders: readonly FlatBinder[]): void {
     if (this.version > 0) {
-      frames.reply(status, reply, binders, this.#listsBinders);
+      frames.reply(status, reply, binders, this.listsBinders);
       return;
     }
     const body = frames.begin(REPLY, this.#replyPrefix + reply.size) + HEADER_SIZE;
@@ -93,28 +82,28 @@ export class WireVersion {
     start: number,
     end: number,
     owned: boolean,
-    addresses: LateAddressBook,
+    resolver: LateBinderResolver,
   ): Parcel {
     const body = start + HEADER_SIZE;
     const transact = wordAt(bytes, start) === TRANSACT;
     const at = body + (transact ? TRANSACT_PREFIX : this.#replyPrefix);
-    if (at > end) throw truncated();
+    if (at > end) throw truncatedFrame();
     const size = this.version === 0 ? end - at : wordAt(bytes, body + (transact ? 24 : 4));
     if (size > this.layout.maxSize && size <= end - at) {
       const limit = formatSize(this.layout.maxSize);
       throw protocolError(`sent ${formatSize(size)}, over the limit of ${limit} (maxTransactionSize)`);
     }
-    if (!this.#listsBinders && at + size < end) {
+    if (!this.listsBinders && at + size < end) {
       throw protocolError('listed objects in a parcel, which at this wire version only file descriptors are');
     }
-    const parcel = readParcel(bytes, at, size, end, owned, this.layout, addresses);
-    if (!this.#listsBinders) findBindersLater(parcel, addresses);
+    const parcel = readParcel(bytes, at, size, end, owned, this.layout, resolver);
+    if (!this.listsBinders) findBindersLater(parcel, resolver);
     return parcel;
   }
 
   /** Returns the size of the parcel and its table. The two limits count different shares of the prefix. */
   #checkSize(subject: string, parcel: Parcel, newPrefix: number, oldPrefix: number): number {
-    const size = parcel.size + (this.#listsBinders ? parcel.objects.length * 4 : 0);
+    const size = parcel.size + (this.listsBinders ? parcel.objects.length * 4 : 0);
     // Android 16 sends nothing that reaches its limit with the header included.
     const limit = this.version >= 2 ? NEW_LIMIT - HEADER_SIZE - newPrefix - 1 : OLD_LIMIT - oldPrefix;
     if (size <= limit) return size;
@@ -122,8 +111,4 @@ export class WireVersion {
       `${subject} carries ${size} bytes, over libbinder's limit of ${limit} at wire version ${this.version}. Send it in parts.`,
     );
   }
-}
-
-export function truncated(): Error {
-  return protocolError('sent a frame that is too short for its command');
 }

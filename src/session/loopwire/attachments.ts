@@ -1,16 +1,13 @@
 import { attempt } from '../../base/builtins.js';
-import { describe } from '../../base/describe.js';
 import { BadParcelableError } from '../../base/errors.js';
 import { BUFFER_COST, costOf } from '../../binder/object-cost.js';
 import { isDetached } from '../../parcel/android/infer-type.js';
-import { cloneOrRefuse, isBlob, isBuffer, isUrl, moveObjects } from '../../parcel/js/platform-objects.js';
+import { cloneOrRefuse, isBlob, isBuffer, moveObjects } from '../../parcel/js/platform-objects.js';
 import { isTransferable, isTransferred, transfer } from '../../parcel/js/transfer.js';
 import type { Layout } from '../../parcel/layout/layout.js';
 import type { Parcel } from '../../parcel/parcel.js';
 import { protocolError } from '../protocol-error.js';
-import { BUFFER, OBJECT } from './commands.js';
-import { type ArrivedObject, decodeObject, encodeFailure, encodeObject } from './object-frame.js';
-import type { SessionParts } from './session-parts.js';
+import { type ArrivedObject, decodeObject } from './object-frame.js';
 
 /** What the buffers and platform objects of `parcel` add to its size. */
 export function attachedSize({ buffers }: Parcel, layout: Layout): number {
@@ -23,8 +20,8 @@ export function attachedSize({ buffers }: Parcel, layout: Layout): number {
 }
 
 /**
- * Takes a parcel's buffers and platform objects from their owner. Those that only came with it are copied, as it may
- * be passed on again. Call this only when nothing else can refuse the send any more.
+ * Takes a parcel's buffers and platform objects from their owner. Those that are not marked for transfer are copied,
+ * as the parcel may be sent again. Call this only when nothing else can refuse the send any more.
  */
 export function detach({ buffers, sentOnce }: Parcel, layout: Layout): readonly object[] {
   if (buffers.some((entry) => isBuffer(entry) && isDetached(entry)))
@@ -33,7 +30,7 @@ export function detach({ buffers, sentOnce }: Parcel, layout: Layout): readonly 
   if (layout.platformObjects === 'cloned' && buffers.some(isBlob)) cloneOrRefuse(buffers.filter(isBlob));
   return moveObjects(buffers).map((entry, index) => {
     if (isBuffer(entry)) return takeBuffer(entry);
-    // What is ours alone moves on, so that no clone of a bitmap or a video frame is left open here.
+    // Transfer what only this session holds, so that no clone of a bitmap or a video frame is left open here.
     return (sentOnce || entry !== buffers[index]) && isTransferable(entry) ? transfer(entry) : entry;
   });
 }
@@ -44,68 +41,12 @@ function takeBuffer(buffer: ArrayBuffer): ArrayBuffer {
   return moved || structuredClone(buffer);
 }
 
-/**
- * Sends what `detach` gave ahead of the frame that it belongs to. If an object cannot be sent after all, the peer is
- * told, and fails that call. The sender of a `oneway` call would not hear of that, and so gets a warning.
- */
-export function attach(wire: SessionParts, entries: readonly object[], oneway: boolean): void {
-  if (entries.length === 0) return;
-  const { writer } = wire;
-  if (!entries.every(isBuffer)) attachObjects(wire, entries, oneway);
-  for (const entry of entries) {
-    if (!isBuffer(entry)) continue;
-    if (writer.movesBuffers) writer.move(entry);
-    else writer.hand(BUFFER, new Uint8Array(entry));
-  }
-}
-
-function attachObjects(wire: SessionParts, entries: readonly object[], oneway: boolean): void {
-  const { writer, layout } = wire;
-  const failure = (what: string, cause: unknown): Error => {
-    const error = new BadParcelableError(`${what} ${String(cause)}`, { cause });
-    if (oneway) wire.warn(error);
-    return error;
-  };
-  // Asked first, as a bitmap that has moved has no size.
-  const costs = entries.map((entry) => (isBuffer(entry) ? 0 : costOf(entry, layout)));
-  const posted = entries.filter((entry) => !isBuffer(entry) && !isUrl(entry));
-  let refusal: Error | undefined;
-  if (layout.platformObjects === 'cloned' && posted.length > 0) {
-    try {
-      wire.postObjects(posted);
-    } catch (cause) {
-      refusal = failure(`The port refused ${[...new Set(posted.map(describe))].join(' or ')}.`, cause);
-    }
-  }
-  entries.forEach((entry, index) => {
-    if (isBuffer(entry)) return;
-    const cost = costs[index]!;
-    const body =
-      refusal && !isUrl(entry) ? encodeFailure(index, cost, refusal) : encodeObject(index, cost, entry);
-    if (layout.platformObjects === 'cloned' || !isBlob(entry)) return void writer.opaque(OBJECT, body);
-    const parts = readBlob(entry).then(
-      (bytes) => [body, bytes],
-      (cause) => [
-        encodeFailure(index, cost, failure(`The sender could not read ${describe(entry)}.`, cause)),
-      ],
-    );
-    wire.writeLater(OBJECT, cost, parts);
-  });
-}
-
-async function readBlob(blob: Blob): Promise<Uint8Array> {
-  const { size } = blob;
-  const bytes = new Uint8Array(await blob.arrayBuffer());
-  if (bytes.length !== size) throw new RangeError(`It gave ${bytes.length} bytes, but its size is ${size}.`);
-  return bytes;
-}
-
 /** The buffers and platform objects that have arrived ahead of their frames. */
 export class ReceivedAttachments {
   readonly #layout: Layout;
   readonly #buffers: ArrayBuffer[] = [];
   #objects: ArrivedObject[] = [];
-  /** What was last posted beside the batches, last first. Its OBJECT frames come before anything more is posted. */
+  /** The objects that the port delivered last, in reverse order. Their OBJECT frames come before any more are posted. */
   #posted: unknown[] = [];
   #size = 0;
 

@@ -1,24 +1,24 @@
 import { nextTurn } from '../../base/timers.js';
-import type { AbstractBinder } from '../../binder/abstract-binder.js';
 import type { FrameWriter } from '../frame-writer.js';
+import type { ReferenceTable } from '../reference-table.js';
 
 /**
- * Finds out that a link has drained when the link has only a timer for that, which a hidden tab slows to a crawl.
+ * Detects that a link has drained, for links that can only poll with a timer, which a hidden tab slows down.
  * It pings the peer: the reply comes once all that was written before it has left.
  */
 export class BacklogProbe {
   readonly #writer: FrameWriter;
-  readonly #target: () => AbstractBinder | undefined;
-  readonly #progressed: () => void;
+  readonly #table: ReferenceTable;
+  readonly #onDrained: () => void;
   #running = false;
   #wanted = false;
   #written = false;
 
-  /** `target` gives any object of the peer's. `progressed` is called when the backlog is worth another look. */
-  constructor(writer: FrameWriter, target: () => AbstractBinder | undefined, progressed: () => void) {
+  /** Any live proxy in `table` serves for the ping. `onDrained` is called when the backlog may have fallen. */
+  constructor(writer: FrameWriter, table: ReferenceTable, onDrained: () => void) {
     this.#writer = writer;
-    this.#target = target;
-    this.#progressed = progressed;
+    this.#table = table;
+    this.#onDrained = onDrained;
   }
 
   /** Says that something waits for the backlog to fall. */
@@ -34,15 +34,15 @@ export class BacklogProbe {
   }
 
   async #run(): Promise<void> {
-    const target = this.#writer.backlog > 0 ? this.#target() : undefined;
-    // A refusal is an answer too. If the ping cannot be sent, the link's timer remains.
+    const target = this.#writer.backlog > 0 ? this.#table.proxies().find((proxy) => !proxy.death) : undefined;
+    // A failed ping serves as well. If none can be sent, the link's own timer still runs.
     const answer = target?.pingBinder().catch(() => false);
     this.#writer.flush();
     this.#wanted = this.#written = false;
     await answer;
-    this.#progressed();
+    this.#onDrained();
     this.#running = false;
-    // Only a write since the ping calls for another, so a backlog that stays causes no loop.
+    // Ping again only after a new write, so that a backlog that never falls causes no loop.
     if (this.#wanted && this.#written) this.request();
   }
 }

@@ -5,7 +5,7 @@ const FIRST_SLOTS = 16;
 const KEPT_SLOTS = 1024;
 
 /**
- * Open calls, by ids that it gives out. An id's low bits are its slot. A Map whose keys come and go this fast keeps
+ * The open outgoing calls, by ids that the table gives out. An id's low bits are its slot. A Map whose keys come and go this fast keeps
  * finished calls alive through its old tables, and the collector then takes a third of the time (`in-flight` in `bench/`).
  */
 export class CallTable<Call> {
@@ -18,7 +18,7 @@ export class CallTable<Call> {
   add(call: Call): number {
     if (++this.size * 2 > this.#ids.length) this.#resize(this.#ids.length * 2);
     let id = this.#lastId;
-    do id = id === LAST_ID ? 1 : id + 1;
+    do id = nextId(id);
     while (this.#ids[this.#slotOf(id)] !== 0);
     this.#put(id, call);
     return (this.#lastId = id);
@@ -54,13 +54,18 @@ export class CallTable<Call> {
     this.#calls[slot] = call;
   }
 
-  /** Ids in different slots are also in different slots of twice as many. */
+  /** Doubling causes no collision: ids that differ in their low bits still differ with one bit more. */
   #resize(slots: number): void {
     const [ids, calls] = [this.#ids, this.#calls];
     this.#ids = new Int32Array(slots);
     this.#calls = emptySlots(slots);
     ids.forEach((id, slot) => id !== 0 && this.#put(id, calls[slot]));
   }
+}
+
+/** The call id or lane id after `id`. It wraps around, and is never 0. */
+export function nextId(id: number): number {
+  return id === LAST_ID ? 1 : id + 1;
 }
 
 function emptySlots<Call>(length: number): (Call | undefined)[] {

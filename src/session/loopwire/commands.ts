@@ -4,13 +4,13 @@
 export const HELLO = 0x6c770001;
 /** The address of the sender's root, or zeros. */
 export const ROOT = 0x6c770002;
-/** Gives a lane bytes to send again. */
+/** Gives a lane credit back, so that it may send more bytes. */
 export const CREDIT = 0x6c770003;
 /** The caller no longer waits for this call. */
 export const CANCEL = 0x6c770004;
 /** One exported object is dead. */
 export const OBJECT_DIED = 0x6c770005;
-/** Shows that the sender is there. */
+/** Shows that the sender is alive. */
 export const HEARTBEAT = 0x6c770006;
 /** A transferred buffer, for the next TRANSACT or REPLY. */
 export const BUFFER = 0x6c770007;
@@ -22,7 +22,7 @@ export const OBJECT = 0x6c770009;
 /** The status of a REPLY whose parcel holds what the target threw. */
 export const THROWN = 0x6c770000;
 
-// Where the extension's fields stand, from the start of a frame. Binder RPC reserves all of them.
+// The offsets of the extension's fields, from the start of a frame. Binder RPC reserves all of them.
 export const CALL_ID_AT = 8;
 export const LANE_ID_AT = 12;
 export const TRANSACT_BUFFERS_AT = 44;

@@ -20,7 +20,7 @@ export function writeDeath(frames: FrameBuffer, { owner, id, binder }: Export, l
   reason.recycle();
 }
 
-/** The reason in what follows an OBJECT_DIED's address. */
+/** Decodes the reason of an OBJECT_DIED. `description` is the body after the address. */
 export function readDeath(description: Uint8Array, layout: Layout): Error {
   const parcel = Parcel.withLayout(layout);
   parcel.load(viewOf(description), 0, description.length);

@@ -1,13 +1,13 @@
 import { monotonicNow, nextTurn, startTimer } from '../../base/timers.js';
 
-/** How often, in one timeout, the line is checked. */
+/** How many checks are made in one timeout. */
 const CHECKS = 4;
 
 /**
- * Finds a peer that has gone silent, and keeps this end from seeming so.
+ * Detects a peer that has gone silent, and sends heartbeats so that the peer does not take this end for dead.
  *
  * It counts checks, not time: an end whose own event loop was blocked has not read its input yet, and must not blame
- * the peer. And it answers from `heard`, not from a timer, since browsers slow the timers of hidden pages.
+ * the peer. It also sends a heartbeat from `heard`, since browsers slow the timers of hidden pages.
  */
 export class Heartbeat {
   readonly #peerTimeout: number;

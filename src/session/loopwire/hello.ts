@@ -10,7 +10,7 @@ import { CLOSE, HELLO, MAX_TEXT_SIZE } from './commands.js';
 
 /** What one end tells the other before the first call. Fields that a release does not know are ignored. */
 export interface Hello {
-  /** The bytes that each lane may have on their way to the sender of this record. */
+  /** The bytes that each lane may have in flight to the sender of this record. */
   window: number;
   maxTransactionSize: number;
   maxDepth: number;
@@ -39,7 +39,7 @@ export function sendHello(connection: Connection, settings: Settings, token?: st
   sendFrame(connection, HELLO, body);
 }
 
-/** Reads the peer's greeting. Throws the peer's reason if it refuses the session. */
+/** Reads the peer's HELLO. Throws the peer's reason if it refuses the session. */
 export async function readHello(connection: Connection): Promise<Hello> {
   const header = viewOf(await connection.read(HEADER_SIZE));
   const [command, size] = [wordAt(header, 0), wordAt(header, 4)];
@@ -65,7 +65,7 @@ export async function readHello(connection: Connection): Promise<Hello> {
   };
 }
 
-/** Answers a greeting with a refusal. */
+/** Refuses the session, in answer to a HELLO. */
 export function sendRefusal(connection: Connection, reason: Error): void {
   sendFrame(connection, CLOSE, encodeReason(reason));
 }

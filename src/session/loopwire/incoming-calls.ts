@@ -1,80 +1,84 @@
-import { OperationCanceledError, QueueFullError, RemoteError } from '../../base/errors.js';
+import type { Caller } from '../../base/caller.js';
+import { OperationCanceledError, QueueFullError } from '../../base/errors.js';
 import { formatSize } from '../../base/format-size.js';
-import { toError } from '../../base/warning.js';
 import type { AbstractBinder } from '../../binder/abstract-binder.js';
-import { FLAG_ASYNCHRONOUS } from '../../binder/codes.js';
 import { checkRoom, checkSize, QUEUE_LIMITS, WINDOW } from '../../binder/limits.js';
-import { deliver, Transaction } from '../../binder/transaction.js';
+import { deliver, Transaction, unsendableError } from '../../binder/transaction.js';
 import type { Layout } from '../../parcel/layout/layout.js';
 import { Parcel } from '../../parcel/parcel.js';
 import { protocolError } from '../protocol-error.js';
 import type { Export } from '../reference-table.js';
-import { attach, attachedSize, lossOf } from './attachments.js';
+import type { Settings } from '../settings.js';
+import { attachedSize, lossOf } from './attachments.js';
 import { CALL_ID_AT, CREDIT, REPLY_BUFFERS_AT, THROWN } from './commands.js';
-import type { SessionParts } from './session-parts.js';
+import { laneIndex } from './lane.js';
+import type { SessionOutput } from './session-output.js';
 import { UnansweredCalls } from './unanswered-calls.js';
 
 /** The credit of one of the peer's lanes. */
 interface LaneCredit {
   readonly laneId: number;
-  /** What has arrived and has not been credited back. */
+  /** The bytes that have arrived and for which no CREDIT has been sent yet. */
   used: number;
-  /** The part of `used` that has left its queue. */
-  owed: number;
+  /** The part of `used` that has left its queue, which the next CREDIT gives back. */
+  freed: number;
 }
 
-/** The accounts of one exported object: ordinary and asynchronous. */
+/** The credit of one exported object's two lanes, by `laneIndex`. */
 export type LaneCredits = [LaneCredit?, LaneCredit?];
 
 /** While the peer leaves this much unread, its calls are not started, so that their replies cannot pile up. */
 const CONGESTED = 8 * 1024 * 1024;
 
-/** One call of the peer's. */
+/** One call from the peer. */
 class LoopwireTransaction extends Transaction {
   readonly layout: Layout;
   answered = false;
-  credited = false;
-  /** The memory of the objects that were read from it, for as long as it is queued or open. */
+  /** Whether it has left its target's queue. */
+  dequeued = false;
+  /** The estimated memory of the objects that were read from it. It counts while the call is queued or open. */
   weight = 0;
-  place = -1;
+  index = -1;
 
   constructor(
     code: number,
     data: Parcel,
     flags: number,
-    readonly inbox: IncomingCalls,
+    readonly owner: IncomingCalls,
     readonly target: AbstractBinder,
-    readonly account: LaneCredit,
+    readonly credit: LaneCredit,
     readonly cost: number,
     readonly callId: number,
   ) {
-    super(code, data, flags, inbox.wire.caller);
+    super(code, data, flags, owner.caller);
     this.layout = data.layout;
   }
 
   warn(warning: Error): void {
-    this.inbox.wire.warn(warning);
+    this.owner.warn(warning);
   }
 
   protected onTaken(): void {
-    this.inbox.credit(this);
+    this.owner.taken(this);
   }
 
   protected onReply(reply: Parcel): void {
-    this.inbox.reply(this, reply);
+    this.owner.reply(this, reply);
   }
 
   protected onFailure(error: unknown): void {
-    this.inbox.fail(this, error);
+    this.owner.fail(this, error);
   }
 }
 
-/** The calls that the peer makes: starts them in order, holds it to its credit, and writes their replies. */
+/** The calls that the peer makes: starts them in order, enforces its credit, and writes their replies. */
 export class IncomingCalls {
-  readonly wire: SessionParts;
+  readonly caller: Caller;
   /** Called when a call leaves its queue. */
   onTaken: (() => void) | undefined;
-  /** The most bytes that the peer's calls may hold here, queued, and again running. */
+  readonly #output: SessionOutput;
+  readonly #settings: Settings;
+  /** The most bytes that the peer's queued calls may hold here. Its running calls may hold as much again. */
   readonly #budget: number;
   /** Two-way calls that were not answered at once, for CANCEL to find. */
   readonly #open = new UnansweredCalls<LoopwireTransaction>();
@@ -84,13 +88,16 @@ export class IncomingCalls {
   #queuedBytes = 0;
   /** The weights of the calls that are queued or open. */
   #weight = 0;
+  /** Calls that wait to start because the link is congested. */
   #deferred: LoopwireTransaction[] = [];
   #resuming = false;
   #ended = false;
 
-  constructor(wire: SessionParts) {
-    this.wire = wire;
-    this.#budget = 2 * Math.max(wire.settings.maxUnsentBytes, wire.layout.maxSize, 16 * WINDOW);
+  constructor(output: SessionOutput, caller: Caller, settings: Settings) {
+    this.caller = caller;
+    this.#output = output;
+    this.#settings = settings;
+    this.#budget = 2 * Math.max(settings.maxUnsentBytes, output.layout.maxSize, 16 * WINDOW);
   }
 
   get openCalls(): number {
@@ -102,8 +109,8 @@ export class IncomingCalls {
     return this.#queuedCount;
   }
 
-  /** Handles a TRANSACT. Throws if the peer has overdrawn its credit. */
-  arrive(
+  /** Handles a TRANSACT. Throws if the peer has sent more than its credit allows. */
+  receive(
     target: Export<LaneCredits>,
     code: number,
     data: Parcel,
@@ -112,9 +119,9 @@ export class IncomingCalls {
     laneId: number,
     cost: number,
   ): void {
-    const accounts = (target.state ??= []);
-    const account = (accounts[flags & FLAG_ASYNCHRONOUS ? 1 : 0] ??= { laneId, used: 0, owed: 0 });
-    if (account.used >= WINDOW) throw protocolError('sent more than its credit allows');
+    const credits = (target.state ??= []);
+    const credit = (credits[laneIndex(flags)] ??= { laneId, used: 0, freed: 0 });
+    if (credit.used >= WINDOW) throw protocolError('sent more than its credit allows');
     if (this.#queuedBytes > this.#budget || this.#queuedCount >= QUEUE_LIMITS.maxUnsentMessages) {
       throw new QueueFullError(
         `The peer has ${this.#queuedCount} messages of ${formatSize(this.#queuedBytes)} waiting in this process, across all its targets, which is more than a session may hold.`,
@@ -125,14 +132,14 @@ export class IncomingCalls {
         `The peer's waiting messages hold objects of ${formatSize(this.#weight)} in this process, which is more than a session may hold.`,
       );
     }
-    account.used += cost;
+    credit.used += cost;
     this.#queuedCount++;
     this.#queuedBytes += cost;
 
-    const arrival = new LoopwireTransaction(code, data, flags, this, target.binder, account, cost, callId);
-    if (this.#resuming || this.#deferred.length > 0 || this.#checkCongestion()) this.#deferred.push(arrival);
-    else this.#start(arrival);
-    if (!arrival.oneway && !arrival.answered) this.#open.add(arrival);
+    const call = new LoopwireTransaction(code, data, flags, this, target.binder, credit, cost, callId);
+    if (this.#resuming || this.#deferred.length > 0 || this.#checkCongestion()) this.#deferred.push(call);
+    else this.#start(call);
+    if (!call.oneway && !call.answered) this.#open.add(call);
   }
 
   /** Handles a CANCEL. */
@@ -154,115 +161,120 @@ export class IncomingCalls {
   /** At the session's end: one-way calls that have arrived still run, and two-way ones are canceled. */
   end(reason: Error): void {
     this.#ended = true;
-    for (const arrival of this.#open.takeAll()) arrival.cancel(reason);
+    for (const call of this.#open.takeAll()) call.cancel(reason);
     this.resume();
   }
 
-  /** Counts `arrival` out of its queue. Credit goes back in large steps, which saves a write for each message. */
-  credit(arrival: LoopwireTransaction): void {
-    const { account, cost } = arrival;
-    arrival.credited = true;
-    this.#unweigh(arrival);
+  /** Counts `call` out of its queue. Credit goes back in large steps, which saves a write for each message. */
+  taken(call: LoopwireTransaction): void {
+    const { credit, cost } = call;
+    call.dequeued = true;
+    this.#releaseWeight(call);
     this.#queuedCount--;
     this.onTaken?.();
     this.#queuedBytes -= cost;
-    account.owed += cost;
-    if (account.owed < WINDOW / 4) return;
-    this.wire.writer.words(CREDIT, account.laneId, account.owed);
-    account.used -= account.owed;
-    account.owed = 0;
-    this.wire.writer.commit();
+    credit.freed += cost;
+    if (credit.freed < WINDOW / 4) return;
+    this.#output.writer.words(CREDIT, credit.laneId, credit.freed);
+    credit.used -= credit.freed;
+    credit.freed = 0;
+    this.#output.writer.commit();
   }
 
-  reply(arrival: LoopwireTransaction, reply: Parcel): void {
-    this.#answer(arrival, 0, reply);
+  reply(call: LoopwireTransaction, reply: Parcel): void {
+    this.#answer(call, 0, reply);
     reply.recycle();
   }
 
-  fail(arrival: LoopwireTransaction, error: unknown): void {
+  fail(call: LoopwireTransaction, error: unknown): void {
     try {
-      this.#answer(arrival, THROWN, this.#describe(error));
+      this.#answer(call, THROWN, this.#exceptionParcel(error));
     } catch (refusal) {
-      const message = `The call failed, and its error could not be sent: ${toError(refusal).message}`;
-      this.wire.warn(new RemoteError(message, { cause: error }));
-      this.#write(arrival, THROWN, Parcel.withLayout(this.wire.layout));
+      this.warn(unsendableError(error, refusal));
+      this.#write(call, THROWN, Parcel.withLayout(this.#output.layout));
     }
+  }
+
+  warn(warning: Error): void {
+    this.#output.warn(warning);
   }
 
   /** Whether calls must wait for the link. If so, makes sure that its draining is noticed. */
   #checkCongestion(): boolean {
-    if (this.#ended || this.wire.writer.backlog <= CONGESTED) return false;
-    this.wire.probe?.request();
+    if (this.#ended || this.#output.writer.backlog <= CONGESTED) return false;
+    this.#output.watchBacklog();
     return true;
   }
 
-  #start(arrival: LoopwireTransaction): void {
-    if (!arrival.oneway) {
-      const { maxOpenCalls } = this.wire.settings;
+  #start(call: LoopwireTransaction): void {
+    if (!call.oneway) {
+      const { maxOpenCalls } = this.#settings;
       const held = Math.max(this.#openBytes, this.#weight);
       const full = this.#openCount >= maxOpenCalls || held > this.#budget;
       const open = full && `${this.#openCount} calls of ${formatSize(held)}`;
       this.#openCount++;
-      this.#openBytes += arrival.cost;
-      if (arrival.canceled) {
-        arrival.fail(arrival.signal.reason);
+      this.#openBytes += call.cost;
+      if (call.canceled) {
+        call.fail(call.signal.reason);
         return;
       }
       if (open) {
         const limit = `${maxOpenCalls} calls (maxOpenCalls) or ${formatSize(this.#budget)}`;
-        arrival.fail(
+        call.fail(
           new QueueFullError(`The call was refused: ${open} are open already, and the limit is ${limit}.`),
         );
         return;
       }
     }
-    const loss = lossOf(arrival.data);
-    if (loss) return arrival.fail(loss);
-    const tally = (arrival.data.tally = { weight: 0 });
-    deliver(arrival.target, arrival);
-    this.#weight += arrival.weight = tally.weight;
-    this.#unweigh(arrival);
+    const loss = lossOf(call.data);
+    if (loss) return call.fail(loss);
+    const tally = (call.data.tally = { weight: 0 });
+    deliver(call.target, call);
+    this.#weight += call.weight = tally.weight;
+    this.#releaseWeight(call);
   }
 
-  #unweigh(arrival: LoopwireTransaction): void {
-    if (!arrival.credited || !(arrival.oneway || arrival.answered)) return;
-    this.#weight -= arrival.weight;
-    arrival.weight = 0;
+  /** Stops counting the call's weight, once it is neither queued nor open. */
+  #releaseWeight(call: LoopwireTransaction): void {
+    if (!call.dequeued || !(call.oneway || call.answered)) return;
+    this.#weight -= call.weight;
+    call.weight = 0;
   }
 
-  #describe(error: unknown): Parcel {
-    const parcel = Parcel.withLayout(this.wire.layout);
+  #exceptionParcel(error: unknown): Parcel {
+    const parcel = Parcel.withLayout(this.#output.layout);
     parcel.writeException(error);
     return parcel;
   }
 
   /** Writes a REPLY, or throws with nothing changed. */
-  #answer(arrival: LoopwireTransaction, status: number, reply: Parcel): void {
-    const { layout, writer, settings } = this.wire;
+  #answer(call: LoopwireTransaction, status: number, reply: Parcel): void {
+    const { layout, writer } = this.#output;
     const parcel = reply.inLayout(layout);
     const size = parcel.size + attachedSize(parcel, layout);
     checkSize('The reply', size, layout.maxSize);
     // Small replies pass, among them the one that reports this refusal. Congestion bounds their number.
-    if (size > 16 * 1024 && writer.backlog > 0) checkRoom('The reply', 1, writer.backlog + size, settings);
-    this.#write(arrival, status, parcel);
+    if (size > 16 * 1024 && writer.backlog > 0)
+      checkRoom('The reply', 1, writer.backlog + size, this.#settings);
+    this.#write(call, status, parcel);
   }
 
-  #write(arrival: LoopwireTransaction, status: number, parcel: Parcel): void {
-    const { wire } = this;
+  #write(call: LoopwireTransaction, status: number, parcel: Parcel): void {
+    const output = this.#output;
     // No one would read the reply to a canceled call, so its references are never given out.
-    const cargo = this.#ended || arrival.canceled ? undefined : wire.takeOver(parcel);
-    arrival.answered = true;
-    this.#unweigh(arrival);
+    const attachments = this.#ended || call.canceled ? undefined : output.takeAttachments(parcel);
+    call.answered = true;
+    this.#releaseWeight(call);
     this.#openCount--;
-    this.#openBytes -= arrival.cost;
-    this.#open.delete(arrival);
-    if (!cargo) return;
+    this.#openBytes -= call.cost;
+    this.#open.delete(call);
+    if (!attachments) return;
 
-    const { writer } = wire;
-    attach(wire, cargo.buffers, false);
-    const start = writer.reply(status, parcel, cargo.binders);
-    writer.view.setUint32(start + CALL_ID_AT, arrival.callId, true);
-    writer.view.setUint32(start + REPLY_BUFFERS_AT, cargo.buffers.length, true);
-    wire.written(cargo.binders);
+    const { writer } = output;
+    output.attach(attachments.buffers, false);
+    const start = writer.reply(status, parcel, attachments.binders);
+    writer.view.setUint32(start + CALL_ID_AT, call.callId, true);
+    writer.view.setUint32(start + REPLY_BUFFERS_AT, attachments.buffers.length, true);
+    output.commit(attachments.binders);
   }
 }

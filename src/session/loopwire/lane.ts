@@ -1,4 +1,5 @@
 import { LinkedList, ListItem } from '../../base/linked-list.js';
+import { FLAG_ASYNCHRONOUS } from '../../binder/codes.js';
 import { FrameBuffer } from '../frame-buffer.js';
 import type { Entry } from '../reference-table.js';
 
@@ -12,6 +13,7 @@ export class QueuedFrame extends ListItem<QueuedFrame> {
     readonly block: Uint8Array,
     readonly start: number,
     readonly end: number,
+    /** The credit that the frame takes: its size, with its attachments. */
     readonly cost: number,
     /** 0 for a one-way call. */
     readonly callId: number,
@@ -22,11 +24,11 @@ export class QueuedFrame extends ListItem<QueuedFrame> {
   }
 }
 
-/** The way to one object for its ordinary calls, or for its asynchronous ones: their credit, and those that wait for it. */
+/** The credit and the waiting frames for one kind of call to one object. Each object has two lanes: see `laneIndex`. */
 export class Lane {
   readonly id: number;
   readonly target: Entry;
-  /** The cost of what was sent and has not been credited back. */
+  /** The bytes that were sent and for which no CREDIT has come back yet. */
   inFlight = 0;
   readonly queue = new LinkedList<QueuedFrame>();
   #frames: FrameBuffer | undefined;
@@ -36,7 +38,7 @@ export class Lane {
     this.target = target;
   }
 
-  /** Where to encode a frame of `size` bytes that is to be parked. */
+  /** Where to encode a frame of `size` bytes that is to be queued. */
   roomFor(size: number): FrameBuffer {
     const frames = (this.#frames ??= new FrameBuffer());
     const capacity = frames.bytes.length;
@@ -48,4 +50,9 @@ export class Lane {
     this.queue.remove(frame);
     if (!this.queue.first) this.#frames = undefined;
   }
+}
+
+/** Ordinary calls use lane 0 and asynchronous ones lane 1, so that a backlog of one kind never holds up the other. */
+export function laneIndex(flags: number): 0 | 1 {
+  return flags & FLAG_ASYNCHRONOUS ? 1 : 0;
 }

@@ -1,51 +1,57 @@
 import type { Caller } from '../../base/caller.js';
 import type { WaitOptions } from '../../base/wait.js';
 import { deadObject } from '../../binder/abstract-binder.js';
-import { FLAG_ASYNCHRONOUS } from '../../binder/codes.js';
 import { FlowControl, warnOfLoss } from '../../binder/flow-control.js';
-import { checkSize } from '../../binder/limits.js';
+import { checkSize, LINK_HIGH_WATER } from '../../binder/limits.js';
 import type { PendingCall } from '../../binder/pending-call.js';
 import type { Layout } from '../../parcel/layout/layout.js';
 import type { Parcel } from '../../parcel/parcel.js';
-import type { Carrier } from '../binder-proxy.js';
+import type { ProxySender } from '../binder-proxy.js';
 import { HEADER_SIZE, TRANSACT_PREFIX } from '../frames.js';
-import type { Import } from '../reference-table.js';
-import { attach, attachedSize } from './attachments.js';
-import { CallTable } from './call-table.js';
+import type { Import, ReferenceTable } from '../reference-table.js';
+import type { Settings } from '../settings.js';
+import { attachedSize } from './attachments.js';
+import { CallTable, nextId } from './call-table.js';
 import { CALL_ID_AT, CANCEL, LANE_ID_AT, TRANSACT_BUFFERS_AT } from './commands.js';
-import { Lane, QueuedFrame } from './lane.js';
-import type { SessionParts } from './session-parts.js';
+import { Lane, laneIndex, QueuedFrame } from './lane.js';
+import type { SessionOutput } from './session-output.js';
 
 /** An object's two lanes, ordinary and asynchronous, and why it died, if it has. */
-export interface Route {
+export interface TargetLanes {
   readonly lanes: [Lane?, Lane?];
   death?: Error;
 }
 
-type Target = Import<Route>;
-
-/** When the link holds this much that the system has not taken, senders are asked to wait. */
-const HIGH_WATER = 128 * 1024;
-/** Ids stay small integers, which engines keep off the heap. */
-const LAST_ID = 2 ** 30 - 1;
+type Target = Import<TargetLanes>;
 
 /** The calls that this side makes: sends them as credit allows, and matches their replies. */
-export class OutgoingCalls implements Carrier<Target> {
+export class OutgoingCalls implements ProxySender<Target> {
   readonly layout: Layout;
   readonly caller: Caller;
-  readonly #wire: SessionParts;
+  readonly #output: SessionOutput;
+  readonly #table: ReferenceTable;
+  readonly #settings: Settings;
+  /** The most bytes that one lane may have in flight. */
   readonly #window: number;
   readonly #lanes = new Map<number, Lane>();
   readonly #calls = new CallTable<PendingCall>();
   readonly #flow = new FlowControl();
   #lastLaneId = 0;
-  /** Why no more calls are taken. */
+  /** Set once new calls are refused, to the reason. */
   #refusal: Error | undefined;
 
-  constructor(wire: SessionParts, window: number) {
-    this.layout = wire.layout;
-    this.caller = wire.caller;
-    this.#wire = wire;
+  constructor(
+    output: SessionOutput,
+    table: ReferenceTable,
+    caller: Caller,
+    settings: Settings,
+    window: number,
+  ) {
+    this.layout = output.layout;
+    this.caller = caller;
+    this.#output = output;
+    this.#table = table;
+    this.#settings = settings;
     this.#window = window;
   }
 
@@ -54,7 +60,7 @@ export class OutgoingCalls implements Carrier<Target> {
   }
 
   get unsentBytes(): number {
-    return this.#flow.bytes + this.#wire.writer.backlog;
+    return this.#flow.bytes + this.#output.writer.backlog;
   }
 
   send(target: Target, code: number, data: Parcel, flags: number, subject: string): void {
@@ -63,10 +69,10 @@ export class OutgoingCalls implements Carrier<Target> {
 
   call(target: Target, code: number, data: Parcel, call: PendingCall, options?: WaitOptions): void {
     const id = this.#calls.add(call);
-    let parked: QueuedFrame | undefined;
+    let queued: QueuedFrame | undefined;
     try {
-      if (options) call.watch(options, () => this.#withdraw(id, parked));
-      parked = this.#transact(target, code, data, call.operation.flags, call.operation.name, id);
+      if (options) call.watch(options, () => this.#withdraw(id, queued));
+      queued = this.#transact(target, code, data, call.operation.flags, call.operation.name, id);
     } catch (error) {
       this.#calls.take(id);
       throw error;
@@ -74,7 +80,7 @@ export class OutgoingCalls implements Carrier<Target> {
   }
 
   needsDrain(target: Target, flags?: number): boolean {
-    return isStalled(target, flags) || this.#wire.writer.backlog >= HIGH_WATER;
+    return isStalled(target, flags) || this.#output.writer.backlog >= LINK_HIGH_WATER;
   }
 
   drain(target: Target, options?: WaitOptions, flags?: number): Promise<void> {
@@ -82,15 +88,15 @@ export class OutgoingCalls implements Carrier<Target> {
       const death = target.state?.death;
       if (death) throw deadObject('drain()', death);
       if (isStalled(target, flags)) return false;
-      if (this.#wire.writer.backlog === 0) return true;
-      this.#wire.probe?.request();
+      if (this.#output.writer.backlog === 0) return true;
+      this.#output.watchBacklog();
       return false;
     };
     return this.#flow.drain(ready, options);
   }
 
   warn(warning: Error): void {
-    this.#wire.warn(warning);
+    this.#output.warn(warning);
   }
 
   /** Whether a REPLY with this id would be read. */
@@ -103,24 +109,24 @@ export class OutgoingCalls implements Carrier<Target> {
     return this.#calls.take(id);
   }
 
-  /** Handles a CREDIT. The lane may be gone, with its proxy. */
-  credit(laneId: number, amount: number): void {
+  /** Handles a CREDIT. The lane is gone if its proxy was released. */
+  addCredit(laneId: number, amount: number): void {
     const lane = this.#lanes.get(laneId);
     if (!lane) return;
     lane.inFlight = Math.max(0, lane.inFlight - amount);
-    const { writer, table } = this.#wire;
+    const output = this.#output;
     for (let frame; (frame = lane.queue.first) && lane.inFlight < this.#window;) {
-      this.#unpark(frame);
+      this.#dequeue(frame);
       lane.inFlight += frame.cost;
-      attach(this.#wire, frame.buffers, frame.callId === 0);
-      writer.append(frame.block, frame.start, frame.end);
-      this.#wire.written(frame.binders);
-      table.unsend(lane.target);
+      output.attach(frame.buffers, frame.callId === 0);
+      output.writer.append(frame.block, frame.start, frame.end);
+      output.commit(frame.binders);
+      this.#table.decrementSent(lane.target);
     }
   }
 
-  /** Lets waiting senders look again, as bytes have left the process. */
-  progressed(): void {
+  /** Checks `drain` and `close` again, after bytes have left the process. */
+  wakeWaiters(): void {
     this.#flow.wake();
   }
 
@@ -152,7 +158,7 @@ export class OutgoingCalls implements Carrier<Target> {
     return loss;
   }
 
-  /** Writes a TRANSACT, or parks it and returns it, or throws with nothing changed. */
+  /** Writes a TRANSACT, or queues it and returns it, or throws with nothing changed. */
   #transact(
     target: Target,
     code: number,
@@ -162,7 +168,8 @@ export class OutgoingCalls implements Carrier<Target> {
     callId: number,
   ): QueuedFrame | undefined {
     if (this.#refusal) throw deadObject(subject, this.#refusal);
-    const { writer, settings } = this.#wire;
+    const output = this.#output;
+    const { writer } = output;
     const parcel = data.inLayout(this.layout);
     const payload = parcel.size + attachedSize(parcel, this.layout);
     checkSize(subject, payload, this.layout.maxSize);
@@ -170,12 +177,12 @@ export class OutgoingCalls implements Carrier<Target> {
     const cost = overhead + payload;
     const { backlog } = writer;
     // One transaction always fits, whatever the limits are.
-    if (this.#flow.bytes + backlog > 0) this.#flow.checkRoom(subject, backlog + cost, settings);
+    if (this.#flow.bytes + backlog > 0) this.#flow.checkRoom(subject, backlog + cost, this.#settings);
 
-    const { binders, buffers } = this.#wire.takeOver(parcel);
+    const { binders, buffers } = output.takeAttachments(parcel);
     const lane = this.#laneOf(target, flags);
     const direct = !lane.queue.first && lane.inFlight < this.#window;
-    if (direct) attach(this.#wire, buffers, callId === 0);
+    if (direct) output.attach(buffers, callId === 0);
     const frames = direct ? writer : lane.roomFor(overhead + parcel.size);
     const start = frames.transact(target, code, flags, parcel, binders);
     frames.view.setUint32(start + CALL_ID_AT, callId, true);
@@ -183,15 +190,15 @@ export class OutgoingCalls implements Carrier<Target> {
     frames.view.setUint32(start + TRANSACT_BUFFERS_AT, buffers.length, true);
     if (direct) {
       lane.inFlight += cost;
-      this.#wire.written(binders);
+      output.commit(binders);
       return undefined;
     }
-    const parked = new QueuedFrame(lane, frames.bytes, start, frames.length, cost, callId, binders, buffers);
-    lane.queue.push(parked);
-    // Or a release of the target would overtake this frame.
+    const queued = new QueuedFrame(lane, frames.bytes, start, frames.length, cost, callId, binders, buffers);
+    lane.queue.push(queued);
+    // Hold a reference while the frame is queued, so that a release cannot overtake it.
     target.sent++;
     this.#flow.add(cost);
-    return parked;
+    return queued;
   }
 
   #laneOf(target: Target, flags: number): Lane {
@@ -199,7 +206,8 @@ export class OutgoingCalls implements Carrier<Target> {
     const index = laneIndex(flags);
     let lane = lanes[index];
     if (!lane) {
-      this.#lastLaneId = nextId(this.#lastLaneId, this.#lanes);
+      do this.#lastLaneId = nextId(this.#lastLaneId);
+      while (this.#lanes.has(this.#lastLaneId));
       lane = lanes[index] = new Lane(this.#lastLaneId, target);
       this.#lanes.set(lane.id, lane);
     }
@@ -207,14 +215,14 @@ export class OutgoingCalls implements Carrier<Target> {
   }
 
   /** Takes back a call whose caller has given up: from its lane if it still waits, or else from the peer. */
-  #withdraw(id: number, parked: QueuedFrame | undefined): void {
+  #withdraw(id: number, queued: QueuedFrame | undefined): void {
     if (!this.#calls.take(id)) return;
-    if (parked?.list) {
-      this.#drop(parked);
+    if (queued?.list) {
+      this.#drop(queued);
       this.#flow.wake();
     } else {
-      this.#wire.writer.words(CANCEL, id);
-      this.#wire.writer.commit();
+      this.#output.writer.words(CANCEL, id);
+      this.#output.writer.commit();
     }
   }
 
@@ -233,35 +241,20 @@ export class OutgoingCalls implements Carrier<Target> {
   }
 
   #drop(frame: QueuedFrame): void {
-    this.#unpark(frame);
-    for (const entry of [...frame.binders, frame.lane.target]) this.#wire.table.unsend(entry);
+    this.#dequeue(frame);
+    for (const entry of [...frame.binders, frame.lane.target]) this.#table.decrementSent(entry);
   }
 
-  #unpark(frame: QueuedFrame): void {
+  #dequeue(frame: QueuedFrame): void {
     frame.lane.remove(frame);
     this.#flow.remove(frame.cost);
   }
 }
 
-function laneIndex(flags: number): 0 | 1 {
-  return flags & FLAG_ASYNCHRONOUS ? 1 : 0;
-}
-
 /** Whether calls wait for credit: those with `flags`, or any. */
 function isStalled({ state }: Target, flags: number | undefined): boolean {
   if (!state) return false;
-  const { lanes } = state;
-  return (
-    (flags === undefined
-      ? (lanes[0]?.queue.first ?? lanes[1]?.queue.first)
-      : lanes[laneIndex(flags)]?.queue.first) !== undefined
-  );
-}
-
-/** The next id that is not in use. Never 0. */
-function nextId(last: number, inUse: ReadonlyMap<number, unknown>): number {
-  let id = last;
-  do id = id === LAST_ID ? 1 : id + 1;
-  while (inUse.has(id));
-  return id;
+  const [ordinary, asynchronous] = state.lanes;
+  if (flags === undefined) return Boolean(ordinary?.queue.first ?? asynchronous?.queue.first);
+  return Boolean(state.lanes[laneIndex(flags)]?.queue.first);
 }

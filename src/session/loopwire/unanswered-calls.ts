@@ -1,25 +1,25 @@
-/** A call of the peer's, with the peer's id for it. */
-export interface Numbered {
+/** A call from the peer, with the peer's id for it. */
+export interface IndexedCall {
   readonly callId: number;
   /** Its index among the unanswered calls, or -1. */
-  place: number;
+  index: number;
 }
 
 /** The peer's calls that wait for their replies. They are indexed by id only once one is looked for, which is rare. */
-export class UnansweredCalls<Call extends Numbered> {
+export class UnansweredCalls<Call extends IndexedCall> {
   #calls: Call[] = [];
   #byId: Map<number, Call> | undefined;
 
   add(call: Call): void {
-    call.place = this.#calls.push(call) - 1;
+    call.index = this.#calls.push(call) - 1;
     this.#byId?.set(call.callId, call);
   }
 
   delete(call: Call): void {
-    if (call.place < 0) return;
+    if (call.index < 0) return;
     const last = this.#calls.pop()!;
-    if (last !== call) this.#calls[(last.place = call.place)] = last;
-    call.place = -1;
+    if (last !== call) this.#calls[(last.index = call.index)] = last;
+    call.index = -1;
     if (this.#calls.length === 0) this.#byId = undefined;
     else this.#byId?.delete(call.callId);
   }
@@ -34,7 +34,7 @@ export class UnansweredCalls<Call extends Numbered> {
     const calls = this.#calls;
     this.#calls = [];
     this.#byId = undefined;
-    for (const call of calls) call.place = -1;
+    for (const call of calls) call.index = -1;
     return calls;
   }
 }

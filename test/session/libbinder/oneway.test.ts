@@ -37,7 +37,7 @@ describe('one-way calls that are sent', () => {
     first.transactOneway(1, parcelOf());
     release(first);
     (await peer.next()).line.write(decStrong(S1, 1));
-    await peer.until(() => peer.paid(S1) === 1);
+    await peer.until(() => peer.released(S1) === 1);
     (await fetchObject(peer, root.transact(1, parcelOf()), S1)).transactOneway(1, parcelOf());
     expect((await peer.next()).oneway).toBe(1);
   });
@@ -103,12 +103,12 @@ describe('one-way calls that arrive', () => {
     const { peer, warnings } = await serverOfScript(root, { forward: 2, reverse: 1 });
     peer.forward[0]!.write(transact(S0, 13, { oneway: 3 }), transact(S0, 11, { oneway: 1 }));
     await peer.call(S0, 1);
-    expect([codes, peer.paid(S0)]).toEqual([[1], 1]);
+    expect([codes, peer.released(S0)]).toEqual([[1], 1]);
     peer.forward[1]!.write(transact(S0, 10, { oneway: 0 }), transact(S0, 12, { oneway: 2 }));
-    await peer.until(() => peer.paid(S0) === 5);
+    await peer.until(() => peer.released(S0) === 5);
     expect(codes).toEqual([1, 10, 11, 12, 13]);
     expect(warnings).toEqual([new Error('eleven')]);
-    expect(peer.payments.at(-1)!.line).toBe(peer.reverse[0]);
+    expect(peer.releases.at(-1)!.line).toBe(peer.reverse[0]);
   });
 
   test('are taken in the middle of a nested exchange', async () => {

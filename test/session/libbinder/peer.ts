@@ -176,13 +176,13 @@ export class Peer {
   readonly reverse: Line[] = [];
   /** Calls and replies that the test has not taken yet. */
   readonly frames: Frame[] = [];
-  readonly payments: Frame[] = [];
+  readonly releases: Frame[] = [];
   id: Buffer = Buffer.alloc(32, 7);
   version = 2;
   #checks = new Set<() => void>();
 
   arrived(frame: Frame): void {
-    (frame.command === DEC_STRONG ? this.payments : this.frames).push(frame);
+    (frame.command === DEC_STRONG ? this.releases : this.frames).push(frame);
   }
 
   changed(): void {
@@ -218,9 +218,9 @@ export class Peer {
   }
 
   /** The sum of the DEC_STRONGs for `address`. */
-  paid(address: Address): number {
-    const named = this.payments.filter(({ target }) => target.join() === address.join());
-    return named.reduce((sum, payment) => sum + payment.word(2), 0);
+  released(address: Address): number {
+    const named = this.releases.filter(({ target }) => target.join() === address.join());
+    return named.reduce((sum, release) => sum + release.word(2), 0);
   }
 
   close(): void {

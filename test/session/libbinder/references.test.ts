@@ -18,7 +18,7 @@ import { clientOfScript, fetchObject, serverOfScript, strictPair } from './sessi
 const S1 = [SERVER, 1] as const;
 const holding = (binder: IBinder) => parcelOf((data: Parcel) => data.writeStrongBinder(binder));
 
-test('the last count is paid only when every call to the object is acknowledged', async () => {
+test('the last reference is released only when every call to the object is acknowledged', async () => {
   const { peer, root, session } = await clientOfScript({ threads: 2 });
   const child = await fetchObject(peer, root.transact(1, parcelOf()), S1);
   child.transactOneway(1, parcelOf());
@@ -29,23 +29,23 @@ test('the last count is paid only when every call to the object is acknowledged'
   await peer.next();
   line.write(decStrong(S1, 1), reply());
   await call;
-  expect([session.stats().imports, peer.paid(S1)]).toEqual([2, 0]);
+  expect([session.stats().imports, peer.released(S1)]).toEqual([2, 0]);
   peer.reverse[0]!.write(decStrong(S1, 1));
-  await peer.until(() => peer.paid(S1) === 1);
+  await peer.until(() => peer.released(S1) === 1);
   expect(session.stats().imports).toBe(1);
 });
 
-test('the collector pays for a proxy, but not for one with a death recipient', async () => {
+test('the collector releases a proxy, but not one with a death recipient', async () => {
   const { peer, root } = await clientOfScript();
   await fetchObject(peer, root.transact(1, parcelOf()), S1).then(() => {});
   await fetchObject(peer, root.transact(1, parcelOf()), [SERVER, 2]).then((proxy) =>
     proxy.linkToDeath(() => {}),
   );
-  expect(await collectUntil(() => peer.paid(S1) === 1)).toBe(true);
-  expect(peer.paid([SERVER, 2])).toBe(0);
+  expect(await collectUntil(() => peer.released(S1) === 1)).toBe(true);
+  expect(peer.released([SERVER, 2])).toBe(0);
 });
 
-test('payments may be split, and an amount of 0 is harmless', async () => {
+test('releases may be split, and an amount of 0 is harmless', async () => {
   const { peer, root, session } = await clientOfScript();
   const binder = binderOf(() => {});
   for (let count = 0; count < 3; count++) root.transactOneway(1, holding(binder));
@@ -61,13 +61,13 @@ test('payments may be split, and an amount of 0 is harmless', async () => {
 test.each([
   ['that comes too late', 0, { timeout: 0 }],
   ['that has a failure’s status', -22, {}],
-])('the binders of a reply %s are paid for at once', async (_, status, options) => {
+])('the binders of a reply %s are released at once', async (_, status, options) => {
   const { peer, root } = await clientOfScript();
   const call = root.transact(1, parcelOf(), options).catch(() => 'failed');
   const { line } = await peer.next();
   if (status === 0) await call;
   line.write(reply({ data: words(...flat(S1)), objects: [0] }, status));
-  await peer.until(() => peer.paid(S1) === 1);
+  await peer.until(() => peer.released(S1) === 1);
   expect(await call).toBe('failed');
 });
 
@@ -82,7 +82,7 @@ test('a call that fails unread leaves alone a proxy that is in use', async () =>
       data: words(0, 0, ...flat(C0)).subarray(code === 1 ? 8 : 0),
       objects: [code === 1 ? 0 : 8],
     });
-  expect([kept.isBinderAlive(), peer.paid(C0)]).toEqual([true, 0]);
+  expect([kept.isBinderAlive(), peer.released(C0)]).toEqual([true, 0]);
 });
 
 test('a proxy goes home with the stability that it came with', async () => {
@@ -104,7 +104,7 @@ describe('below wire version 2', () => {
     });
     const { peer } = await serverOfScript(root, { version: 1 });
     expect((await peer.call(S0, 1, { data: words(...flat(C0)) })).words).toEqual([]);
-    expect(peer.paid(C0)).toBe(1);
+    expect(peer.released(C0)).toBe(1);
   });
 
   test.each([
@@ -173,10 +173,10 @@ describe('a peer that acknowledges only with a two-way call that succeeds, as An
     child.transactOneway(1, parcelOf());
     release(child);
     const [, oneway, ping] = await peer.take(3);
-    expect([ping!.target, ping!.code, peer.paid(S1)]).toEqual([S1, PING, 0]);
+    expect([ping!.target, ping!.code, peer.released(S1)]).toEqual([S1, PING, 0]);
     expect(ping!.line === oneway!.line).toBe(true);
     ping!.line.write(decStrong(S1, 2), answered);
-    await peer.until(() => peer.paid(S1) === 1);
+    await peer.until(() => peer.released(S1) === 1);
     expect(peer.frames).toEqual([]);
   });
 
@@ -187,7 +187,7 @@ describe('a peer that acknowledges only with a two-way call that succeeds, as An
     await expect(call).rejects.toMatchObject({ code: 'BAD_VALUE' });
     release(child);
     (await peer.next()).line.write(decStrong(S1, 2), answered);
-    await peer.until(() => peer.paid(S1) === 1);
+    await peer.until(() => peer.released(S1) === 1);
   });
 
   test('is pinged by close, which then has nothing to warn of', async () => {

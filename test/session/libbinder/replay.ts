@@ -64,7 +64,7 @@ export class Replay {
   readonly #ids = new Map<number, number>();
   /** The live connections of the open calls, by recorded connection. */
   readonly #open = new Map<number, Line[]>();
-  /** By live address: how often it was sent to the other side, and how much of that the recording pays back. */
+  /** By live address: how often it was sent to the other side, and how much of that the recording releases. */
   readonly #sent = new Map<string, number>();
   readonly #due = new Map<string, number>();
 
@@ -87,22 +87,22 @@ export class Replay {
       else if (step.type === 'DEC_STRONG')
         add(this.#due, addressAt(this.#live(step), 16), step.bytes.readInt32LE(24));
       else await this.#expect(step, threads);
-      this.#checkPayments();
+      this.#checkReleases();
     }
     const unpaid = () =>
-      [...this.#due].filter(([key, due]) => peer.paid(key.split(',').map(Number) as never) < due);
+      [...this.#due].filter(([key, due]) => peer.released(key.split(',').map(Number) as never) < due);
     await peer.until(() => unpaid().length === 0 || peer.lines.every(({ closed }) => closed));
     if (steps.find(({ type }) => type === 'CLOSE')!.dir === this.#plays) peer.close();
     await peer.whenClosed();
     assert.deepEqual(unpaid(), []);
     assert.deepEqual(peer.frames, []);
-    this.#checkPayments();
+    this.#checkReleases();
   }
 
-  #checkPayments(): void {
-    for (const { target } of this.peer.payments) {
+  #checkReleases(): void {
+    for (const { target } of this.peer.releases) {
       assert.ok(
-        this.peer.paid(target) <= (this.#sent.get(target.join()) ?? 0),
+        this.peer.released(target) <= (this.#sent.get(target.join()) ?? 0),
         `${target.join()} is overpaid`,
       );
     }

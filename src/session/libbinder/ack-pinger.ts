@@ -4,18 +4,18 @@ import type { Route } from './route.js';
 
 type Target = Import<Route>;
 
-/** An object gets its reminder after one to two of these, so a peer that acknowledges by itself sees none. */
+/** An object is pinged after one to two ticks of this many ms, so a peer that acknowledges by itself gets no ping. */
 const TICK = 250;
 
 /**
  * Android 13 acknowledges no one-way call, and 14 and 15 no failed call, before a later two-way call succeeds. Until
- * then the object cannot be released. So one that is no longer used, and still owes, is pinged.
+ * then the object cannot be released. So an unused object with unacknowledged calls is pinged.
  */
-export class Reminders {
+export class AckPinger {
   /** Set when the session is closing, so that no object is used any more. */
   closing = false;
   readonly #ping: (target: Target) => Promise<unknown> | undefined;
-  /** The objects that may owe, and whether a tick has passed since their last call. */
+  /** The objects that may have unacknowledged calls, and whether a tick has passed since their last call. */
   readonly #watched = new Map<Target, boolean>();
   #stopTimer: (() => void) | undefined;
   #busy = false;
@@ -49,13 +49,13 @@ export class Reminders {
       const quiet = watched.get(target);
       if (quiet === undefined || target.sent <= target.state!.held) watched.delete(target);
       else if (!quiet) watched.set(target, true);
-      else if (this.closing || !target.weak) await this.#remind(target);
+      else if (this.closing || !target.weak) await this.#pingAndWait(target);
     }
     this.#busy = false;
     this.#schedule();
   }
 
-  async #remind(target: Target): Promise<void> {
+  async #pingAndWait(target: Target): Promise<void> {
     const answer = this.#ping(target);
     if (!answer) return;
     // A ping fails only with its object or its session, and either is reported where it happens.
