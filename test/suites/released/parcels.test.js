@@ -1,4 +1,4 @@
-// The peers' build marshals, and the tests' build reads.
+// One build (`peers`) marshals each value, and the other (`tests`) reads it.
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -78,7 +78,7 @@ describe.each(['no target', 12, 13, 16])('in the Bundle layout of %s', (bundleLa
 
   beforeAll(async () => {
     if (bundleLayout === 'no target') return;
-    // A layout comes from a libbinder peer. The release can play one, through an option of its own.
+    // A layout comes from a libbinder peer. The release has an option to act as one.
     const folder = mkdtempSync(join(tmpdir(), 'lw-'));
     const server = await release.listen(join(folder, 'socket'), new release.Binder('test.ITarget'), {
       libbinder: { extension: false },

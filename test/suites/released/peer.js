@@ -1,4 +1,4 @@
-// A process of the build in the folder that its argument names. Its parent, of the same build, tells it what to serve.
+// A peer process. Its argument is the folder of the build to load. Its parent, of the same build, tells it what to serve.
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { importIn } from './packages.js';

@@ -40,7 +40,8 @@ for (const { title, address, token } of [
   });
 }
 
-// These count references after a fixed number of trips, or expect `close()` to reach the server. Both hold for one hop.
+// These tests assume a single hop: they count references after a fixed number of round trips, or expect `close()`
+// to reach the server.
 const ONE_HOP = /are freed by release|free what is released|is passed and never read|by close\(\) delivers/;
 beforeEach(({ task, skip }) => skip(/over a relay/.test(task.fullTestName) && ONE_HOP.test(task.name)));
 

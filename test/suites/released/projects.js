@@ -18,12 +18,12 @@ const WITH_PEERS = [
   'test/codegen/across-processes.test.ts',
 ];
 
-/** Those that compile, load or call what the generator writes. */
+/** The files that compile, load or call what the generator writes. */
 const WITH_GENERATED_CODE = [
   'test/codegen/{across-processes,aidl-language,emitted-code,releases,typescript}.test.ts',
 ];
 
-/** Those that need a browser, a server program, a virtual machine or the registry. */
+/** The files that need a browser, a server program, a virtual machine or the registry. */
 const WITH_TOOLS = 'test/{integration,kernel,package}/**';
 
 function project(name, { tests, peers, generator = tests, include }) {

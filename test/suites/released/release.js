@@ -1,4 +1,4 @@
-// Takes the release out of git history, and lays its tests out beside each of the two builds.
+// Builds the release from git history, and puts a copy of its tests beside each of the two builds.
 import { execFileSync, execSync, spawnSync } from 'node:child_process';
 import {
   cpSync,
@@ -30,7 +30,7 @@ function buildRelease() {
       `The released commit ${COMMIT} is not in this repository. In a shallow clone, run \`git fetch --unshallow\`.`,
     );
   }
-  // The folder gets its name last, so that an interrupted build is not taken for a whole one.
+  // Rename the folder last, so that an interrupted build is not mistaken for a finished one.
   const building = `${OLD}.partial`;
   rmSync(building, { recursive: true, force: true });
   mkdirSync(building, { recursive: true });

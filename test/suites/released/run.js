@@ -1,4 +1,4 @@
-// Holds today's package to the release. Takes Vitest's arguments: parts of file names, `-t` and `--project`.
+// Runs the release's tests against today's package. Takes Vitest's arguments: parts of file names, `-t` and `--project`.
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { parseCLI, startVitest } from 'vitest/node';

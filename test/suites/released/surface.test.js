@@ -1,4 +1,4 @@
-// All that the release declared is still there. More is welcome.
+// Everything that the release exported must still exist. Additions are allowed.
 import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -26,13 +26,13 @@ const seen = new Set();
 
 /** The members, arguments and literal values of the type `old`, at any depth, that `now` lacks. */
 function* missing(old, now, path) {
-  // The user chooses a type argument, and its members with it.
+  // Skip type parameters: their members depend on the user's type argument.
   if (old.isTypeParameter() && now.isTypeParameter()) return;
   [old, now] = [old.getNonNullableType(), now.getNonNullableType()];
   for (const literal of variantsOf(old).filter((type) => type.isLiteral())) {
     if (!checker.isTypeAssignableTo(literal, now)) yield `${path}: ${checker.typeToString(literal)}`;
   }
-  // A generic type can have instances without end, so each declaration is visited once.
+  // A generic type can have endless instantiations, so each declaration is visited once.
   const declared = old.aliasSymbol ?? old.symbol;
   const key = old.isClass() || !(declared?.flags & ts.SymbolFlags.Class) ? declared : (old.target ?? old);
   if (!declared || !isReleased(declared) || seen.has(key)) return;
@@ -49,7 +49,7 @@ function* missing(old, now, path) {
       minArgumentCount <= signature.minArgumentCount && parameters.length >= signature.parameters.length;
     const kept = signaturesOf(now).filter(takesAsMany);
     if (kept.length === 0) yield `${path}${checker.signatureToString(signature)}`;
-    // Which overload has become which cannot be told.
+    // Old and new overloads cannot be paired reliably.
     if (kept.length !== 1 || signaturesOf(old).length > 1) continue;
     yield* missing(signature.getReturnType(), kept[0].getReturnType(), `${path}()`);
     for (const [index, parameter] of signature.parameters.entries()) {
