@@ -164,7 +164,7 @@ export class InterfaceBuilder {
     if (String(symbol.escapedName).startsWith('__@'))
       return reject('is named by a symbol', 'Give it a plain name.');
     if (/^getInterface(Version|Hash)$/.test(name))
-      return reject('is a reserved name, which every proxy implements itself', 'Rename the method.');
+      return reject('is a reserved name, which a proxy needs for its own work', 'Rename the method.');
 
     const result = signature.getReturnType();
     const item = this.#project.streamItem(result);
