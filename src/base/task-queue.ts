@@ -9,11 +9,14 @@ class WaitingTask extends ListItem<WaitingTask> {
 /** Starts tasks in the order in which they were added, and runs at most `concurrency` of them at once. */
 export class TaskQueue {
   readonly #concurrency: number;
+  readonly #onIdle: (() => void) | undefined;
   readonly #waiting = new LinkedList<WaitingTask>();
   #running = 0;
 
-  constructor(concurrency = Infinity) {
+  /** `onIdle` is called whenever the last task has ended and none is waiting. */
+  constructor(concurrency = Infinity, onIdle?: () => void) {
     this.#concurrency = concurrency;
+    this.#onIdle = onIdle;
   }
 
   /** Whether a task may be run directly, because there is no limit to count it against and nothing to overtake. */
@@ -49,6 +52,7 @@ export class TaskQueue {
       this.#waiting.remove(entry);
       entry.start!();
     }
+    if (this.#running === 0 && !this.#waiting.first) this.#onIdle?.();
   }
 
   async #run<Result>(task: () => Result | PromiseLike<Result>): Promise<Result> {

@@ -42,3 +42,10 @@ it('a long run of tasks that throw neither overflows the stack nor keeps a slot'
   expect(outcomes.every(({ reason }) => reason === error)).toBe(true);
   expect(await queue.add(() => 'next')).toBe('next');
 });
+
+it('a queue reports that it is idle only after its last task', async () => {
+  const events = [];
+  const queue = new TaskQueue(1, () => events.push('idle'));
+  await Promise.all([queue.add(() => events.push(1)), queue.add(() => events.push(2))]);
+  expect(events).toEqual([1, 2, 'idle']);
+});

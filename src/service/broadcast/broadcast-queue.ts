@@ -1,8 +1,8 @@
-import PQueue from 'p-queue';
 import { runInContext } from '../../base/async-context.js';
 import type { Caller } from '../../base/caller.js';
 import { mismatch } from '../../base/checks.js';
 import { DeadObjectError, IllegalArgumentError, TimeoutError } from '../../base/errors.js';
+import { TaskQueue } from '../../base/task-queue.js';
 import { toError } from '../../base/warning.js';
 import { requireBinder } from '../../binder/senders.js';
 import type { Remote } from '../../method/remote-types.js';
@@ -72,7 +72,7 @@ export class BroadcastQueue {
   readonly #filters = new Map<Receiver, Map<string, RegisteredFilter>>();
   readonly #stickies = new Map<string, Sticky>();
   /** Ordered broadcasts wait only for those of the same action, so that a slow receiver delays no others. */
-  readonly #orderedQueues = new Map<string | null, PQueue>();
+  readonly #orderedQueues = new Map<string | null, TaskQueue>();
   readonly #filterBudget: MemoryBudget;
   readonly #stickyBudget: MemoryBudget;
   readonly #orderedBudget: MemoryBudget;
@@ -218,8 +218,8 @@ export class BroadcastQueue {
     const action = delivery.intent.getAction();
     let queue = this.#orderedQueues.get(action);
     if (!queue) {
-      this.#orderedQueues.set(action, (queue = new PQueue({ concurrency: 1 })));
-      queue.on('idle', () => this.#orderedQueues.delete(action));
+      queue = new TaskQueue(1, () => this.#orderedQueues.delete(action));
+      this.#orderedQueues.set(action, queue);
     }
     return queue.add(() => runInContext(undefined, () => this.#deliverInOrder(recipients, delivery)));
   }
