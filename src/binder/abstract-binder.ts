@@ -13,7 +13,7 @@ import { checkCode, FLAG_ASYNCHRONOUS, INTERFACE_TRANSACTION, PING_TRANSACTION }
 import type { Operation } from './pending-call.js';
 import type { Transaction } from './transaction.js';
 
-// Asynchronous, so that a backlog of messages does not hold the question up.
+// Asynchronous, so that a backlog of messages does not delay these calls.
 const PING: Operation<boolean> = { name: 'pingBinder()', flags: FLAG_ASYNCHRONOUS, read: () => true };
 const DESCRIBE: Operation<string> = {
   name: 'getInterfaceDescriptor()',
@@ -36,11 +36,11 @@ export abstract class AbstractBinder extends BinderBrand implements IBinder {
   abstract call<T>(code: number, data: Parcel, operation: Operation<T>, options?: WaitOptions): Promise<T>;
   /** @internal Makes a one-way call, or throws. `data` stays the caller's. `subject` names it in errors. */
   abstract send(code: number, data: Parcel, flags: number, subject: string): void;
-  /** @internal Runs a call that has arrived for this binder. Transports go through `deliver`. */
+  /** @internal Runs a call that has arrived for this binder. Transports do not call it directly, but use `deliver`. */
   abstract execute(transaction: Transaction): void;
   /** @internal Whether senders should wait. */
   abstract needsDrain(): boolean;
-  /** @internal Resolves when they may go on. */
+  /** @internal Resolves when senders may go on. */
   abstract drain(options?: WaitOptions): Promise<void>;
   /** @internal Frees a proxy now. */
   abstract release(): void;
@@ -57,10 +57,10 @@ export abstract class AbstractBinder extends BinderBrand implements IBinder {
     this.send(code, data, 0, 'A one-way transaction');
   }
 
-  /** Asks the object whether it is there. Resolves to false if it is dead. */
+  /** Asks the object whether it is alive. Resolves to false if it is dead. */
   async pingBinder(options?: WaitOptions): Promise<boolean> {
     try {
-      return await this.#ask(PING_TRANSACTION, PING, options);
+      return await this.#callWithoutData(PING_TRANSACTION, PING, options);
     } catch (error) {
       if (error instanceof DeadObjectError) return false;
       throw error;
@@ -69,7 +69,7 @@ export abstract class AbstractBinder extends BinderBrand implements IBinder {
 
   /** Asks for the name of the interface that the object serves. */
   getInterfaceDescriptor(options?: WaitOptions): Promise<string> {
-    return this.#ask(INTERFACE_TRANSACTION, DESCRIBE, options);
+    return this.#callWithoutData(INTERFACE_TRANSACTION, DESCRIBE, options);
   }
 
   /** The object behind `descriptor` if it lives in this thread, or else null. */
@@ -122,7 +122,7 @@ export abstract class AbstractBinder extends BinderBrand implements IBinder {
     if (death) throw deadObject(subject, death);
   }
 
-  /** @internal As `linkToDeath`, but `watcher` hears of a release too. Returns the function that stops watching. */
+  /** @internal As `linkToDeath`, but `watcher` is also called on a release. Returns the function that stops watching. */
   watchDeath(watcher: (reason: Error) => void): () => void {
     (this.#watchers ??= new Set()).add(watcher);
     this.onWatchersChanged();
@@ -131,12 +131,12 @@ export abstract class AbstractBinder extends BinderBrand implements IBinder {
     };
   }
 
-  /** @internal Makes every later call fail. The first reason stands. `announceDeath` must follow. */
+  /** @internal Makes every later call fail. The first reason is kept. `announceDeath` must follow. */
   markDead(reason: Error): void {
     this.#death ??= reason;
   }
 
-  /** @internal Tells those who wait, once. After a release, only the watchers are told. */
+  /** @internal Calls the watchers and the death recipients, once. After a release, it calls only the watchers. */
   announceDeath(released = false): void {
     const reason = this.#death;
     if (!reason) return;
@@ -154,7 +154,7 @@ export abstract class AbstractBinder extends BinderBrand implements IBinder {
     }
   }
 
-  /** @internal Ends this one object, here and for every peer that holds it. */
+  /** @internal Kills this one object, here and for every peer that holds it. */
   die(reason: Error): void {
     this.markDead(reason);
     this.announceDeath();
@@ -168,13 +168,13 @@ export abstract class AbstractBinder extends BinderBrand implements IBinder {
   /** @internal Called when a peer begins to hold this binder. */
   onExported(): void {}
 
-  /** @internal Called when that peer holds it no more. */
+  /** @internal Called when a peer stops holding this binder. */
   onUnexported(): void {}
 
   /** @internal Called when `watched` may have changed. */
   protected onWatchersChanged(): void {}
 
-  #ask<T>(code: number, operation: Operation<T>, options: WaitOptions | undefined): Promise<T> {
+  #callWithoutData<T>(code: number, operation: Operation<T>, options: WaitOptions | undefined): Promise<T> {
     const empty = Parcel.withLayout(this.layout);
     const result = this.call(code, empty, operation, options);
     empty.recycle();
@@ -182,7 +182,7 @@ export abstract class AbstractBinder extends BinderBrand implements IBinder {
   }
 }
 
-/** @internal The failure of `subject`, whose target died of `reason`. */
+/** @internal The error for the operation `subject`, whose target died because of `reason`. */
 export function deadObject(subject: string, reason: Error): DeadObjectError {
   return new DeadObjectError(`${subject} failed, as its target is dead: ${reason.message}`, {
     cause: reason,

@@ -6,13 +6,13 @@ import { QUEUE_LIMITS, WINDOW } from './limits.js';
 export class Backlog {
   readonly #flow = new FlowControl();
 
-  /** Counts one message in, or throws `QueueFullError`. */
+  /** Counts one more message, or throws `QueueFullError`. */
   add(subject: string, bytes: number): void {
     this.#flow.checkRoom(subject, bytes, QUEUE_LIMITS);
     this.#flow.add(bytes);
   }
 
-  /** Counts one message out. */
+  /** Stops counting a message, which the target has started. */
   remove(bytes: number): void {
     this.#flow.remove(bytes);
     if (this.#flow.weight < WINDOW / 2) this.#flow.wake();
@@ -26,7 +26,7 @@ export class Backlog {
     return this.#flow.drain(() => !this.#flow.full, options);
   }
 
-  /** Fails every `drain`, because the target has died of `reason`. */
+  /** Fails every `drain`, because the target has died. */
   abandon(reason: Error): void {
     this.#flow.abandon(reason);
   }

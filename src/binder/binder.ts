@@ -35,7 +35,7 @@ export class Binder extends AbstractBinder {
   #owner: unknown;
   #backlog: Backlog | undefined;
   /** Calls from this thread, which start in order once the caller's code has returned. */
-  #arrivals: [Transaction, AsyncContext | undefined][] | undefined;
+  #queue: [Transaction, AsyncContext | undefined][] | undefined;
 
   /** `descriptor` names the interface that this binder serves. */
   constructor(descriptor = '') {
@@ -83,7 +83,7 @@ export class Binder extends AbstractBinder {
     transaction.reply(reply);
   }
 
-  /** @internal Runs a call that is not one of Binder's own. Stubs and Messengers override it. May throw. */
+  /** @internal Runs any call other than a ping or a request for the descriptor. Stubs and Messengers override it. May throw. */
   protected handle(transaction: Transaction): void {
     const { code, data, flags } = transaction;
     // An onTransact that checks the token first, or ignores the code, would mistake it for a call.
@@ -109,7 +109,7 @@ export class Binder extends AbstractBinder {
     try {
       let transaction: Transaction | undefined = undefined;
       if (options) call.watch(options, (reason) => transaction?.cancel(reason));
-      transaction = this.#arrive(code, data, operation.flags, operation.name, call as PendingCall);
+      transaction = this.#enqueue(code, data, operation.flags, operation.name, call as PendingCall);
     } catch (error) {
       call.reject(error);
     }
@@ -118,7 +118,7 @@ export class Binder extends AbstractBinder {
 
   /** @internal */
   send(code: number, data: Parcel, flags: number, subject: string): void {
-    this.#arrive(code, data, flags | FLAG_ONEWAY, subject);
+    this.#enqueue(code, data, flags | FLAG_ONEWAY, subject);
   }
 
   /** @internal */
@@ -132,7 +132,7 @@ export class Binder extends AbstractBinder {
     await this.#backlog?.drain(options);
   }
 
-  /** @internal A local object holds nothing for others to free. */
+  /** @internal Does nothing: only a proxy can be released. */
   release(): void {}
 
   /** @internal */
@@ -145,7 +145,7 @@ export class Binder extends AbstractBinder {
     return this.#descriptor || 'This binder';
   }
 
-  #arrive(code: number, data: Parcel, flags: number, subject: string, call?: PendingCall): Transaction {
+  #enqueue(code: number, data: Parcel, flags: number, subject: string, call?: PendingCall): Transaction {
     this.checkAlive(subject);
     const transaction = new LocalTransaction(
       code,
@@ -155,15 +155,15 @@ export class Binder extends AbstractBinder {
       (this.#backlog ??= new Backlog()),
       call,
     );
-    if (!this.#arrivals) {
-      this.#arrivals = [];
+    if (!this.#queue) {
+      this.#queue = [];
       void Promise.resolve().then(() => {
-        const arrivals = this.#arrivals!;
-        this.#arrivals = undefined;
-        for (const [arrival, context] of arrivals) deliver(this, arrival, context);
+        const queue = this.#queue!;
+        this.#queue = undefined;
+        for (const [queued, context] of queue) deliver(this, queued, context);
       });
     }
-    this.#arrivals.push([transaction, captureContext()]);
+    this.#queue.push([transaction, captureContext()]);
     return transaction;
   }
 }

@@ -1,5 +1,5 @@
-// libbinder must get a callback on the connection of the call that caused it, so while such a call is open,
-// the code that works for it is followed across awaits. At all other times these functions do nothing.
+// libbinder must get a callback on the connection of the call that caused it. So while a libbinder call is open,
+// the code that serves it is tracked across awaits. At all other times these functions do nothing.
 import { type AsyncContext, captureContext, runInContext } from '../base/async-context.js';
 
 /** The part of Node's `AsyncLocalStorage` that is used. */
@@ -11,19 +11,19 @@ export interface ContextStorage {
 
 let storage: ContextStorage | undefined;
 
-/** Starts following calls with `next`, or stops. */
+/** Starts tracking calls in the storage `next`. Undefined stops it. */
 export function followCalls(next: ContextStorage | undefined): void {
   storage = next;
 }
 
-/** The call for which the running code works, if it is followed. */
+/** The call that the running code is serving, if it is tracked. */
 export function currentCall(): unknown {
   return storage?.getStore();
 }
 
-/** A context that has no store but `call`. */
+/** A new async context whose only store is `call`. */
 export function contextOfCall(call: unknown): AsyncContext | undefined {
   if (!storage || !call) return undefined;
-  // In a copy, since a store would spoil the shared empty context.
+  // Use a copy of the empty context, which is shared and must stay empty.
   return runInContext(runInContext(undefined, captureContext), () => storage!.run(call, captureContext));
 }

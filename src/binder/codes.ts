@@ -1,6 +1,6 @@
 import { IllegalArgumentError, RemoteError } from '../base/errors.js';
 
-/** Asks whether an object is there. Spells `_PNG`. */
+/** Asks whether an object is alive. Spells `_PNG`. */
 export const PING_TRANSACTION = 0x5f504e47;
 /** Asks for an object's descriptor. Spells `_NTF`. */
 export const INTERFACE_TRANSACTION = 0x5f4e5446;
@@ -9,7 +9,7 @@ export const DESCRIBE_TRANSACTION = 0x5f445343;
 
 /** The transaction has no reply. */
 export const FLAG_ONEWAY = 0x01;
-/** The transaction has a credit of its own, and its Message passes barriers. Only loopwire peers get this flag. */
+/** The transaction has its own flow-control credit, and its Message passes barriers. Only loopwire peers get this flag. */
 export const FLAG_ASYNCHRONOUS = 0x100;
 
 /** Throws unless `code` fits the 32 bits that a transaction has for it. */
@@ -19,7 +19,7 @@ export function checkCode(code: number): void {
   }
 }
 
-/** The failure of a call that its target has no method for. */
+/** The error for a call whose code the target does not know. */
 export function unknownTransaction(message: string): RemoteError {
   return new RemoteError(message, { code: 'UNKNOWN_TRANSACTION' });
 }

@@ -33,7 +33,7 @@ export class FlowControl {
     this.bytes += size;
   }
 
-  /** Wakes no one. Call `wake` once the message has really left. */
+  /** Does not wake the waiters. Call `wake` once the message has really left. */
   remove(size: number): void {
     this.messages--;
     this.bytes -= size;
@@ -58,7 +58,7 @@ export class FlowControl {
     this.#waiters.check();
   }
 
-  /** Ends all waits, present and future, because the target has died of `reason`. */
+  /** Ends all waits, present and future, because the target has died. `reason` says why. */
   abandon(reason: Error): void {
     this.#death = reason;
     this.wake();

@@ -8,9 +8,9 @@ export interface Operation<T> {
   readonly name: string;
   /** 0, or `FLAG_ASYNCHRONOUS`. */
   readonly flags: number;
-  /** Turns the reply into the result, or throws. The reply is this function's, to keep or recycle. */
+  /** Turns the reply into the result, or throws. This function owns the reply, and keeps or recycles it. */
   read(reply: Parcel): T;
-  /** May put a better error in place of the one with which the target failed the call. */
+  /** May replace the target's error with a more helpful one. */
   readonly explain?: ((failure: unknown) => unknown) | undefined;
 }
 
@@ -43,7 +43,7 @@ export class PendingCall<T = unknown> {
     });
   }
 
-  /** Settles the call with what `reply` holds, and takes it over. */
+  /** Settles the call with what `reply` holds, and takes ownership of it. */
   answer(reply: Parcel): void {
     if (this.settled) {
       reply.recycle();

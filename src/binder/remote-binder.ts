@@ -10,19 +10,19 @@ const RPC_BINDER_SIZE = 16;
 /** The int before the error in a stream's last batch. */
 const STREAM_FAILURE = 3;
 
-/** Throws if the bytes of `parcel` may hold a binder that no table lists. Its address means nothing elsewhere. */
-function relayable(parcel: Parcel): Parcel {
+/** Returns `parcel`. Throws if it may hold a binder that no table lists, whose address another session would misread. */
+function checkRelayable(parcel: Parcel): Parcel {
   if (!parcel.findBinder || parcel.layout.objects !== 'rpc') return parcel;
   for (let at = 0; at + RPC_BINDER_SIZE <= parcel.size; at += 4) {
     if (!looksLikeBinder(parcel.view, at)) continue;
     throw new BadParcelableError(
-      'Cannot relay a parcel that seems to hold a binder: below wire version 2, only its reader can tell. Serve the interface anew, with a stub that calls the proxy.',
+      'Cannot relay a parcel that seems to hold a binder: below wire version 2, only its reader can tell. Serve the interface again here, with a stub that calls the proxy.',
     );
   }
   return parcel;
 }
 
-/** The type word, either end as the owner, any id, and a known stability. */
+/** Whether the 16 bytes at `at` are a binder's: the type word, either end as the owner, any id, and a known stability. */
 function looksLikeBinder(view: DataView, at: number): boolean {
   return (
     view.getInt32(at, true) === 1 &&
@@ -31,8 +31,8 @@ function looksLikeBinder(view: DataView, at: number): boolean {
   );
 }
 
-/** A relayed error is written anew for a caller that gets no references in errors. Other replies pass unread. */
-function withOwnError(reply: Parcel, transaction: Transaction): Parcel {
+/** Rewrites a relayed error for a caller that must get no references in errors. Other replies are returned unread. */
+function withInertError(reply: Parcel, transaction: Transaction): Parcel {
   if (!transaction.layout.inertErrors || reply.size < 4) return reply;
   const ofStream = reply.view.getInt32(0, true) === STREAM_FAILURE;
   reply.position = ofStream ? 4 : 0;
@@ -41,10 +41,10 @@ function withOwnError(reply: Parcel, transaction: Transaction): Parcel {
     return reply;
   } catch (error) {
     reply.recycle();
-    const own = transaction.obtainReply();
-    if (ofStream) own.writeInt(STREAM_FAILURE);
-    own.writeException(error);
-    return own;
+    const rewritten = transaction.obtainReply();
+    if (ofStream) rewritten.writeInt(STREAM_FAILURE);
+    rewritten.writeException(error);
+    return rewritten;
   }
 }
 
@@ -52,14 +52,14 @@ function withOwnError(reply: Parcel, transaction: Transaction): Parcel {
 export abstract class RemoteBinder extends AbstractBinder {
   execute(transaction: Transaction): void {
     const { code } = transaction;
-    const data = relayable(transaction.data);
+    const data = checkRelayable(transaction.data);
     const flags = this.layout.extended ? transaction.flags & FLAG_ASYNCHRONOUS : 0;
     const name = 'A relayed transaction';
     if (transaction.oneway) {
       this.send(code, data, flags, name);
     } else {
-      this.call(code, data, { name, flags, read: relayable }, { signal: transaction.signal }).then(
-        (reply) => transaction.reply(withOwnError(reply, transaction)),
+      this.call(code, data, { name, flags, read: checkRelayable }, { signal: transaction.signal }).then(
+        (reply) => transaction.reply(withInertError(reply, transaction)),
         (error) => transaction.fail(error),
       );
     }
@@ -67,11 +67,11 @@ export abstract class RemoteBinder extends AbstractBinder {
     this.#passBackPressure(transaction, flags);
   }
 
-  /** With `flags`, the question is about calls that have those flags only. A transport may ignore them. */
+  /** With `flags`, only calls that have those flags are considered. A transport may ignore them. */
   abstract override needsDrain(flags?: number): boolean;
   abstract override drain(options?: WaitOptions, flags?: number): Promise<void>;
 
-  /** While the target is slow, the first sender's credit is kept from it. */
+  /** Withholds the original sender's credit until the target has drained. */
   #passBackPressure(transaction: Transaction, flags: number): void {
     if (!this.needsDrain(flags)) return;
     transaction.queued = true;

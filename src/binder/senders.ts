@@ -6,7 +6,7 @@ import type { WaitOptions } from '../base/wait.js';
 import type { IBinder } from '../parcel/parcel.js';
 import { AbstractBinder } from './abstract-binder.js';
 
-/** The members by which binders, Messengers and pipes take part in the functions below. */
+/** The members of binders, Messengers and pipes that the functions below use. */
 interface Sender {
   send?: unknown;
   needsDrain?(): boolean;
@@ -14,18 +14,18 @@ interface Sender {
   getBinder?(): IBinder;
 }
 
-/** Emitters, proxies and remote functions have no members but the user's, so what is behind them is kept here. */
-const behind = new WeakMap<object, object>();
+/** The binder or pipe behind each emitter, proxy and remote function. Those have only the user's own members. */
+const targets = new WeakMap<object, object>();
 
 /** @internal Makes `facade` stand for `target`, a binder or a pipe, in `drain`, `release` and `asBinder`. */
 export function standFor(facade: object, target: object): void {
-  behind.set(facade, target);
+  targets.set(facade, target);
   markOwned(facade);
 }
 
 /** @internal The binder that `reference` is or stands for, if any. Throws for one of another copy of loopwire. */
 export function findBinder(reference: unknown): AbstractBinder | undefined {
-  const target: Sender | undefined = behind.get(reference as object) ?? (reference as Sender | undefined);
+  const target: Sender | undefined = targets.get(reference as object) ?? (reference as Sender | undefined);
   const binder = typeof target?.getBinder === 'function' ? target.getBinder() : target;
   if (binder instanceof AbstractBinder) return binder;
   refuseForeign(reference);
@@ -33,7 +33,7 @@ export function findBinder(reference: unknown): AbstractBinder | undefined {
   return undefined;
 }
 
-/** @internal As `findBinder`, but throws. `subject` names who asks. */
+/** @internal As `findBinder`, but throws if there is none. `subject` names the operation in the error. */
 export function requireBinder(reference: unknown, subject: string): AbstractBinder {
   const binder = findBinder(reference);
   if (binder) return binder;
@@ -43,7 +43,7 @@ export function requireBinder(reference: unknown, subject: string): AbstractBind
 }
 
 function senderOf(sender: object, subject: string): Sender {
-  const target: Sender | undefined = behind.get(sender) ?? sender;
+  const target: Sender | undefined = targets.get(sender) ?? sender;
   if (typeof target?.send === 'function') return target;
   refuseForeign(sender);
   throw new IllegalArgumentError(

@@ -35,7 +35,7 @@ const LIKELY_CAUSES: Partial<Record<StatusName, string>> = {
   FAILED_TRANSACTION: ' The reply may have been too large.',
 };
 
-/** The failure of `subject`, which was answered with a `status` other than 0. Its `code` is the status's name. */
+/** The error for the call `subject`, which was answered with a `status` other than 0. Its `code` is the status's name. */
 export function errorOfStatus(status: number, subject: string): RemoteError {
   const code = (Object.keys(STATUS) as StatusName[]).find((name) => STATUS[name] === status);
   if (!code)
@@ -45,8 +45,8 @@ export function errorOfStatus(status: number, subject: string): RemoteError {
 }
 
 /**
- * The status that tells Android of `error`, or 0 if an exception in the reply does. It is never DEAD_OBJECT, after
- * which the caller would give its proxy up for good: the transport says that, if the target itself is dead.
+ * The status that reports `error` to Android, or 0 if it goes in the reply as an exception.
+ * It is never DEAD_OBJECT, which makes the caller drop its proxy. Only the transport sends that, for a dead target.
  */
 export function statusOfError(error: unknown): number {
   if (error instanceof WrongInterfaceError) return STATUS.BAD_TYPE;

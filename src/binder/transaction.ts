@@ -12,13 +12,13 @@ import { FLAG_ONEWAY } from './codes.js';
  */
 export abstract class Transaction {
   readonly code: number;
-  /** The arguments. They are the binder's, which may recycle them once they are read. */
+  /** The arguments. The binder owns them, and may recycle them once they are read. */
   readonly data: Parcel;
   readonly flags: number;
   readonly caller: Caller;
-  /** Set by a binder that queues the call. It then owes `taken()`, even if it ends the call first. */
+  /** Set by a binder that queues the call. It must then call `taken()`, even if it ends the call first. */
   queued = false;
-  /** Hears of a cancellation, as `signal` does, at no cost. */
+  /** Called on cancellation. It is a cheaper alternative to `signal`. */
   onCancel: ((reason: unknown) => void) | undefined;
   #taken = false;
   #ended = false;
@@ -62,7 +62,7 @@ export abstract class Transaction {
     this.onTaken();
   }
 
-  /** Ends the call and takes `reply` over. A reply that cannot be sent fails the call instead. */
+  /** Ends the call and takes ownership of `reply`. A reply that cannot be sent fails the call instead. */
   reply(reply: Parcel): void {
     if (!this.queued) this.taken();
     if (this.#ended || this.oneway) {
@@ -88,7 +88,7 @@ export abstract class Transaction {
     this.onFailure(error);
   }
 
-  /** For the transport: the caller no longer waits. */
+  /** Called by the transport when the caller no longer waits. */
   cancel(reason: unknown): void {
     if (this.#ended || this.#cancellation) return;
     this.#cancellation = { reason };
@@ -100,16 +100,17 @@ export abstract class Transaction {
 
   /** How a reply to this caller is laid out. */
   abstract readonly layout: Layout;
-  /** Reports what went wrong with this call where its caller cannot be told. */
+  /** Reports a failure of this call that its caller cannot be told of. */
   abstract warn(warning: Error): void;
+  /** Called once, when the call has left its queue. */
   protected abstract onTaken(): void;
   /** Sends `reply` and recycles it, or throws. */
   protected abstract onReply(reply: Parcel): void;
-  /** Must not throw. */
+  /** Sends `error` to the caller. Must not throw. */
   protected abstract onFailure(error: unknown): void;
 }
 
-/** Starts `transaction` on `binder`, in `context` or else in none. Never throws. */
+/** Starts `transaction` on `binder`, in the async context `context`, or in an empty one. Never throws. */
 export function deliver(
   binder: { execute(transaction: Transaction): void },
   transaction: Transaction,

@@ -2,13 +2,20 @@ import { copyRange, takeBuffer, viewOf } from '../parcel/buffer-pool.js';
 import type { Parcel } from '../parcel/parcel.js';
 import {
   type Address,
+  CODE_AT,
   DEC_STRONG,
+  FLAGS_AT,
   type FlatBinder,
   HEADER_SIZE,
+  ONEWAY_NUMBER_AT,
   REPLY,
+  REPLY_JS_AT,
   REPLY_PREFIX,
+  REPLY_SIZE_AT,
   TRANSACT,
+  TRANSACT_JS_AT,
   TRANSACT_PREFIX,
+  TRANSACT_SIZE_AT,
 } from './frames.js';
 
 /** The largest count that one DEC_STRONG can carry. */
@@ -44,7 +51,7 @@ export class FrameBuffer {
     }
   }
 
-  /** A TRANSACT with async number 0. `binders` has the address of each of the parcel's objects. */
+  /** A TRANSACT with one-way number 0. `binders` has the address of each of the parcel's objects. */
   transact(
     target: Address,
     code: number,
@@ -58,12 +65,12 @@ export class FrameBuffer {
     const at = start + HEADER_SIZE;
     view.setUint32(at, target.owner, true);
     view.setUint32(at + 4, target.id, true);
-    view.setUint32(at + 8, code, true);
-    view.setUint32(at + 12, flags, true);
-    view.setFloat64(at + 16, 0);
-    view.setUint32(at + 24, data.size, true);
+    view.setUint32(at + CODE_AT, code, true);
+    view.setUint32(at + FLAGS_AT, flags, true);
+    view.setFloat64(at + ONEWAY_NUMBER_AT, 0);
+    view.setUint32(at + TRANSACT_SIZE_AT, data.size, true);
     view.setUint32(at + 28, 0);
-    view.setUint32(at + 32, data.notes.firstJs + 1, true);
+    view.setUint32(at + TRANSACT_JS_AT, data.notes.firstJs + 1, true);
     view.setUint32(at + 36, 0);
     this.putParcel(at + TRANSACT_PREFIX, data, binders, listed);
     return start;
@@ -75,9 +82,9 @@ export class FrameBuffer {
     const { view } = this;
     const at = start + HEADER_SIZE;
     view.setInt32(at, status, true);
-    view.setUint32(at + 4, data.size, true);
+    view.setUint32(at + REPLY_SIZE_AT, data.size, true);
     view.setUint32(at + 8, 0);
-    view.setUint32(at + 12, data.notes.firstJs + 1, true);
+    view.setUint32(at + REPLY_JS_AT, data.notes.firstJs + 1, true);
     view.setUint32(at + 16, 0);
     this.putParcel(at + REPLY_PREFIX, data, binders, listed);
     return start;

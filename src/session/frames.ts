@@ -6,6 +6,17 @@ export const TRANSACT_PREFIX = 40;
 /** What a REPLY's body holds ahead of its parcel. */
 export const REPLY_PREFIX = 20;
 
+// The offsets of a TRANSACT's fields in its body, which begins with the target's address.
+export const CODE_AT = 8;
+export const FLAGS_AT = 12;
+export const ONEWAY_NUMBER_AT = 16;
+export const TRANSACT_SIZE_AT = 24;
+/** One more than the offset of the parcel's first JavaScript value, or 0. Only loopwire reads it. */
+export const TRANSACT_JS_AT = 32;
+// The same for a REPLY, whose body begins with the status.
+export const REPLY_SIZE_AT = 4;
+export const REPLY_JS_AT = 12;
+
 export const TRANSACT = 0;
 export const REPLY = 1;
 export const DEC_STRONG = 2;
@@ -26,7 +37,7 @@ export interface FlatBinder extends Address {
   readonly stability: number;
 }
 
-/** The stability of this side's own objects. */
+/** The stability that local objects are sent with. Android uses it to keep system and vendor code apart. */
 export const SYSTEM_STABILITY = 12;
 
 /** The little-endian unsigned word at `at`. */

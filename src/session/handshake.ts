@@ -8,8 +8,10 @@ export const WIRE_VERSION = 2;
 /** The highest version of the loopwire extension. */
 const EXTENSION_VERSION = 2;
 
-/** A version word between these two means that the peer sent text or another protocol. The upper one is libbinder's "experimental". */
-const [HIGHEST_PLAUSIBLE_VERSION, EXPERIMENTAL_VERSION] = [0xffff, 0xf0000000];
+/** A higher version word means that the peer sent text or another protocol, unless it is experimental. */
+const HIGHEST_PLAUSIBLE_VERSION = 0xffff;
+/** Where libbinder's experimental versions begin. */
+const EXPERIMENTAL_VERSION = 0xf0000000;
 
 export const SESSION_ID_SIZE = 32;
 const CONNECTION_HEADER_SIZE = 16;

@@ -33,9 +33,9 @@ export interface Link {
   keepAlive?(alive: boolean): void;
   /** Who is at the other end, as far as the transport can vouch for it. */
   readonly caller?: Partial<Caller> | undefined;
-  /** @internal Whether only a timer tells the link that its `backlog()` has fallen. */
+  /** @internal Whether the link has to poll with a timer to notice that its `backlog()` has fallen. */
   readonly pollsBacklog?: boolean;
-  /** @internal Stops reading, so that the peer's writes block, or goes on. */
+  /** @internal Pauses reading, so that the peer's writes block, or resumes it. */
   pause?(paused: boolean): void;
   /** @internal As `write`, for `bytes[0, length)`, which stay the caller's. It saves a copy where writes are immediate. */
   writeBorrowed?(bytes: Uint8Array, length: number): void;

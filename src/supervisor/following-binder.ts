@@ -13,40 +13,40 @@ import type { Parcel } from '../parcel/parcel.js';
 import { attachedSize } from '../session/loopwire/attachments.js';
 import type { Settings } from '../session/settings.js';
 
-/** A call that was made between two connections. No one has been sent it. */
-interface Held {
+/** A call that was made while no instance was connected, and has not been sent yet. */
+interface HeldCall {
   readonly data: Parcel;
-  /** With its buffers and Blobs. */
+  /** The size of `data`, including its buffers and Blobs. */
   readonly size: number;
   readonly oneway: boolean;
   forward(target: AbstractBinder): void;
   fail(reason: Error): void;
 }
 
-/** What a following binder needs of its binding. */
-export interface Leader {
-  /** Says that someone waits for a connection. */
+/** Keeps a `FollowingBinder` connected: a service's binding, for example. */
+export interface Supervisor {
+  /** Called when a call or a waiter needs a connection. */
   demand(): void;
   release(): void;
   warn(warning: Error): void;
 }
 
 /**
- * Stands for whichever instance of a service is running. Calls made while there is none wait here, in order.
+ * A proxy for whichever instance of a service is running. Calls made while there is none are held, in order.
  * A call is given to one instance at most, and fails if that one dies.
  */
 export class FollowingBinder extends RemoteBinder {
   readonly layout: Layout;
-  readonly #leader: Leader;
+  readonly #supervisor: Supervisor;
   readonly #settings: Settings;
-  readonly #held = new Set<Held>();
+  readonly #held = new Set<HeldCall>();
   readonly #waiters = new Waiters();
   readonly #flow = new FlowControl();
   #followed: AbstractBinder | undefined;
 
-  constructor(leader: Leader, settings: Settings) {
+  constructor(supervisor: Supervisor, settings: Settings) {
     super();
-    this.#leader = leader;
+    this.#supervisor = supervisor;
     this.#settings = settings;
     this.layout = {
       ...LOOPWIRE_LAYOUT,
@@ -61,7 +61,7 @@ export class FollowingBinder extends RemoteBinder {
     return this.#followed?.isBinderAlive() ? this.#followed : undefined;
   }
 
-  /** Whether one-way calls wait, which have no caller to tell if they are dropped. */
+  /** Whether any one-way calls are held. No caller would notice if they were dropped. */
   get holdsMessages(): boolean {
     return [...this.#held].some(({ oneway }) => oneway);
   }
@@ -70,6 +70,7 @@ export class FollowingBinder extends RemoteBinder {
     return this.target?.peer ?? super.peer;
   }
 
+  /** Switches to `target`, and sends it the held calls. With undefined, calls are held from now on. */
   follow(target: AbstractBinder | undefined): void {
     this.#followed = target;
     if (!target?.isBinderAlive()) return;
@@ -80,12 +81,12 @@ export class FollowingBinder extends RemoteBinder {
     this.#waiters.check();
   }
 
-  /** Resolves to the target, once there is one. A replica knows by this method that the binder follows restarts. */
+  /** Resolves to the target, once there is one. Replicas detect a `FollowingBinder` by this method. */
   async connected(options?: WaitOptions, subject = 'Waiting for a service'): Promise<AbstractBinder> {
     let target: AbstractBinder | undefined;
     const ready = (): boolean => {
       if (this.death) throw this.death;
-      this.#leader.demand();
+      this.#supervisor.demand();
       return (target = this.target) !== undefined;
     };
     await this.#waiters.until(ready, subject, options);
@@ -98,7 +99,7 @@ export class FollowingBinder extends RemoteBinder {
     const call = new PendingCall(operation);
     const withdrawn = options && new AbortController();
     const relayed = { name: operation.name, flags: operation.flags, read: (reply: Parcel) => reply };
-    let held: Held | undefined;
+    let held: HeldCall | undefined;
     try {
       if (options) {
         call.watch(options, (reason) => {
@@ -155,11 +156,11 @@ export class FollowingBinder extends RemoteBinder {
   }
 
   release(): void {
-    this.#leader.release();
+    this.#supervisor.release();
   }
 
   override warn(warning: Error): void {
-    this.#leader.warn(warning);
+    this.#supervisor.warn(warning);
   }
 
   override die(reason: Error): void {
@@ -179,7 +180,12 @@ export class FollowingBinder extends RemoteBinder {
     this.announceDeath();
   }
 
-  #hold(subject: string, data: Parcel, describe: (copy: Parcel) => Omit<Held, 'data' | 'size'>): Held {
+  /** Holds a copy of `data`, or throws. `describe` says what to do with the copy later. */
+  #hold(
+    subject: string,
+    data: Parcel,
+    describe: (copy: Parcel) => Omit<HeldCall, 'data' | 'size'>,
+  ): HeldCall {
     this.checkAlive(subject);
     const size = data.size + attachedSize(data, this.layout);
     checkSize(subject, size, this.layout.maxSize);
@@ -188,11 +194,11 @@ export class FollowingBinder extends RemoteBinder {
     const held = { data: copy, size, ...describe(copy) };
     this.#held.add(held);
     this.#flow.add(size);
-    this.#leader.demand();
+    this.#supervisor.demand();
     return held;
   }
 
-  #remove(held: Held): void {
+  #remove(held: HeldCall): void {
     if (!this.#held.delete(held)) return;
     this.#flow.remove(held.size);
     held.data.recycle();

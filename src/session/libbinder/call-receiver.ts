@@ -7,7 +7,7 @@ import { STATUS, statusOfError, statusOfReply } from '../../binder/status.js';
 import { deliver, type Transaction, unsendableError } from '../../binder/transaction.js';
 import type { Parcel } from '../../parcel/parcel.js';
 import { BinderProxy } from '../binder-proxy.js';
-import { HEADER_SIZE, wordAt } from '../frames.js';
+import { CODE_AT, FLAGS_AT, HEADER_SIZE, ONEWAY_NUMBER_AT, wordAt } from '../frames.js';
 import { protocolError } from '../protocol-error.js';
 import type { Export } from '../reference-table.js';
 import type { CallSender } from './call-sender.js';
@@ -17,7 +17,6 @@ import { IncomingCall } from './open-calls.js';
 import type { PooledConnection } from './pooled-connection.js';
 import type { SessionContext } from './session-context.js';
 import type { Throttle } from './throttle.js';
-import { ONEWAY_NUMBER_AT } from './wire-version.js';
 
 /** The order of one exported object's one-way calls. */
 export interface Sequence {
@@ -49,7 +48,7 @@ const BUILT_IN: Executor = {
   },
 };
 
-/** Throws what a loopwire peer threw, if `reply` is relayed from one and holds that in a form that libbinder cannot read. */
+/** Throws what a loopwire peer threw, if a relayed `reply` holds it in a form that libbinder cannot read. */
 function rethrowRelayed(reply: Parcel): void {
   if (reply.notes.firstJs <= 0 || reply.notes.at(0).kind !== 'foreign' || reply.view.getInt32(0, true) >= 0)
     return;
@@ -97,19 +96,16 @@ export class CallReceiver implements TransactionOwner {
     const body = start + HEADER_SIZE;
     const [owner, id] = [wordAt(bytes, body), wordAt(bytes, body + 4)];
     const target = owner === 0 && id === 0 ? undefined : context.table.exported(owner, id);
-    const flags = wordAt(bytes, body + 12) & ~FLAG_ASYNCHRONOUS;
-    const code = wordAt(bytes, body + 8);
+    const flags = wordAt(bytes, body + FLAGS_AT) & ~FLAG_ASYNCHRONOUS;
+    const code = wordAt(bytes, body + CODE_AT);
     const cost = end - start + MESSAGE_OVERHEAD;
     const transaction = new LibbinderTransaction(code, data, flags, this, connection, target, cost);
     if (!transaction.oneway) {
       this.#startTwoWay(transaction);
     } else if (target) {
-      const at = start + ONEWAY_NUMBER_AT;
-      this.#startInOrder(
-        transaction,
-        target as Export<Sequence>,
-        wordAt(bytes, at) + wordAt(bytes, at + 4) * 2 ** 32,
-      );
+      const at = body + ONEWAY_NUMBER_AT;
+      const number = wordAt(bytes, at) + wordAt(bytes, at + 4) * 2 ** 32;
+      this.#startInOrder(transaction, target as Export<Sequence>, number);
     }
   }
 
@@ -222,7 +218,7 @@ export class CallReceiver implements TransactionOwner {
     };
   }
 
-  /** Takes `reply` over and sends it after the call's nested calls, or throws with nothing changed. */
+  /** Takes ownership of `reply` and sends it after the call's nested calls, or throws with nothing changed. */
   #answer(transaction: LibbinderTransaction, status: number, reply: Parcel): void {
     const { incoming, connection, target } = transaction;
     if (!incoming || !this.#open.has(transaction)) return;

@@ -14,7 +14,7 @@ import type { Layout } from '../../parcel/layout/layout.js';
 import { Parcel } from '../../parcel/parcel.js';
 import type { ProxySender } from '../binder-proxy.js';
 import { FrameBuffer } from '../frame-buffer.js';
-import { HEADER_SIZE, wordAt } from '../frames.js';
+import { HEADER_SIZE, ONEWAY_NUMBER_AT, wordAt } from '../frames.js';
 import { protocolError, truncatedFrame } from '../protocol-error.js';
 import type { Import } from '../reference-table.js';
 import { AckPinger } from './ack-pinger.js';
@@ -22,7 +22,7 @@ import { IncomingCall, OutgoingCall } from './open-calls.js';
 import type { PooledConnection } from './pooled-connection.js';
 import { Route } from './route.js';
 import type { SessionContext } from './session-context.js';
-import { ONEWAY_NUMBER_AT, SESSION_ADDRESS } from './wire-version.js';
+import { SESSION_ADDRESS } from './wire-version.js';
 
 type Target = Import<Route>;
 
@@ -53,7 +53,7 @@ export class CallSender implements ProxySender<Target> {
   readonly #pinger: AckPinger | undefined;
   #order = 0;
   #openCalls = 0;
-  /** Set once new calls are refused, to the reason. */
+  /** Why new calls are refused, once they are. */
   #refusal: Error | undefined;
 
   constructor(context: SessionContext, platformVersion: string | undefined) {
@@ -260,7 +260,7 @@ export class CallSender implements ProxySender<Target> {
     const frame = this.#dequeue(outgoing);
     const { writer } = connection;
     this.#context.releases.writeTo(connection);
-    const start = writer.length;
+    const body = writer.length + HEADER_SIZE;
     writer.append(frame, 0, frame.length);
     if (outgoing.call) {
       connection.stack.push(outgoing);
@@ -268,8 +268,8 @@ export class CallSender implements ProxySender<Target> {
     } else if (route) {
       // Number the call only now that it is certain to be sent. The peer would wait forever for a skipped one.
       const number = route.takeNumber(connection);
-      writer.view.setUint32(start + ONEWAY_NUMBER_AT, number, true);
-      writer.view.setUint32(start + ONEWAY_NUMBER_AT + 4, number / 2 ** 32, true);
+      writer.view.setUint32(body + ONEWAY_NUMBER_AT, number, true);
+      writer.view.setUint32(body + ONEWAY_NUMBER_AT + 4, number / 2 ** 32, true);
       route.held--;
       this.#unacknowledged.add(target);
       this.#pinger?.watch(target);

@@ -95,6 +95,7 @@ export class LibbinderSession extends Session {
     this.#receiver = new CallReceiver(context, sender, self, nesting, this.#throttle);
   }
 
+  /** The pool, in the order that the connections were added. */
   get connections(): readonly PooledConnection[] {
     return this.#connections;
   }

@@ -4,6 +4,7 @@ import { startTimer } from '../../base/timers.js';
 import { QUEUE_LIMITS, WINDOW } from '../../binder/limits.js';
 import type { PooledConnection } from './pooled-connection.js';
 
+/** Milliseconds between checks of a paused connection. */
 const TICK = 50;
 /** The ticks for which the queues may stand still before more is read, unless this side waits for the peer. */
 const STALL_TICKS = 20;
@@ -11,8 +12,8 @@ const STALL_TICKS = 20;
 /**
  * libbinder has no credit, so a sender that is ahead of the handlers is held back by not reading its connection.
  *
- * A handler may be waiting for something that is still unread: an acknowledgement that blocks the peer, or the end of the
- * stream. So while the queues stand still, a little more is read now and then, up to a hard bound.
+ * A handler may be waiting for something that is still unread: an acknowledgement that blocks the peer, or the end
+ * of the stream. So while the queues stand still, a little more is read now and then, up to a hard bound.
  */
 export class Throttle {
   readonly #budget: number;

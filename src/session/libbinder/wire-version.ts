@@ -10,8 +10,10 @@ import {
   HEADER_SIZE,
   REPLY,
   REPLY_PREFIX,
+  REPLY_SIZE_AT,
   TRANSACT,
   TRANSACT_PREFIX,
+  TRANSACT_SIZE_AT,
   wordAt,
 } from '../frames.js';
 import { protocolError, truncatedFrame, unknownCommand } from '../protocol-error.js';
@@ -24,8 +26,6 @@ export const GET_ROOT = 0;
 export const GET_MAX_THREADS = 1;
 export const GET_SESSION_ID = 2;
 
-/** Where a TRANSACT has the number of a one-way call, counted from the start of the frame. */
-export const ONEWAY_NUMBER_AT = HEADER_SIZE + 16;
 export const DEC_STRONG_SIZE = 16;
 
 /** The largest body that Android 15 and earlier take, and that Android 16 takes. */
@@ -88,7 +88,8 @@ export class WireVersion {
     const transact = wordAt(bytes, start) === TRANSACT;
     const at = body + (transact ? TRANSACT_PREFIX : this.#replyPrefix);
     if (at > end) throw truncatedFrame();
-    const size = this.version === 0 ? end - at : wordAt(bytes, body + (transact ? 24 : 4));
+    const size =
+      this.version === 0 ? end - at : wordAt(bytes, body + (transact ? TRANSACT_SIZE_AT : REPLY_SIZE_AT));
     if (size > this.layout.maxSize && size <= end - at) {
       const limit = formatSize(this.layout.maxSize);
       throw protocolError(`sent ${formatSize(size)}, over the limit of ${limit} (maxTransactionSize)`);

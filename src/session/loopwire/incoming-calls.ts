@@ -38,6 +38,7 @@ class LoopwireTransaction extends Transaction {
   dequeued = false;
   /** The estimated memory of the objects that were read from it. It counts while the call is queued or open. */
   weight = 0;
+  /** For `UnansweredCalls`. */
   index = -1;
 
   constructor(
@@ -86,7 +87,7 @@ export class IncomingCalls {
   #openBytes = 0;
   #queuedCount = 0;
   #queuedBytes = 0;
-  /** The weights of the calls that are queued or open. */
+  /** The total `weight` of the calls that are queued or open. */
   #weight = 0;
   /** Calls that wait to start because the link is congested. */
   #deferred: LoopwireTransaction[] = [];
@@ -165,7 +166,7 @@ export class IncomingCalls {
     this.resume();
   }
 
-  /** Counts `call` out of its queue. Credit goes back in large steps, which saves a write for each message. */
+  /** Handles a call that has left its queue. Credit goes back in large steps, which saves a write for each message. */
   taken(call: LoopwireTransaction): void {
     const { credit, cost } = call;
     call.dequeued = true;
@@ -253,7 +254,7 @@ export class IncomingCalls {
     const parcel = reply.inLayout(layout);
     const size = parcel.size + attachedSize(parcel, layout);
     checkSize('The reply', size, layout.maxSize);
-    // Small replies pass, among them the one that reports this refusal. Congestion bounds their number.
+    // Small replies are never refused, so that a refusal can be reported. Congestion bounds their number.
     if (size > 16 * 1024 && writer.backlog > 0)
       checkRoom('The reply', 1, writer.backlog + size, this.#settings);
     this.#write(call, status, parcel);

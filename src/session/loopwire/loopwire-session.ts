@@ -9,12 +9,18 @@ import { Parcel } from '../../parcel/parcel.js';
 import type { Connection } from '../connection.js';
 import { FrameReader } from '../frame-reader.js';
 import {
+  CODE_AT,
   DEC_STRONG,
+  FLAGS_AT,
   HEADER_SIZE,
   REPLY,
+  REPLY_JS_AT,
   REPLY_PREFIX,
+  REPLY_SIZE_AT,
   TRANSACT,
+  TRANSACT_JS_AT,
   TRANSACT_PREFIX,
+  TRANSACT_SIZE_AT,
   wordAt,
 } from '../frames.js';
 import type { Agreement } from '../handshake.js';
@@ -238,20 +244,19 @@ export class LoopwireSession extends Session {
     else this.#control(command, bytesOf(bytes, start + HEADER_SIZE, end));
   }
 
-  // docs/wire.md has the offsets that the two methods below read.
   #transact(bytes: DataView, start: number, end: number, owned: boolean): void {
     const body = start + HEADER_SIZE;
     if (end - body < TRANSACT_PREFIX) throw truncatedFrame();
     const target = this.#table.exported(wordAt(bytes, body), wordAt(bytes, body + 4));
-    const size = wordAt(bytes, body + 24);
+    const size = wordAt(bytes, body + TRANSACT_SIZE_AT);
     const data = readParcel(bytes, body + TRANSACT_PREFIX, size, end, owned, this.layout, this.#table);
-    data.noteUnreadJs(wordAt(bytes, body + 32) - 1);
+    data.noteUnreadJs(wordAt(bytes, body + TRANSACT_JS_AT) - 1);
     const attached = this.#attachments.claim(wordAt(bytes, start + commands.TRANSACT_BUFFERS_AT), data);
     this.#incoming.receive(
       target,
-      wordAt(bytes, body + 8),
+      wordAt(bytes, body + CODE_AT),
       data,
-      wordAt(bytes, body + 12),
+      wordAt(bytes, body + FLAGS_AT),
       wordAt(bytes, start + commands.CALL_ID_AT),
       wordAt(bytes, start + commands.LANE_ID_AT),
       end - start + attached,
@@ -264,9 +269,9 @@ export class LoopwireSession extends Session {
     const callId = wordAt(bytes, start + commands.CALL_ID_AT);
     const table = this.#table;
     const resolver = this.#outgoing.awaits(callId) ? table : { receive: table.discard.bind(table) };
-    const size = wordAt(bytes, body + 4);
+    const size = wordAt(bytes, body + REPLY_SIZE_AT);
     const reply = readParcel(bytes, body + REPLY_PREFIX, size, end, owned, this.layout, resolver);
-    reply.noteUnreadJs(wordAt(bytes, body + 12) - 1);
+    reply.noteUnreadJs(wordAt(bytes, body + REPLY_JS_AT) - 1);
     this.#attachments.claim(wordAt(bytes, start + commands.REPLY_BUFFERS_AT), reply);
     const call = this.#outgoing.takeCall(callId);
     const loss = lossOf(reply);

@@ -37,7 +37,7 @@ export class OutgoingCalls implements ProxySender<Target> {
   readonly #calls = new CallTable<PendingCall>();
   readonly #flow = new FlowControl();
   #lastLaneId = 0;
-  /** Set once new calls are refused, to the reason. */
+  /** Why new calls are refused, once they are. */
   #refusal: Error | undefined;
 
   constructor(
@@ -254,7 +254,7 @@ export class OutgoingCalls implements ProxySender<Target> {
 /** Whether calls wait for credit: those with `flags`, or any. */
 function isStalled({ state }: Target, flags: number | undefined): boolean {
   if (!state) return false;
-  const [ordinary, asynchronous] = state.lanes;
-  if (flags === undefined) return Boolean(ordinary?.queue.first ?? asynchronous?.queue.first);
-  return Boolean(state.lanes[laneIndex(flags)]?.queue.first);
+  const { lanes } = state;
+  if (flags === undefined) return Boolean(lanes[0]?.queue.first ?? lanes[1]?.queue.first);
+  return Boolean(lanes[laneIndex(flags)]?.queue.first);
 }

@@ -15,7 +15,7 @@ import { binderOf, deferred } from '../../support/binders.js';
 import { eventually } from '../../support/eventually.js';
 import { parcelOf } from '../../support/messages.js';
 import { C0, CLIENT, flat, reply, REPLY, S0, transact, words } from './peer.js';
-import { clientOfScript, scriptedClient, serverOfScript, startServer, strictPair } from './sessions.js';
+import { clientOfScript, scriptedClient, serverOfScript, startServer, libbinderPair } from './sessions.js';
 
 const withBinder = (binder: IBinder, value = 0) =>
   parcelOf((data: Parcel) => {
@@ -35,12 +35,12 @@ describe('the pool', () => {
     expect(needsDrain(root)).toBe(true);
     let [, busy] = first;
     for (const code of [3, 4]) {
-      busy!.line.write(reply({ data: words(busy!.code) }));
+      busy!.connection.write(reply({ data: words(busy!.code) }));
       busy = await peer.next();
-      expect([busy.code, busy.line]).toEqual([code, first[1]!.line]);
+      expect([busy.code, busy.connection]).toEqual([code, first[1]!.connection]);
     }
     await drain(root);
-    for (const { line, code } of [busy!, first[0]!]) line.write(reply({ data: words(code) }));
+    for (const { connection, code } of [busy!, first[0]!]) connection.write(reply({ data: words(code) }));
     expect(await Promise.all(calls)).toEqual([1, 2, 3, 4]);
     expect(session.stats()).toMatchObject({ outgoingCalls: 0, unsentBytes: 0 });
   });
@@ -49,10 +49,10 @@ describe('the pool', () => {
     const { peer, root, session } = await clientOfScript();
     await expect(root.transact(1, parcelOf(), { timeout: 1 })).rejects.toThrow(TimeoutError);
     const second = root.transact(2, parcelOf());
-    const { line } = await peer.next();
+    const { connection } = await peer.next();
     expect(session.stats()).toMatchObject({ outgoingCalls: 1, unsentBytes: 56 });
-    line.write(reply({ data: words(1) }));
-    (await peer.next()).line.write(reply({ data: words(2) }));
+    connection.write(reply({ data: words(1) }));
+    (await peer.next()).connection.write(reply({ data: words(2) }));
     expect((await second).readInt()).toBe(2);
   });
 
@@ -71,7 +71,7 @@ describe('the pool', () => {
     for (const code of [1, 3]) {
       const call = await peer.next();
       expect(call.code).toBe(code);
-      call.line.write(reply());
+      call.connection.write(reply());
     }
     expect((await Promise.all(calls))[1]).toBe('no more');
   });
@@ -82,7 +82,7 @@ describe('the pool', () => {
     root.transactOneway(2, parcelOf());
     root.transactOneway(3, parcelOf());
     expect(() => root.transactOneway(4, parcelOf())).toThrow(QueueFullError);
-    (await peer.next()).line.write(reply());
+    (await peer.next()).connection.write(reply());
     await call;
     root.transactOneway(5, parcelOf());
     expect((await peer.take(3)).map(({ code, oneway }) => [code, oneway])).toEqual([
@@ -113,8 +113,8 @@ describe('a call that is made for an incoming one', () => {
       await callback.transact(code, parcelOf());
     });
     const { peer } = await serverOfScript(root, { forward: 2, reverse: 1 });
-    peer.forward.forEach((line, index) => line.write(transact(S0, index, carrying(index))));
-    for (const { line, code } of await peer.take(2)) expect(line).toBe(peer.forward[code]);
+    peer.forward.forEach((connection, index) => connection.write(transact(S0, index, carrying(index))));
+    for (const { connection, code } of await peer.take(2)) expect(connection).toBe(peer.forward[code]);
   });
 
   test('waits for the one before it, and the reply waits for both', async () => {
@@ -128,7 +128,7 @@ describe('a call that is made for an incoming one', () => {
     for (const code of [1, 2]) {
       expect([frame.target, frame.code, peer.frames.length]).toEqual([C0, code, 0]);
       expect(session.stats().outgoingCalls).toBe(3 - code);
-      frame.line.write(reply());
+      frame.connection.write(reply());
       frame = await peer.next();
     }
     expect(frame.words).toEqual([9]);
@@ -142,7 +142,7 @@ describe('a call that is made for an incoming one', () => {
     const { peer } = await serverOfScript(root, { reverse: 2 });
     await peer.call(S0, 1, carrying(0));
     peer.forward[0]!.write(transact(S0, 2, { ...carrying(0), oneway: 0 }));
-    for (const { line } of await peer.take(2)) expect(peer.reverse).toContain(line);
+    for (const { connection } of await peer.take(2)) expect(peer.reverse).toContain(connection);
   });
 
   test('is the only kind that a client without reverse connections takes', async () => {
@@ -161,14 +161,14 @@ describe('a call that is made for an incoming one', () => {
       });
       return self;
     };
-    const { root } = await strictPair(bouncer(), {
+    const { root } = await libbinderPair(bouncer(), {
       libbinder: { forwardConnections: 1, reverseConnections: 0 },
     });
     expect((await root.transact(1, withBinder(bouncer(), 100))).readInt()).toBe(100);
   });
 
   test('finds its connection again after a detour through another session', async () => {
-    const far = await strictPair(
+    const far = await libbinderPair(
       binderOf(async (_code, data) => {
         await data.readStrongBinder().transact(5, parcelOf());
       }),
@@ -179,7 +179,7 @@ describe('a call that is made for an incoming one', () => {
     const { peer } = await serverOfScript(relay);
     const callback = await peer.call(S0, 1, carrying(0));
     expect([callback.target, callback.code]).toEqual([C0, 5]);
-    callback.line.write(reply());
+    callback.connection.write(reply());
     expect((await peer.next()).status).toBe(0);
   });
 
@@ -199,17 +199,17 @@ describe('a call that is made for an incoming one', () => {
       reverse: 1,
     });
     const token = parcelOf((data: Parcel) => data.writeInterfaceToken('test.IVisits')).marshall();
-    peer.forward.forEach((line, id) =>
-      line.write(
+    peer.forward.forEach((connection, id) =>
+      connection.write(
         transact(S0, 1, { data: Buffer.concat([token, carrying(id).data]), objects: [token.length] }),
       ),
     );
     await eventually(() => expect(session.stats().incomingCalls).toBe(3));
     for (let frames = 0; frames < 6; frames++) {
-      const { line, command, target } = await peer.next();
+      const { connection, command, target } = await peer.next();
       if (command === REPLY) continue;
-      expect(line).toBe(peer.forward[target[1]]);
-      line.write(reply());
+      expect(connection).toBe(peer.forward[target[1]]);
+      connection.write(reply());
     }
   });
 
@@ -221,11 +221,11 @@ describe('a call that is made for an incoming one', () => {
       await Promise.all([posted, handler.run(() => callback.transact(code, parcelOf()))]);
     });
     const { peer } = await serverOfScript(root, { forward: 2, reverse: 2 });
-    peer.forward.forEach((line, index) => line.write(transact(S0, index, carrying(index))));
+    peer.forward.forEach((connection, index) => connection.write(transact(S0, index, carrying(index))));
     const calls = await peer.take(4);
-    for (const { line, code } of calls)
-      expect(code === 7 ? peer.reverse : [peer.forward[code]]).toContain(line);
-    for (const { line } of calls) line.write(reply());
+    for (const { connection, code } of calls)
+      expect(code === 7 ? peer.reverse : [peer.forward[code]]).toContain(connection);
+    for (const { connection } of calls) connection.write(reply());
     await peer.take(2);
   });
 

@@ -12,7 +12,7 @@ import { binderOf, deferred } from '../../support/binders.js';
 import { eventually } from '../../support/eventually.js';
 import { next, parcelOf } from '../../support/messages.js';
 import { header, INIT, Peer, reply, S0, SESSION, socketPath, transact, words } from './peer.js';
-import { clientOfScript, scriptedClient, serverOfScript, startServer, strictPair } from './sessions.js';
+import { clientOfScript, scriptedClient, serverOfScript, startServer, libbinderPair } from './sessions.js';
 
 const idle = () => binderOf(() => {});
 
@@ -25,9 +25,9 @@ describe('a server', () => {
     [0xf0000000, 2],
   ])('that is offered version %i agrees on %i, with no marker', async (offered, agreed) => {
     const { server } = await startServer(idle());
-    const line = await new Peer().dial(server.address);
-    line.write(header(offered), INIT);
-    expect(await line.read(8)).toEqual(words(agreed, 0));
+    const connection = await new Peer().dial(server.address);
+    connection.write(header(offered), INIT);
+    expect(await connection.read(8)).toEqual(words(agreed, 0));
   });
 
   test('serves loopwire and libbinder at one address', async () => {
@@ -47,9 +47,9 @@ describe('a server', () => {
     ['a wrong init', Buffer.concat([header(2), words(1, 0)])],
   ])('refuses %s at once', async (_, greeting) => {
     const { server, warnings } = await startServer(idle(), { handshakeTimeout: Infinity });
-    const line = await new Peer().dial(server.address);
-    line.write(greeting);
-    await line.whenClosed();
+    const connection = await new Peer().dial(server.address);
+    connection.write(greeting);
+    await connection.whenClosed();
     expect(warnings).toMatchObject([{ code: 'PROTOCOL_ERROR' }]);
   });
 
@@ -75,7 +75,7 @@ describe('a server', () => {
     await peer.call(S0, 1);
     const late = await peer.join(server.address, false);
     late.write(transact(S0, 1));
-    expect((await peer.next()).line).toBe(late);
+    expect((await peer.next()).connection).toBe(late);
   });
 
   test('ends a session that opens more forward connections than it was told to', async () => {
@@ -145,9 +145,9 @@ describe('a listener that authenticates', () => {
         TCP,
       );
       const { peer } = await scriptedClient(server);
-      const line = await peer.dial(server.address);
-      line.write(header(2, { id: peer.id, reverse }), INIT, transact(S0, 1));
-      await expect(line.read(1)).rejects.toThrow('closed');
+      const connection = await peer.dial(server.address);
+      connection.write(header(2, { id: peer.id, reverse }), INIT, transact(S0, 1));
+      await expect(connection.read(1)).rejects.toThrow('closed');
       expect(handle).not.toHaveBeenCalled();
       expect((await peer.call(S0, 1)).status).toBe(0);
     },
@@ -159,9 +159,9 @@ describe('a listener that authenticates', () => {
     const root = binderOf((_code, data, answer) => answer.writeInt(data.dataSize()));
     const { server } = await startServer(root, { authenticate });
     const { peer } = await scriptedClient(server);
-    const line = await peer.join(server.address, false);
+    const connection = await peer.join(server.address, false);
     await eventually(() => expect(authenticate).toHaveBeenCalledTimes(2));
-    line.write(transact(S0, 1, { data: Buffer.alloc(500_000) }));
+    connection.write(transact(S0, 1, { data: Buffer.alloc(500_000) }));
     await peer.call(S0, 1);
     verdict.resolve('device');
     expect((await peer.next()).words).toEqual([500_000]);
@@ -185,7 +185,7 @@ describe('a client', () => {
   ])('rejects a server with %s, and leaves nothing open', async (_, answers, message) => {
     const peer = new Peer();
     const failure = connect(await peer.listen()).catch((error) => error);
-    for (const data of answers) (await peer.next()).line.write(reply({ data }));
+    for (const data of answers) (await peer.next()).connection.write(reply({ data }));
     expect((await failure).message).toMatch(message);
     await peer.whenClosed();
   });
@@ -201,7 +201,7 @@ describe('a client', () => {
     const [peer, stop] = [new Peer(), new AbortController()];
     const failure = connect(await peer.listen(), { signal: stop.signal }).catch((error) => error);
     for (const data of [words(3), Buffer.concat([words(32), peer.id])])
-      (await peer.next()).line.write(reply({ data }));
+      (await peer.next()).connection.write(reply({ data }));
     await peer.next();
     interrupt(peer, stop);
     expect(await failure).toBeInstanceOf(Failure);
@@ -212,13 +212,13 @@ describe('a client', () => {
     const peer = new Peer();
     const opening = connect(await peer.listen());
     for (const data of [words(1), Buffer.concat([words(32), peer.id]), words(0, 0)])
-      (await peer.next()).line.write(reply({ data }));
+      (await peer.next()).connection.write(reply({ data }));
     await using session = await opening;
     expect(() => session.root).toThrow(IllegalStateError);
   });
 
   test('is known to the server as it would be with the extension', async () => {
-    const { server, served } = await strictPair(idle());
+    const { server, served } = await libbinderPair(idle());
     const opened = next(server, 'session');
     await using _ = await connect(server.address);
     expect(served.caller).toEqual((await opened).caller);

@@ -4,7 +4,7 @@ import { binderOf } from '../../support/binders.js';
 import { eventually } from '../../support/eventually.js';
 import { deathOf, mailbox, next, parcelOf } from '../../support/messages.js';
 import { decStrong, flat, reply, S0, SERVER, transact, words } from './peer.js';
-import { clientOfScript, fetchObject, serverOfScript, strictPair } from './sessions.js';
+import { clientOfScript, fetchObject, serverOfScript, libbinderPair } from './sessions.js';
 
 const S1 = [SERVER, 1] as const;
 const range = (length: number) => Array.from({ length }, (_, index) => index);
@@ -28,7 +28,7 @@ describe('one-way calls that are sent', () => {
       [S0, 1],
       [S0, 2],
     ]);
-    expect(new Set(frames.map(({ line }) => line)).size).toBe(1);
+    expect(new Set(frames.map(({ connection }) => connection)).size).toBe(1);
   });
 
   test('go on counting when a released address arrives again', async () => {
@@ -36,7 +36,7 @@ describe('one-way calls that are sent', () => {
     const first = await fetchObject(peer, root.transact(1, parcelOf()), S1);
     first.transactOneway(1, parcelOf());
     release(first);
-    (await peer.next()).line.write(decStrong(S1, 1));
+    (await peer.next()).connection.write(decStrong(S1, 1));
     await peer.until(() => peer.released(S1) === 1);
     (await fetchObject(peer, root.transact(1, parcelOf()), S1)).transactOneway(1, parcelOf());
     expect((await peer.next()).oneway).toBe(1);
@@ -49,30 +49,30 @@ describe('one-way calls that are sent', () => {
       const call = root.transact(2, parcelOf());
       call.catch(() => {});
       const [oneway, blocker] = await peer.take(2);
-      expect(blocker!.line).toBe(oneway!.line);
+      expect(blocker!.connection).toBe(oneway!.connection);
       for (let count = 0; count < 12_000; count++) root.transactOneway(1, parcelOf());
       const early = await peer.take(1000);
-      expect(early.some(({ line }) => line === blocker!.line)).toBe(false);
+      expect(early.some(({ connection }) => connection === blocker!.connection)).toBe(false);
       expect(session.stats().unsentBytes).toBe(11_000 * 56);
       return { peer, root, session, blocker: blocker! };
     }
 
     test('stay far below the peer’s limit of parked calls, until that call is answered', async () => {
       const { peer, blocker } = await flood();
-      blocker.line.write(reply());
+      blocker.connection.write(reply());
       expect((await peer.take(11_000)).at(-1)!.oneway).toBe(12_000);
     });
 
     test('flow again when they are acknowledged, though that call stays open', async () => {
       const { peer, blocker } = await flood();
-      blocker.line.write(decStrong(S0, 1001));
+      blocker.connection.write(decStrong(S0, 1001));
       expect((await peer.take(11_000)).at(-1)!.oneway).toBe(12_000);
     });
 
     test('do not trust an acknowledgement that another call has caused', async () => {
       const { peer, root, session } = await flood();
       const call = root.transact(3, parcelOf());
-      (await peer.next()).line.write(decStrong(S0, 1003), reply());
+      (await peer.next()).connection.write(decStrong(S0, 1003), reply());
       await call;
       expect((await peer.next()).oneway).toBe(1001);
       expect(session.stats().unsentBytes).toBe(10_999 * 56);
@@ -108,7 +108,7 @@ describe('one-way calls that arrive', () => {
     await peer.until(() => peer.released(S0) === 5);
     expect(codes).toEqual([1, 10, 11, 12, 13]);
     expect(warnings).toEqual([new Error('eleven')]);
-    expect(peer.releases.at(-1)!.line).toBe(peer.reverse[0]);
+    expect(peer.releases.at(-1)!.connection).toBe(peer.reverse[0]);
   });
 
   test('are taken in the middle of a nested exchange', async () => {
@@ -119,14 +119,14 @@ describe('one-way calls that arrive', () => {
       parcelOf((data: Parcel) => data.writeStrongBinder(messenger.getBinder())),
     );
     const {
-      line,
+      connection,
       words: [, owner, id],
     } = await peer.next();
     const token = parcelOf((data: Parcel) => data.writeInterfaceToken('android.os.IMessenger')).marshall();
     const data = Buffer.concat([token, words(1, 42, 0, 0, 0, 0, 0, -1, 0, 0, -1, -1)]);
-    line.write(transact([owner!, id!], 1, { data, oneway: 0 }));
+    connection.write(transact([owner!, id!], 1, { data, oneway: 0 }));
     expect(await take()).toMatchObject([{ what: 42 }]);
-    line.write(reply());
+    connection.write(reply());
     await call;
   });
 
@@ -144,7 +144,7 @@ describe('one-way calls that arrive', () => {
     const looper = new Looper();
     const barrier = looper.getQueue().postSyncBarrier();
     const seen: number[] = [];
-    const { root, client } = await strictPair(
+    const { root, client } = await libbinderPair(
       new Messenger(new Handler(looper, ({ arg1 }) => void seen.push(arg1))),
     );
     const service = new Messenger(root);

@@ -67,7 +67,7 @@ export function header(version: number, { id = words(), reverse = false, fdMode 
 /** A TRANSACT or REPLY that has arrived, at wire version 1 or 2. */
 export class Frame {
   constructor(
-    readonly line: Line,
+    readonly connection: PeerConnection,
     readonly bytes: Buffer,
   ) {}
 
@@ -107,7 +107,7 @@ export class Frame {
 }
 
 /** One connection. It gives records while the handshake lasts, and then passes frames to its peer. */
-export class Line {
+export class PeerConnection {
   closed = false;
   #unread = Buffer.alloc(0);
   #framed = false;
@@ -172,8 +172,8 @@ export interface Pool {
 }
 
 export class Peer {
-  readonly forward: Line[] = [];
-  readonly reverse: Line[] = [];
+  readonly forward: PeerConnection[] = [];
+  readonly reverse: PeerConnection[] = [];
   /** Calls and replies that the test has not taken yet. */
   readonly frames: Frame[] = [];
   readonly releases: Frame[] = [];
@@ -199,7 +199,7 @@ export class Peer {
     });
   }
 
-  get lines(): Line[] {
+  get connections(): PeerConnection[] {
     return [...this.forward, ...this.reverse];
   }
 
@@ -211,7 +211,8 @@ export class Peer {
   async take(count: number): Promise<Frame[]> {
     await this.until(
       () =>
-        this.frames.length >= count || (this.lines.length > 0 && this.lines.every(({ closed }) => closed)),
+        this.frames.length >= count ||
+        (this.connections.length > 0 && this.connections.every(({ closed }) => closed)),
     );
     if (this.frames.length < count) throw new Error('The session was closed.');
     return this.frames.splice(0, count);
@@ -224,41 +225,41 @@ export class Peer {
   }
 
   close(): void {
-    for (const { socket } of this.lines) socket.end();
+    for (const { socket } of this.connections) socket.end();
   }
 
   whenClosed(): Promise<void> {
-    return this.until(() => this.lines.every(({ closed }) => closed));
+    return this.until(() => this.connections.every(({ closed }) => closed));
   }
 
   /** Opens a connection, and writes nothing. */
-  async dial(address: string): Promise<Line> {
+  async dial(address: string): Promise<PeerConnection> {
     const url = address.includes('://') ? new URL(address) : undefined;
     const socket = url ? connect(Number(url.port), url.hostname) : connect(address);
-    const line = new Line(this, socket);
+    const connection = new PeerConnection(this, socket);
     await once(socket, 'connect');
-    return line;
+    return connection;
   }
 
   /** Opens a session as libbinder does, up to GET_ROOT. */
   async connect(address: string, { forward = 1, reverse = 0, version = 2 }: Pool = {}): Promise<this> {
     this.version = version;
-    const line = await this.dial(address);
-    line.write(header(version), INIT);
-    await line.read(8);
-    this.forward.push(line.beginFrames());
+    const connection = await this.dial(address);
+    connection.write(header(version), INIT);
+    await connection.read(8);
+    this.forward.push(connection.beginFrames());
     this.id = (await this.call(SESSION, 2)).bytes.subarray(-32);
     for (let count = 1; count < forward + reverse; count++) await this.join(address, count >= forward);
     await this.call(SESSION, 0);
     return this;
   }
 
-  async join(address: string, reverse: boolean): Promise<Line> {
-    const line = await this.dial(address);
-    line.write(header(this.version, { id: this.id, reverse }), reverse ? words() : INIT);
-    if (reverse && !(await line.read(8)).equals(INIT)) throw new Error('The server sent no init.');
-    this[reverse ? 'reverse' : 'forward'].push(line.beginFrames());
-    return line;
+  async join(address: string, reverse: boolean): Promise<PeerConnection> {
+    const connection = await this.dial(address);
+    connection.write(header(this.version, { id: this.id, reverse }), reverse ? words() : INIT);
+    if (reverse && !(await connection.read(8)).equals(INIT)) throw new Error('The server sent no init.');
+    this[reverse ? 'reverse' : 'forward'].push(connection.beginFrames());
+    return connection;
   }
 
   /** Makes a two-way call on the first connection, and gives the next frame. */
@@ -270,25 +271,27 @@ export class Peer {
   /** Accepts the connections of one session, and does their handshakes. Resolves to its path. */
   async listen(): Promise<string> {
     const path = socketPath();
-    const server = createServer((socket) => void this.#accept(new Line(this, socket)));
+    const server = createServer((socket) => void this.#accept(new PeerConnection(this, socket)));
     onTestFinished(() => void server.close());
     await once(server.listen(path), 'listening');
     return path;
   }
 
-  async #accept(line: Line): Promise<void> {
-    const greeting = await line.read(16);
+  async #accept(connection: PeerConnection): Promise<void> {
+    const greeting = await connection.read(16);
     const reverse = greeting[4] === 1;
     if (greeting.readUInt16LE(14) === 0) {
-      line.write(words(this.version, 0));
+      connection.write(words(this.version, 0));
     } else if (
-      !Buffer.concat([greeting, await line.read(32)]).equals(header(this.version, { id: this.id, reverse }))
+      !Buffer.concat([greeting, await connection.read(32)]).equals(
+        header(this.version, { id: this.id, reverse }),
+      )
     ) {
       throw new Error('A connection joined with a wrong header.');
     }
-    if (reverse) line.write(INIT);
-    else if (!(await line.read(8)).equals(INIT)) throw new Error('The client sent no init.');
-    this[reverse ? 'reverse' : 'forward'].push(line);
-    line.beginFrames();
+    if (reverse) connection.write(INIT);
+    else if (!(await connection.read(8)).equals(INIT)) throw new Error('The client sent no init.');
+    this[reverse ? 'reverse' : 'forward'].push(connection);
+    connection.beginFrames();
   }
 }

@@ -5,7 +5,7 @@ import { expect, test } from 'vitest';
 import { binderOf } from '../../support/binders.js';
 import { eventually } from '../../support/eventually.js';
 import { parcelOf } from '../../support/messages.js';
-import { strictPair } from './sessions.js';
+import { libbinderPair } from './sessions.js';
 
 /** What a callee does before it answers: it may wait a turn, and makes calls back, each with a plan of its own. */
 interface Plan {
@@ -55,7 +55,7 @@ test('any mix of nested, one-way and abandoned calls runs to its end, and leaves
       await expect(call).rejects.toThrow(TimeoutError);
     }
 
-    const { root, client, served, warnings } = await strictPair(worker(), { libbinder });
+    const { root, client, served, warnings } = await libbinderPair(worker(), { libbinder });
     client.on('warning', (warning) => warnings.push(warning));
     await Promise.all(plans.map((each) => start(root, each)));
     const idle = { outgoingCalls: 0, incomingCalls: 0, unsentBytes: 0 };

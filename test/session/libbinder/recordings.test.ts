@@ -66,10 +66,12 @@ describe('the recording with a file descriptor', () => {
   test('is closed after the response, as by a libbinder server that has not enabled descriptors', async () => {
     await using server = await listen(socketPath(), (session) => new Oracle(session));
     const warning = next(server, 'warning');
-    const line = await new Peer().dial(server.address);
-    line.write(bytesOf('fd mode 1'), bytesOf('cci'));
-    expect(await line.read(8)).toEqual(steps.find(({ type }) => type === 'NEW_SESSION_RESPONSE')!.bytes);
-    await line.whenClosed();
+    const connection = await new Peer().dial(server.address);
+    connection.write(bytesOf('fd mode 1'), bytesOf('cci'));
+    expect(await connection.read(8)).toEqual(
+      steps.find(({ type }) => type === 'NEW_SESSION_RESPONSE')!.bytes,
+    );
+    await connection.whenClosed();
     expect((await warning).message).toContain('file descriptors');
   });
 });

@@ -13,7 +13,7 @@ import { eventually } from '../../support/eventually.js';
 import { collectUntil } from '../../support/gc.js';
 import { deathOf, next, parcelOf } from '../../support/messages.js';
 import { C0, decStrong, flat, frame, reply, REPLY, S0, SERVER, words } from './peer.js';
-import { clientOfScript, fetchObject, serverOfScript, strictPair } from './sessions.js';
+import { clientOfScript, fetchObject, serverOfScript, libbinderPair } from './sessions.js';
 
 const S1 = [SERVER, 1] as const;
 const holding = (binder: IBinder) => parcelOf((data: Parcel) => data.writeStrongBinder(binder));
@@ -24,10 +24,10 @@ test('the last reference is released only when every call to the object is ackno
   child.transactOneway(1, parcelOf());
   root.transactOneway(1, holding(child));
   release(child);
-  const { line } = (await peer.take(2))[0]!;
+  const { connection } = (await peer.take(2))[0]!;
   const call = root.transact(1, parcelOf());
   await peer.next();
-  line.write(decStrong(S1, 1), reply());
+  connection.write(decStrong(S1, 1), reply());
   await call;
   expect([session.stats().imports, peer.released(S1)]).toEqual([2, 0]);
   peer.reverse[0]!.write(decStrong(S1, 1));
@@ -64,9 +64,9 @@ test.each([
 ])('the binders of a reply %s are released at once', async (_, status, options) => {
   const { peer, root } = await clientOfScript();
   const call = root.transact(1, parcelOf(), options).catch(() => 'failed');
-  const { line } = await peer.next();
+  const { connection } = await peer.next();
   if (status === 0) await call;
-  line.write(reply({ data: words(...flat(S1)), objects: [0] }, status));
+  connection.write(reply({ data: words(...flat(S1)), objects: [0] }, status));
   await peer.until(() => peer.released(S1) === 1);
   expect(await call).toBe('failed');
 });
@@ -113,7 +113,7 @@ describe('below wire version 2', () => {
   ])('%s fails the read, and the session goes on', async (_, binder) => {
     const { peer, root, session } = await clientOfScript({ version: 1 });
     const call = root.transact(1, parcelOf());
-    (await peer.next()).line.write(reply({ data: words(...binder) }));
+    (await peer.next()).connection.write(reply({ data: words(...binder) }));
     const answer = await call;
     expect(() => answer.readStrongBinder()).toThrow(BadParcelableError);
     expect(session.closed).toBe(false);
@@ -121,7 +121,7 @@ describe('below wire version 2', () => {
 });
 
 test('a session ends in good order with its last reference', async () => {
-  const { client, served, root } = await strictPair(binderOf(() => {}));
+  const { client, served, root } = await libbinderPair(binderOf(() => {}));
   const closed = Promise.all([next(client, 'close'), next(served, 'close')]);
   release(root);
   expect(await closed).toEqual([undefined, undefined]);
@@ -129,7 +129,7 @@ test('a session ends in good order with its last reference', async () => {
 
 test('an object that has died answers DEAD_OBJECT, and its proxy dies of that alone', async () => {
   const handler = new Handler();
-  const { root } = await strictPair(
+  const { root } = await libbinderPair(
     binderOf((_code, _data, answer) => answer.writeStrongBinder(new Messenger(handler).getBinder())),
   );
   const messenger = (await root.transact(1, parcelOf())).readStrongBinder()!;
@@ -143,7 +143,7 @@ test('an object that has died answers DEAD_OBJECT, and its proxy dies of that al
 test.each([0, 1, 2])('references in their hundreds come and go at wire version %i', async (wireVersion) => {
   const child = () => binderOf((_code, data) => release(data.readStrongBinder()));
   const factory = binderOf((_code, _data, answer) => answer.writeStrongBinder(child()));
-  const { root, client, served } = await strictPair(factory, { libbinder: { wireVersion } });
+  const { root, client, served } = await libbinderPair(factory, { libbinder: { wireVersion } });
   const use = async () => {
     const made = (await root.transact(1, parcelOf())).readStrongBinder()!;
     made.transactOneway(1, holding(binderOf(() => {})));
@@ -163,7 +163,7 @@ describe('a peer that acknowledges only with a two-way call that succeeds, as An
   async function withChild() {
     const client = await clientOfScript({ version: 0, threads: 2 });
     const made = client.root.transact(1, parcelOf());
-    (await client.peer.next()).line.write(decStrong(S0, 1), frame(REPLY, words(0), words(...flat(S1))));
+    (await client.peer.next()).connection.write(decStrong(S0, 1), frame(REPLY, words(0), words(...flat(S1))));
     return { ...client, child: (await made).readStrongBinder()! };
   }
 
@@ -174,8 +174,8 @@ describe('a peer that acknowledges only with a two-way call that succeeds, as An
     release(child);
     const [, oneway, ping] = await peer.take(3);
     expect([ping!.target, ping!.code, peer.released(S1)]).toEqual([S1, PING, 0]);
-    expect(ping!.line === oneway!.line).toBe(true);
-    ping!.line.write(decStrong(S1, 2), answered);
+    expect(ping!.connection === oneway!.connection).toBe(true);
+    ping!.connection.write(decStrong(S1, 2), answered);
     await peer.until(() => peer.released(S1) === 1);
     expect(peer.frames).toEqual([]);
   });
@@ -183,10 +183,10 @@ describe('a peer that acknowledges only with a two-way call that succeeds, as An
   test('is pinged after a call that failed', async () => {
     const { peer, child } = await withChild();
     const call = child.transact(1, parcelOf());
-    (await peer.next()).line.write(frame(REPLY, words(-22)));
+    (await peer.next()).connection.write(frame(REPLY, words(-22)));
     await expect(call).rejects.toMatchObject({ code: 'BAD_VALUE' });
     release(child);
-    (await peer.next()).line.write(decStrong(S1, 2), answered);
+    (await peer.next()).connection.write(decStrong(S1, 2), answered);
     await peer.until(() => peer.released(S1) === 1);
   });
 
@@ -197,7 +197,7 @@ describe('a peer that acknowledges only with a two-way call that succeeds, as An
     void session.close();
     const [, ping] = await peer.take(2);
     expect([ping!.target, ping!.code]).toEqual([S0, PING]);
-    ping!.line.write(decStrong(S0, 2), answered);
+    ping!.connection.write(decStrong(S0, 2), answered);
     expect([await closed, warnings]).toEqual([undefined, []]);
   });
 });

@@ -13,14 +13,14 @@ import { connect } from 'loopwire/node';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { binderOf } from '../../support/binders.js';
 import { next, parcelOf } from '../../support/messages.js';
-import { clientOfScript, startServer, strictPair } from './sessions.js';
+import { clientOfScript, startServer, libbinderPair } from './sessions.js';
 
 /** A wire version of libbinder's, or a session between loopwire peers. */
 type Hop = 0 | 1 | 2 | 'loopwire';
 
 /** Gives a proxy for `binder`, and the server that has it as its root. */
 async function across(hop: Hop, binder: IBinder) {
-  if (hop !== 'loopwire') return strictPair(binder, { libbinder: { wireVersion: hop } });
+  if (hop !== 'loopwire') return libbinderPair(binder, { libbinder: { wireVersion: hop } });
   const { server } = await startServer(binder);
   const client = await connect(server.address);
   onTestFinished(() => client.close({ timeout: 0 }));

@@ -3,7 +3,7 @@
 
 import assert from 'node:assert/strict';
 import { readdirSync, readFileSync } from 'node:fs';
-import { type Address, CLIENT, type Line, Peer, SERVER, words } from './peer.js';
+import { type Address, CLIENT, type PeerConnection, Peer, SERVER, words } from './peer.js';
 
 interface Recorded {
   seq: number;
@@ -22,7 +22,7 @@ export interface Recording {
   connections: { id: number; kind: 'outgoing' | 'incoming'; frames: Recorded[] }[];
 }
 
-type Step = Recorded & { connection: number; bytes: Buffer };
+type Step = Recorded & { connectionId: number; bytes: Buffer };
 
 const FOLDER = new URL('../../fixtures/vectors/rpc-binder/', import.meta.url);
 
@@ -33,7 +33,7 @@ export const RECORDINGS = readdirSync(FOLDER).map(
 export function stepsOf({ connections }: Recording): Step[] {
   return connections
     .flatMap(({ id, frames }) =>
-      frames.map((frame) => ({ ...frame, connection: id, bytes: Buffer.from(frame.hex, 'hex') })),
+      frames.map((frame) => ({ ...frame, connectionId: id, bytes: Buffer.from(frame.hex, 'hex') })),
     )
     .sort((first, second) => first.seq - second.seq);
 }
@@ -63,7 +63,7 @@ export class Replay {
   /** The live ids of the other side's objects, by recorded id. */
   readonly #ids = new Map<number, number>();
   /** The live connections of the open calls, by recorded connection. */
-  readonly #open = new Map<number, Line[]>();
+  readonly #open = new Map<number, PeerConnection[]>();
   /** By live address: how often it was sent to the other side, and how much of that the recording releases. */
   readonly #sent = new Map<string, number>();
   readonly #due = new Map<string, number>();
@@ -89,12 +89,12 @@ export class Replay {
       else await this.#expect(step, threads);
       this.#checkReleases();
     }
-    const unpaid = () =>
+    const unreleased = () =>
       [...this.#due].filter(([key, due]) => peer.released(key.split(',').map(Number) as never) < due);
-    await peer.until(() => unpaid().length === 0 || peer.lines.every(({ closed }) => closed));
+    await peer.until(() => unreleased().length === 0 || peer.connections.every(({ closed }) => closed));
     if (steps.find(({ type }) => type === 'CLOSE')!.dir === this.#plays) peer.close();
     await peer.whenClosed();
-    assert.deepEqual(unpaid(), []);
+    assert.deepEqual(unreleased(), []);
     assert.deepEqual(peer.frames, []);
     this.#checkReleases();
   }
@@ -108,18 +108,18 @@ export class Replay {
     }
   }
 
-  async #connect({ connection, bytes }: Step, address: string): Promise<void> {
+  async #connect({ connectionId, bytes }: Step, address: string): Promise<void> {
     const { peer } = this;
-    const { kind, frames } = this.#recording.connections[connection]!;
-    if (connection > 0) {
+    const { kind, frames } = this.#recording.connections[connectionId]!;
+    if (connectionId > 0) {
       await peer.join(address, kind === 'incoming');
       return;
     }
     const recorded = (type: string) => Buffer.from(frames.find((frame) => frame.type === type)!.hex, 'hex');
-    const line = await peer.dial(address);
-    line.write(bytes, recorded('CONNECTION_INIT'));
-    assert.deepEqual(await line.read(8), recorded('NEW_SESSION_RESPONSE'));
-    peer.forward.push(line.beginFrames());
+    const connection = await peer.dial(address);
+    connection.write(bytes, recorded('CONNECTION_INIT'));
+    assert.deepEqual(await connection.read(8), recorded('NEW_SESSION_RESPONSE'));
+    peer.forward.push(connection.beginFrames());
   }
 
   /** The recorded bytes, with the other side's live ids. */
@@ -136,33 +136,33 @@ export class Replay {
     return owner === (this.#plays === 'c2s' ? SERVER : CLIENT);
   }
 
-  #openOn({ connection }: Step): Line[] {
-    if (!this.#open.has(connection)) this.#open.set(connection, []);
-    return this.#open.get(connection)!;
+  #openOn({ connectionId }: Step): PeerConnection[] {
+    if (!this.#open.has(connectionId)) this.#open.set(connectionId, []);
+    return this.#open.get(connectionId)!;
   }
 
-  #track(step: Step, line: Line): void {
+  #track(step: Step, connection: PeerConnection): void {
     if (step.type === 'REPLY') this.#openOn(step).pop();
-    else if (step.type === 'TRANSACT' && (step.bytes[28]! & 1) === 0) this.#openOn(step).push(line);
+    else if (step.type === 'TRANSACT' && (step.bytes[28]! & 1) === 0) this.#openOn(step).push(connection);
   }
 
   async #write(step: Step): Promise<void> {
     const { connections } = this.#recording;
-    const { kind } = connections[step.connection]!;
-    const index = connections.slice(0, step.connection).filter((other) => other.kind === kind).length;
+    const { kind } = connections[step.connectionId]!;
+    const index = connections.slice(0, step.connectionId).filter((other) => other.kind === kind).length;
     const pool = kind === 'outgoing' ? this.peer.forward : this.peer.reverse;
     await this.peer.until(() => pool[index]);
-    const line = this.#openOn(step).at(-1) ?? pool[index]!;
+    const connection = this.#openOn(step).at(-1) ?? pool[index]!;
     const bytes = this.#live(step);
     if (step.type !== 'DEC_STRONG')
       for (const at of addressOffsets(step)) add(this.#sent, addressAt(bytes, at), 1);
-    this.#track(step, line);
-    line.write(bytes);
+    this.#track(step, connection);
+    connection.write(bytes);
   }
 
   async #expect(step: Step, threads: number): Promise<void> {
     const { peer } = this;
-    const { line, bytes } = await peer.next();
+    const { connection, bytes } = await peer.next();
     for (const at of addressOffsets(step)) {
       const [owner, id] = addressAt(step.bytes, at);
       if (this.#isOthers(owner) && !this.#ids.has(id)) this.#ids.set(id, bytes.readInt32LE(at + 4));
@@ -175,7 +175,7 @@ export class Replay {
 
     const allowed = this.#openOn(step).slice(-1);
     if (allowed.length === 0) allowed.push(...(this.#plays === 'c2s' ? peer.reverse : peer.forward));
-    assert.ok(allowed.includes(line), `${step.desc} is on the right connection`);
-    this.#track(step, line);
+    assert.ok(allowed.includes(connection), `${step.desc} is on the right connection`);
+    this.#track(step, connection);
   }
 }

@@ -1,4 +1,4 @@
-// Opens sessions for the tests: with a scripted peer at one end, or with loopwire in strict mode at both.
+// Opens sessions for the tests: with a scripted peer at one end, or with loopwire speaking plain Binder RPC at both.
 
 import type { IBinder, RootSource, Session } from 'loopwire';
 import { connect, type ConnectOptions, listen, type ListenOptions, type Server } from 'loopwire/node';
@@ -21,7 +21,9 @@ export async function clientOfScript({
   const peer = Object.assign(new Peer(), { version });
   const opening = connect(await peer.listen(), options);
   const answer = async (data: Buffer, objects: number[] = []) =>
-    (await peer.next()).line.write(version > 0 ? reply({ data, objects }) : frame(REPLY, words(0), data));
+    (await peer.next()).connection.write(
+      version > 0 ? reply({ data, objects }) : frame(REPLY, words(0), data),
+    );
   await answer(words(threads));
   await answer(Buffer.concat([words(32), peer.id]));
   await answer(words(...flat(S0)), version >= 2 ? [0] : []);
@@ -39,7 +41,7 @@ export async function fetchObject(
   answer: Promise<{ readStrongBinder(): IBinder | null }>,
   address: Address,
 ) {
-  (await peer.next()).line.write(reply({ data: words(...flat(address)), objects: [0] }));
+  (await peer.next()).connection.write(reply({ data: words(...flat(address)), objects: [0] }));
   return (await answer).readStrongBinder()!;
 }
 
@@ -62,7 +64,7 @@ export async function serverOfScript(root: RootSource, pool?: Pool, options?: Li
 }
 
 /** Two loopwire ends that take each other for libbinder. */
-export async function strictPair(
+export async function libbinderPair(
   root: RootSource,
   options: ConnectOptions = {},
   serverOptions?: ListenOptions,

@@ -16,7 +16,7 @@ import { describe, expect, test } from 'vitest';
 import { binderOf } from '../../support/binders.js';
 import { next, parcelOf } from '../../support/messages.js';
 import { C0, decStrong, flat, frame, reply, S0, SERVER, TRANSACT, transact, words } from './peer.js';
-import { clientOfScript, scriptedClient, serverOfScript, strictPair } from './sessions.js';
+import { clientOfScript, scriptedClient, serverOfScript, libbinderPair } from './sessions.js';
 
 const sized = (size: number) => parcelOf((data: Parcel) => data.setDataSize(size));
 const int = {
@@ -35,7 +35,7 @@ describe('a status', () => {
   ])('of %i rejects the call as %s', async (status, code) => {
     const { peer, root } = await clientOfScript();
     const call = root.transact(5, parcelOf());
-    (await peer.next()).line.write(reply({}, status));
+    (await peer.next()).connection.write(reply({}, status));
     await expect(call).rejects.toMatchObject({
       name: 'RemoteError',
       code,
@@ -84,7 +84,9 @@ describe('a throw', () => {
   });
 
   test('reaches the caller of an interface with its message, and without the stack', async () => {
-    const { root } = await strictPair(Thrower.stub({ run: () => Promise.reject(new Error('out of paper')) }));
+    const { root } = await libbinderPair(
+      Thrower.stub({ run: () => Promise.reject(new Error('out of paper')) }),
+    );
     await expect(Thrower.asInterface(root).run()).rejects.toEqual(
       new IllegalStateError('Error: out of paper'),
     );
@@ -105,7 +107,7 @@ describe.each([
   const filler = () => binderOf((code, _data, data) => data.setDataSize(code));
 
   test(`a call carries ${call} bytes, and a larger one fails alone`, async () => {
-    const { root } = await strictPair(filler(), { libbinder: { wireVersion } });
+    const { root } = await libbinderPair(filler(), { libbinder: { wireVersion } });
     await expect(root.transact(0, sized(call + 4))).rejects.toThrow(TransactionTooLargeError);
     expect(() => root.transactOneway(0, sized(call + 4))).toThrow(
       `carries ${call + 4} bytes, over libbinder's limit`,
@@ -114,7 +116,7 @@ describe.each([
   });
 
   test(`a reply carries ${answer} bytes, and a larger one fails alone`, async () => {
-    const { root, warnings } = await strictPair(filler(), { libbinder: { wireVersion } });
+    const { root, warnings } = await libbinderPair(filler(), { libbinder: { wireVersion } });
     await expect(root.transact(answer + 4, parcelOf())).rejects.toMatchObject({ code: 'FAILED_TRANSACTION' });
     expect(warnings).toEqual([expect.any(TransactionTooLargeError)]);
     expect((await root.transact(answer, parcelOf())).dataSize()).toBe(answer);
@@ -150,7 +152,7 @@ describe('a Bundle', () => {
     const inbox = new Handler((message) =>
       message.replyTo!.send(Object.assign(Message.obtain(message), { replyTo: null })),
     );
-    const { root } = await strictPair(new Messenger(inbox), { libbinder: { wireVersion } });
+    const { root } = await libbinderPair(new Messenger(inbox), { libbinder: { wireVersion } });
     const [message, binder] = [Message.obtain(), binderOf(() => {})];
     message.getData().putBinder('binder', binder);
     expect((await new Messenger(root).request(message)).getData().getBinder('binder')).toBe(binder);
@@ -196,12 +198,12 @@ describe('a value that only loopwire understands', () => {
     const Untyped = defineInterface<{ count(): Promise<number> }>('test.IUntyped', { count: 'call' });
     const { peer, root } = await clientOfScript();
     const count = Untyped.asInterface(root).count();
-    (await peer.next()).line.write(reply({ data: words(0, 1, 5, 0) }));
+    (await peer.next()).connection.write(reply({ data: words(0, 1, 5, 0) }));
     await expect(count).rejects.toThrow('only a loopwire peer sends');
   });
 
   test('is refused in a reply, and the caller is told', async () => {
-    const { root } = await strictPair(binderOf((_code, _data, answer) => answer.writeValue(new Date())));
+    const { root } = await libbinderPair(binderOf((_code, _data, answer) => answer.writeValue(new Date())));
     const answer = await root.transact(1, parcelOf());
     expect(() => answer.readException()).toThrow(/Date.*only a loopwire peer/);
   });
