@@ -267,13 +267,15 @@ export class Handler<Protocol = AnyProtocol> implements MessageTarget, Disposabl
     checkMessage(message);
     message.checkFields();
     message.markInUse();
-    if (this.#disposed || this.#queue.quitting) {
-      discard([message], this.#disposed ? 'its handler was disposed of' : 'its looper quit');
-      return false;
-    }
+    if (this.#disposed || this.#queue.quitting) return this.#refuse(message);
     message.target = this;
     if (this.#asynchronous) message.setAsynchronous(true);
     return true;
+  }
+
+  #refuse(message: Message): false {
+    discard([message], this.#disposed ? 'its handler was disposed of' : 'its looper quit');
+    return false;
   }
 
   /** This handler's pending messages that have the fields which are given. */

@@ -80,8 +80,8 @@ export class Looper extends EventEmitter<LooperEvents> implements Disposable {
     this.#onSystemClock = clock === systemClock;
     this.#time = new ClockReader(clock);
     this.#timer = new WakeTimer(clock, this.#onTimer);
-    this.#queue = new MessageQueue(this.#time, this.#reschedule);
-    this.#reschedule();
+    this.#queue = new MessageQueue(this.#time, this.#onQueueChange);
+    this.#scheduleWake();
   }
 
   /** The looper of handlers that were given none. It cannot quit. */
@@ -153,9 +153,12 @@ export class Looper extends EventEmitter<LooperEvents> implements Disposable {
 
   // Sleeping and waking
 
-  /** Decides when a sleeping loop runs next. The queue calls this after every change. */
-  readonly #reschedule = (): void => {
-    if (this.#awake) return;
+  readonly #onQueueChange = (): void => {
+    if (!this.#awake) this.#scheduleWake();
+  };
+
+  /** Decides when a sleeping loop runs next. */
+  #scheduleWake(): void {
     const at = this.#nextWakeTime();
     if (this.#onSystemClock && at <= this.#time.last) {
       // A microtask, so that a lone message does not wait for a turn of the event loop.
@@ -167,7 +170,7 @@ export class Looper extends EventEmitter<LooperEvents> implements Disposable {
     } else {
       this.#timer.cancel();
     }
-  };
+  }
 
   /** When the loop next has work: -Infinity for at once, and Infinity for never. */
   #nextWakeTime(): number {
@@ -197,7 +200,7 @@ export class Looper extends EventEmitter<LooperEvents> implements Disposable {
     this.#warnOfBarrier();
     if (!drained && this.#onSystemClock) return runInNextSlice(this.#run);
     this.#awake = false;
-    this.#reschedule();
+    this.#scheduleWake();
   };
 
   #end(): void {
@@ -289,7 +292,7 @@ export class Looper extends EventEmitter<LooperEvents> implements Disposable {
     }
     if (!this.#awaitingHandler) return;
     this.#awaitingHandler = false;
-    this.#reschedule();
+    if (!this.#awake) this.#scheduleWake();
   }
 
   #fail(message: Message, error: unknown): void {

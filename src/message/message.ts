@@ -423,9 +423,12 @@ export class Message<What extends number = number, Obj = unknown> {
 
 /** @internal Throws unless `message` is a Message. */
 export function checkMessage(message: unknown): asserts message is Message {
-  if (message instanceof Message) return;
-  throw new IllegalArgumentError(
-    `The value to send must be a Message, not ${describe(message)}. Use Message.obtain().`,
+  if (!(message instanceof Message)) throw notAMessageError(message);
+}
+
+function notAMessageError(value: unknown): Error {
+  return new IllegalArgumentError(
+    `The value to send must be a Message, not ${describe(value)}. Use Message.obtain().`,
   );
 }
 

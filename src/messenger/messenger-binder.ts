@@ -9,7 +9,7 @@ import type { Parcel } from '../parcel/parcel.js';
 import { MESSENGER_DESCRIPTOR, MESSENGER_TOKEN, SEND_TRANSACTION } from '../pipe/binder-pipe.js';
 import { HandlerPipe } from '../pipe/handler-pipe.js';
 import type { Pipe } from '../pipe/pipe.js';
-import { type Asker, OpenRequest } from './open-request.js';
+import { type Requester, OpenRequest } from './open-request.js';
 
 /** A two-way `send`, whose reply is the first answer. Only loopwire has it. The bytes spell `_REQ`. */
 export const REQUEST_TRANSACTION = 0x5f524551;
@@ -24,7 +24,7 @@ export function readMessage(parcel: Parcel, caller: Caller): Message {
 }
 
 /** Holds a sender's credit while its message is queued, and carries a request's answer back. */
-class RemoteSender implements Receipt, Asker {
+class RemoteSender implements Receipt, Requester {
   readonly #transaction: Transaction;
 
   constructor(transaction: Transaction) {

@@ -6,7 +6,7 @@ import type { HandlerPipe } from '../pipe/handler-pipe.js';
 import type { Pipe } from '../pipe/pipe.js';
 
 /** The side that waits for a request's answer: a promise in this thread, or a remote caller. */
-export interface Asker {
+export interface Requester {
   /** The request has left its queue. */
   taken?(): void;
   /** Takes a copy of the answer, or throws if it cannot cross. */
@@ -17,14 +17,14 @@ export interface Asker {
 
 /** A request on its handler's side. It is both the pipe behind the message's `replyTo` and the message's receipt. */
 export class OpenRequest implements Pipe, Receipt {
-  readonly #requester: Asker;
+  readonly #requester: Requester;
   readonly #pipe: HandlerPipe | undefined;
   #state: 'open' | 'answered' | 'failed' = 'open';
   #stopWatching: (() => void) | undefined;
   #endListeners: ((answered: boolean) => void)[] | undefined;
 
   /** `pipe` is where the request is queued, if that is known. */
-  constructor(requester: Asker, pipe?: HandlerPipe) {
+  constructor(requester: Requester, pipe?: HandlerPipe) {
     this.#requester = requester;
     this.#pipe = pipe;
   }

@@ -21,8 +21,6 @@ export interface Dispatcher {
   handle?(message: Message): boolean | Promise<unknown>;
 }
 
-export { checkMessage };
-
 /** @internal A shallow copy, for a receiver in this thread. */
 export function copyOf(message: Message): Message {
   checkMessage(message);

@@ -182,7 +182,7 @@ describe('run', () => {
     await expect(result).rejects.toThrow(cause);
   });
 
-  test('works for the call that awaits it, while other messages work for none', async () => {
+  test('runs the task as part of the current call, and other messages as part of none', async () => {
     const calls = new AsyncLocalStorage();
     followCalls(calls);
     onTestFinished(() => followCalls(undefined));
@@ -255,7 +255,7 @@ describe('dispose', () => {
   });
 });
 
-test('those who watch for the end of a handler hear of it once, by whichever comes first', () => {
+test('watchEnd calls its listener once, at the disposal of the handler or the end of its looper', () => {
   const { looper, handler, clock, seen } = rig();
   const disposed = new Handler(looper);
   disposed.watchEnd(() => seen.push('disposed'));

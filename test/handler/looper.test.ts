@@ -41,7 +41,7 @@ test('a looper quits at the end of a using block', async () => {
 });
 
 describe('errors', () => {
-  test("a throw or rejection of a handler or an idler goes to 'error', and the loop goes on", async () => {
+  test("a throw or rejection of a handler or an idle handler goes to 'error', and the loop goes on", async () => {
     const { handler, queue, clock, errors, seen } = rig();
     handler.post(thrower('thrown'));
     handler.post(() => Promise.reject('rejected'));
@@ -90,7 +90,7 @@ describe('an async handler', () => {
     expect(seen).toEqual(['start 1', 'start 2', 'end 1', 'end 2']);
   });
 
-  test('runs alone with awaitHandlers, also if it rejects, and idlers wait too', async () => {
+  test('runs alone with awaitHandlers, also if it rejects, and idle handlers wait too', async () => {
     const { clock, queue, seen, errors } = mailbox({ awaitHandlers: true });
     queue.addIdleHandler(() => void seen.push('idle'));
     await clock.advanceAsync(20);

@@ -112,7 +112,7 @@ test.each([
   );
 });
 
-test('each message is handled once or dropped once, and none is ever in two hands', () => {
+test('each message is handled once or dropped once, and the pool never hands out one that is in use', () => {
   const action = fc.record({
     kind: one('send', 'send', 'send', 'remove', 'advance', 'keep'),
     what,

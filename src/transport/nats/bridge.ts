@@ -4,11 +4,11 @@ import { BadParcelableError, DeadObjectError, IllegalArgumentError } from '../..
 import { throwLater } from '../../base/timers.js';
 import { deadObject } from '../../binder/abstract-binder.js';
 import { requireBinder } from '../../binder/senders.js';
-import type { Message, ReplyTarget } from '../../message/message.js';
+import { checkMessage, type Message, type ReplyTarget } from '../../message/message.js';
 import { Messenger } from '../../messenger/messenger.js';
-import { type Asker, OpenRequest } from '../../messenger/open-request.js';
+import { OpenRequest, type Requester } from '../../messenger/open-request.js';
 import type { HandlerPipe } from '../../pipe/handler-pipe.js';
-import { checkMessage, type Pipe } from '../../pipe/pipe.js';
+import type { Pipe } from '../../pipe/pipe.js';
 import { BoundedReceiver } from './bounded-receiver.js';
 import { decodeEnvelope, encodeEnvelope, encodeFailure, type Envelope, kindOf } from './envelope.js';
 import { Inboxes } from './inboxes.js';
@@ -177,13 +177,13 @@ export class Bridge {
     const problem = problemWithName(reply);
     if (problem) throw new BadParcelableError(`The reply subject of a request on ${subject} ${problem}.`);
     const route = new Route(this, reply, warnings);
-    const asker: Asker = {
+    const requester: Requester = {
       // The requester may have given up by now, so an undelivered answer is not worth a warning.
       answer: (answer) => this.send(route, answer, false),
       fail: (error) => this.#sendFailure(reply, error, warnings),
       warn: route.fail,
     };
-    const open = new OpenRequest(asker, queue);
+    const open = new OpenRequest(requester, queue);
     this.setSubject(open, reply);
     message.replyTo = new Messenger(open);
     return { message, open };
