@@ -1,4 +1,5 @@
 import { isInstance } from './builtins.js';
+import { DeadObjectError } from './errors.js';
 import { toError, warn, type WarningEmitter } from './warning.js';
 
 /** The events of an object that reports failures which it cannot throw to a caller. */
@@ -22,4 +23,19 @@ export function guarded(emitter: WarningEmitter | undefined, listener: () => unk
   } catch (error) {
     report(error);
   }
+}
+
+/**
+ * @internal Posts `listener` to `scheduler`, or runs it now, guarded, if there is none. If the scheduler has ended,
+ * `emitter` warns that `subject` was not delivered.
+ */
+export function schedule(
+  scheduler: Scheduler | null | undefined,
+  emitter: WarningEmitter | undefined,
+  subject: string,
+  listener: () => void,
+): void {
+  if (!scheduler) guarded(emitter, listener);
+  else if (!scheduler.post(listener))
+    warn(emitter, new DeadObjectError(`${subject} was not delivered, as its Handler has ended.`));
 }

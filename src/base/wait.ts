@@ -1,6 +1,7 @@
 import { mismatch } from './checks.js';
 import { Deadline } from './deadline.js';
 import { TimeoutError } from './errors.js';
+import { startTimer } from './timers.js';
 
 /** The options of every operation that waits. */
 export interface WaitOptions {
@@ -107,4 +108,9 @@ export async function withDeadline<T>(
   } finally {
     stop();
   }
+}
+
+/** @internal Resolves after `delay` ms. Rejects with the signal's reason if that aborts first. */
+export function sleep(delay: number, signal?: AbortSignal): Promise<void> {
+  return waitFor<void>({ signal }, 'A delay', (resolve) => startTimer(resolve, delay));
 }

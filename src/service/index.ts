@@ -26,7 +26,7 @@ export {
   type PendingServiceOptions,
 } from './broadcast/pending-intent.js';
 export type { PendingResult, ResultAccess } from './broadcast/pending-result.js';
-export type { BroadcastResult } from './broadcast/hub-protocol.js';
+export type { BroadcastResult } from './broadcast/broadcast-result.js';
 export type { Receiver } from './broadcast/receiver-dispatcher.js';
 export {
   CanceledError,

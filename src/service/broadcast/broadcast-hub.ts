@@ -12,9 +12,10 @@ import type { Remote } from '../../method/remote-types.js';
 import type { IBinder } from '../../parcel/parcel.js';
 import { IntentFilter } from '../intent/intent-filter.js';
 import { checkIntent, type Extras, Intent } from '../intent/intent.js';
+import { type BroadcastResult, toResult } from './broadcast-result.js';
 import { hostHub } from './hub-host.js';
 import { type BroadcastHubOptions, toHubSettings } from './hub-options.js';
-import { type BroadcastResult, IHub, toResult } from './hub-protocol.js';
+import { IHub } from './hub-protocol.js';
 import { rememberHub } from './known-hubs.js';
 import { type Receiver, ReceiverDispatcher } from './receiver-dispatcher.js';
 

@@ -12,14 +12,9 @@ import { IntentFilter } from '../intent/intent-filter.js';
 import { checkIntent, Intent } from '../intent/intent.js';
 import { retainedSize } from '../retained-size.js';
 import type { AccessPolicy, Participant } from './access-policy.js';
+import { type BroadcastResult, toResult } from './broadcast-result.js';
 import type { HubSettings } from './hub-options.js';
-import {
-  type BroadcastRequest,
-  type BroadcastResult,
-  type Delivery,
-  IReceiver,
-  toResult,
-} from './hub-protocol.js';
+import { type BroadcastRequest, type Delivery, IReceiver } from './hub-protocol.js';
 import { MemoryBudget } from './memory-budget.js';
 
 type Receiver = Remote<IReceiver>;

@@ -1,11 +1,8 @@
 import { IllegalStateError } from '../../base/errors.js';
 import type { Intent } from '../intent/intent.js';
-import { type ActiveBroadcast, ResultAccess } from './pending-result.js';
+import { ACTIVE, type ActiveBroadcast, ResultAccess } from './pending-result.js';
 
-/**
- * For each receiver, the broadcast whose `onReceive` is on the stack, and those whose promises have not settled. It is
- * kept outside the class, so that no member of a subclass can clash with it.
- */
+/** For each receiver, the broadcast whose `onReceive` is on the stack, and those whose promises have not settled. */
 const receiverStates = new WeakMap<
   BroadcastReceiver,
   { running: ActiveBroadcast | undefined; readonly awaiting: Set<ActiveBroadcast> }
@@ -17,7 +14,7 @@ export abstract class BroadcastReceiver extends ResultAccess {
   abstract onReceive(context: unknown, intent: Intent): unknown;
 
   /** @internal */
-  protected get active(): ActiveBroadcast {
+  get [ACTIVE](): ActiveBroadcast {
     const { running, awaiting } = receiverStates.get(this) ?? {};
     if (running) return running;
     if (awaiting?.size === 1) return [...awaiting][0]!;

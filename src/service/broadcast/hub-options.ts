@@ -1,6 +1,6 @@
 import { isPlainObject } from '../../base/builtins.js';
 import type { Caller } from '../../base/caller.js';
-import { checkRange, mismatch } from '../../base/checks.js';
+import { checkFunction, checkRange, mismatch } from '../../base/checks.js';
 import type { WaitOptions } from '../../base/wait.js';
 import type { IBinder } from '../../parcel/parcel.js';
 import type { Intent } from '../intent/intent.js';
@@ -66,9 +66,7 @@ export function toHubSettings(options: BroadcastHubOptions): HubSettings {
   for (const name of Object.keys(options))
     if (!known.includes(name))
       throw mismatch('An option of a BroadcastHub', `one of ${known.join(', ')}`, name);
-  for (const name of FUNCTION_OPTIONS)
-    if (options[name] !== undefined && typeof options[name] !== 'function')
-      throw mismatch(name, 'a function', options[name]);
+  for (const name of FUNCTION_OPTIONS) if (options[name] !== undefined) checkFunction(options[name], name);
   const { receiverTimeout = 10_000, maxHeldBytes = 64 * 1024 * 1024, services } = options;
   if (typeof receiverTimeout !== 'number' || !(receiverTimeout > 0))
     throw mismatch('receiverTimeout', 'more than 0 ms', receiverTimeout);

@@ -1,25 +1,20 @@
 // The remote interfaces of a hub and the values that they carry. Peers of other releases use them too, so method
 // names, their order and field names must not change.
-import { checkType, toInt } from '../../base/checks.js';
-import { Bundle } from '../../bundle/bundle.js';
 import { defineInterface } from '../../interface/define-interface.js';
 import type { IBinder } from '../../parcel/parcel.js';
 import type { IntentFilter } from '../intent/intent-filter.js';
 import type { Intent } from '../intent/intent.js';
+import type { BroadcastResult } from './broadcast-result.js';
 
-/** What the receivers of an ordered broadcast pass along, and what its sender gets in the end. */
-export interface BroadcastResult {
-  /** A 32-bit number, whose meaning the sender and the receivers agree on. */
-  readonly resultCode: number;
-  /** A text, or null. */
-  readonly resultData: string | null;
-  /** Further values, or null. */
-  readonly resultExtras: Bundle | null;
-  /** Whether a receiver kept the broadcast from those after it. */
-  readonly aborted: boolean;
-}
+// The flags of a PendingIntent, with Android's values. `PendingIntent` documents each.
+export const ONE_SHOT = 0x40000000;
+export const NO_CREATE = 0x20000000;
+export const CANCEL_CURRENT = 0x10000000;
+export const UPDATE_CURRENT = 0x8000000;
+export const IMMUTABLE = 0x4000000;
+export const MUTABLE = 0x2000000;
 
-/** @internal One broadcast, as its sender gives it. */
+/** One broadcast, as its sender gives it. */
 export interface BroadcastRequest {
   readonly intent: Intent;
   /** The permission that a receiver must have. */
@@ -29,7 +24,7 @@ export interface BroadcastRequest {
   readonly initial: BroadcastResult;
 }
 
-/** @internal One broadcast, as a receiver gets it. */
+/** One broadcast, as a receiver gets it. */
 export interface Delivery {
   readonly intent: Intent;
   readonly result: BroadcastResult;
@@ -39,7 +34,7 @@ export interface Delivery {
   readonly pid: number;
 }
 
-/** @internal What a PendingIntent does. A `call` is a channel's message, whose fields are the intent's extras. */
+/** What a PendingIntent does. A `call` is a channel's message, whose fields are the intent's extras. */
 export interface PendingIntentRequest {
   readonly kind: 'broadcast' | 'service' | 'call';
   readonly requestCode: number;
@@ -48,7 +43,7 @@ export interface PendingIntentRequest {
   readonly autoCreate: string | null;
 }
 
-/** @internal What the holder of a PendingIntent has. Only the secret gives any right. */
+/** What the holder of a PendingIntent has. Only the secret gives any right. */
 export interface Token {
   readonly secret: string;
   readonly creatorUid: number;
@@ -60,12 +55,11 @@ export interface Token {
   readonly issuer?: IBinder;
 }
 
-/** @internal The intent that a PendingIntent sent, and what came of it. */
+/** The intent that a PendingIntent sent, and what came of it. */
 export interface SendOutcome extends BroadcastResult {
   readonly intent: Intent;
 }
 
-/** @internal */
 export interface IReceiver {
   /** Delivers a normal broadcast. */
   hear(delivery: Delivery): void;
@@ -73,13 +67,11 @@ export interface IReceiver {
   answer(delivery: Delivery): Promise<BroadcastResult>;
 }
 
-/** @internal */
 export interface IIntentSender {
   /** Sends the PendingIntent. Resolves to null if there is no such token. */
   redeem(secret: string, code: number, fillIn: Intent | null, ordered: boolean): Promise<SendOutcome | null>;
 }
 
-/** @internal */
 export interface IHub extends IIntentSender {
   getId(): string;
   /** Gives the first sticky intent that matches. */
@@ -91,18 +83,15 @@ export interface IHub extends IIntentSender {
   cancel(secret: string): Promise<void>;
 }
 
-/** @internal */
 export const IReceiver = /* @__PURE__ */ defineInterface<IReceiver>('loopwire.IIntentReceiver', {
   hear: 'oneway',
   answer: 'call',
 });
 
-/** @internal */
 export const IIntentSender = /* @__PURE__ */ defineInterface<IIntentSender>('loopwire.IIntentSender', {
   redeem: 'call',
 });
 
-/** @internal */
 export const IHub = /* @__PURE__ */ defineInterface<IHub>('loopwire.IBroadcastHub', {
   getId: 'call',
   register: 'call',
@@ -113,18 +102,3 @@ export const IHub = /* @__PURE__ */ defineInterface<IHub>('loopwire.IBroadcastHu
   redeem: 'call',
   cancel: 'call',
 });
-
-/** @internal Builds a result from parts that may be missing or untrusted. Throws if one has the wrong type. */
-export function toResult(
-  code: unknown,
-  data?: unknown,
-  extras?: unknown,
-  aborted?: unknown,
-): BroadcastResult {
-  return {
-    resultCode: toInt(code ?? 0, 'A result code'),
-    resultData: data == null ? null : checkType(data, 'string', 'The data of a result'),
-    resultExtras: extras == null ? null : Bundle.from(extras),
-    aborted: aborted === true,
-  };
-}

@@ -1,11 +1,10 @@
 import { brand } from '../../base/brand.js';
 import { isPlainObject } from '../../base/builtins.js';
-import { mismatch, refuseForeign, toInt } from '../../base/checks.js';
+import { checkFunction, mismatch, refuseForeign, toInt } from '../../base/checks.js';
 import { DeadObjectError } from '../../base/errors.js';
-import { guarded, type Scheduler } from '../../base/guarded.js';
+import { schedule, type Scheduler } from '../../base/guarded.js';
 import { LoopwireError } from '../../base/loopwire-error.js';
 import { waitFor, type WaitOptions } from '../../base/wait.js';
-import { warn } from '../../base/warning.js';
 import type { Bundle } from '../../bundle/bundle.js';
 import type { Parcel } from '../../parcel/parcel.js';
 import { Intent } from '../intent/intent.js';
@@ -69,7 +68,7 @@ function parseSendArguments<Sender>(args: SendArgument<Sender>[]): SendOptions<S
   const { hub, intent, onFinished } = options;
   if (hub && !(hub instanceof BroadcastHub)) throw mismatch('hub', 'a BroadcastHub', hub);
   if (intent && !(intent instanceof Intent)) throw mismatch('intent', 'an Intent', intent);
-  if (onFinished && typeof onFinished !== 'function') throw mismatch('onFinished', 'a function', onFinished);
+  if (onFinished) checkFunction(onFinished, 'onFinished');
   return options;
 }
 
@@ -152,11 +151,10 @@ export abstract class PendingIntentHandle {
         'This PendingIntent was canceled, was one-shot and has been sent, or is not from this hub.',
       );
     if (!onFinished) return;
-    const notify = (): void =>
-      onFinished(this, finished.intent, finished.resultCode, finished.resultData, finished.resultExtras);
-    if (!handler) guarded(hub, notify);
-    else if (!handler.post(notify))
-      warn(hub, new DeadObjectError('onFinished was not called, as its Handler has ended.'));
+    const { resultCode, resultData, resultExtras } = finished;
+    schedule(handler, hub, 'The outcome of a PendingIntent', () =>
+      onFinished(this, finished.intent, resultCode, resultData, resultExtras),
+    );
   }
 }
 

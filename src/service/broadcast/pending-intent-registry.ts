@@ -8,9 +8,18 @@ import { checkIntent, Intent } from '../intent/intent.js';
 import { retainedSize } from '../retained-size.js';
 import type { AccessPolicy } from './access-policy.js';
 import { type BroadcastQueue, checkBroadcast } from './broadcast-queue.js';
-import { CANCEL_CURRENT, IMMUTABLE, MUTABLE, NO_CREATE, ONE_SHOT, UPDATE_CURRENT } from './flags.js';
+import { toResult } from './broadcast-result.js';
 import type { HubSettings } from './hub-options.js';
-import { type PendingIntentRequest, type SendOutcome, toResult } from './hub-protocol.js';
+import {
+  CANCEL_CURRENT,
+  IMMUTABLE,
+  MUTABLE,
+  NO_CREATE,
+  ONE_SHOT,
+  type PendingIntentRequest,
+  type SendOutcome,
+  UPDATE_CURRENT,
+} from './hub-protocol.js';
 import { MemoryBudget } from './memory-budget.js';
 
 /** One PendingIntent, as its hub knows it. */

@@ -9,8 +9,16 @@ import { registerParcelable } from '../../parcel/android/parcelables.js';
 import type { IBinder } from '../../parcel/parcel.js';
 import { checkIntent, Intent } from '../intent/intent.js';
 import { BroadcastHub } from './broadcast-hub.js';
-import { CANCEL_CURRENT, IMMUTABLE, MUTABLE, NO_CREATE, ONE_SHOT, UPDATE_CURRENT } from './flags.js';
-import { IHub, type PendingIntentRequest } from './hub-protocol.js';
+import {
+  CANCEL_CURRENT,
+  IHub,
+  IMMUTABLE,
+  MUTABLE,
+  NO_CREATE,
+  ONE_SHOT,
+  type PendingIntentRequest,
+  UPDATE_CURRENT,
+} from './hub-protocol.js';
 import { findHubById, queryHubsForId, setHubId } from './known-hubs.js';
 import { PendingIntentHandle, readToken, type SendArgument } from './pending-intent-handle.js';
 

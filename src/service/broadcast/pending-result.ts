@@ -3,7 +3,11 @@ import { IllegalStateError } from '../../base/errors.js';
 import { warn, type WarningEmitter } from '../../base/warning.js';
 import { Bundle } from '../../bundle/bundle.js';
 import type { Extras } from '../intent/intent.js';
-import { type BroadcastResult, type Delivery, toResult } from './hub-protocol.js';
+import { type BroadcastResult, toResult } from './broadcast-result.js';
+import type { Delivery } from './hub-protocol.js';
+
+/** @internal The key of the broadcast being handled. It is a symbol, so no member of a subclass can clash with it. */
+export const ACTIVE = /* @__PURE__ */ Symbol('active broadcast');
 
 /** What a receiver can ask about the broadcast that it is handling, and how it changes an ordered one's result. */
 export abstract class ResultAccess {
@@ -11,16 +15,16 @@ export abstract class ResultAccess {
   static readonly branded = /* @__PURE__ */ brand(this);
 
   /** @internal */
-  protected abstract get active(): ActiveBroadcast;
+  abstract get [ACTIVE](): ActiveBroadcast;
 
   /** The code that the sender or the receiver before has set. */
   getResultCode(): number {
-    return this.active.result.resultCode;
+    return this[ACTIVE].result.resultCode;
   }
 
   /** The text that the sender or the receiver before has set. */
   getResultData(): string | null {
-    return this.active.result.resultData;
+    return this[ACTIVE].result.resultData;
   }
 
   /** The extras of the result, to read or change. With `makeMap`, an empty Bundle is set if there is none. */
@@ -28,7 +32,7 @@ export abstract class ResultAccess {
   /** The extras of the result, to read or change, or null. */
   getResultExtras(makeMap?: boolean): Bundle | null;
   getResultExtras(makeMap = false): Bundle | null {
-    const { active } = this;
+    const active = this[ACTIVE];
     if (makeMap && !active.result.resultExtras)
       active.result = { ...active.result, resultExtras: new Bundle() };
     return active.result.resultExtras;
@@ -36,64 +40,64 @@ export abstract class ResultAccess {
 
   /** Sets the code for the next receiver. */
   setResultCode(code: number): void {
-    this.active.change({ resultCode: toResult(code).resultCode });
+    this[ACTIVE].change({ resultCode: toResult(code).resultCode });
   }
 
   /** Sets the text for the next receiver. */
   setResultData(data: string | null): void {
-    this.active.change({ resultData: toResult(0, data).resultData });
+    this[ACTIVE].change({ resultData: toResult(0, data).resultData });
   }
 
   /** Sets the extras for the next receiver. */
   setResultExtras(extras: Extras | null): void {
-    this.active.change({
+    this[ACTIVE].change({
       resultExtras: extras instanceof Bundle ? extras : toResult(0, null, extras).resultExtras,
     });
   }
 
   /** Sets all three. */
   setResult(code: number, data: string | null = null, extras: Extras | null = null): void {
-    this.active.change(toResult(code, data, extras, this.getAbortBroadcast()));
+    this[ACTIVE].change(toResult(code, data, extras, this.getAbortBroadcast()));
   }
 
   /** Keeps the broadcast from the receivers after this one. Its sender still gets the result. */
   abortBroadcast(): void {
-    this.active.change({ aborted: true });
+    this[ACTIVE].change({ aborted: true });
   }
 
   /** Undoes `abortBroadcast`. */
   clearAbortBroadcast(): void {
-    if (this.getAbortBroadcast()) this.active.change({ aborted: false });
+    if (this.getAbortBroadcast()) this[ACTIVE].change({ aborted: false });
   }
 
   /** Whether this receiver has called `abortBroadcast`. */
   getAbortBroadcast(): boolean {
-    return this.active.result.aborted;
+    return this[ACTIVE].result.aborted;
   }
 
   /** Whether the broadcast goes to one receiver at a time. Only then can its result be set. */
   isOrderedBroadcast(): boolean {
-    return this.active.ordered;
+    return this[ACTIVE].ordered;
   }
 
   /** Whether this is a sticky intent from before the receiver was registered. */
   isInitialStickyBroadcast(): boolean {
-    return this.active.delivery.replayed;
+    return this[ACTIVE].delivery.replayed;
   }
 
   /** The sender's user id as the hub saw it, or -1. For a PendingIntent, it is the creator's. */
   getSentFromUid(): number {
-    return this.active.delivery.uid;
+    return this[ACTIVE].delivery.uid;
   }
 
   /** The sender's process id as the hub saw it, or -1. For a PendingIntent, it is the creator's. */
   getSentFromPid(): number {
-    return this.active.delivery.pid;
+    return this[ACTIVE].delivery.pid;
   }
 
   /** Keeps the broadcast until `finish()` is called on the result. Returning a promise does the same. */
   goAsync(): PendingResult {
-    const { active } = this;
+    const active = this[ACTIVE];
     active.detached = true;
     return new PendingResult(active);
   }
@@ -102,17 +106,17 @@ export abstract class ResultAccess {
 /** One broadcast, as one receiver sees it. A receiver that is a function gets it as its second argument. */
 export class PendingResult extends ResultAccess {
   /** @internal */
-  protected readonly active: ActiveBroadcast;
+  readonly [ACTIVE]: ActiveBroadcast;
 
   /** @internal */
   constructor(active: ActiveBroadcast) {
     super();
-    this.active = active;
+    this[ACTIVE] = active;
   }
 
   /** Lets an ordered broadcast go on to the next receiver. */
   finish(): void {
-    this.active.finish();
+    this[ACTIVE].finish();
   }
 }
 

@@ -8,7 +8,8 @@ import { findBinder } from '../../binder/senders.js';
 import { Message } from '../../message/message.js';
 import type { Intent } from '../intent/intent.js';
 import { BroadcastReceiver, runOnReceive } from './broadcast-receiver.js';
-import { type BroadcastResult, IReceiver } from './hub-protocol.js';
+import type { BroadcastResult } from './broadcast-result.js';
+import { IReceiver } from './hub-protocol.js';
 import { ActiveBroadcast, PendingResult } from './pending-result.js';
 
 /** What can get broadcasts: a function, an object with `onReceive`, or a Messenger, which gets the intent as `obj`. */

@@ -2,7 +2,7 @@ import { EventEmitter } from 'eventemitter3';
 import { captureContext, runInContext } from '../../base/async-context.js';
 import { brand } from '../../base/brand.js';
 import { isInstance, isPlainObject } from '../../base/builtins.js';
-import { checkRange, mismatch } from '../../base/checks.js';
+import { checkFunction, checkRange, mismatch } from '../../base/checks.js';
 import { QueueFullError } from '../../base/errors.js';
 import { guarded, type WarningEvents } from '../../base/guarded.js';
 import { toError, warn } from '../../base/warning.js';
@@ -16,6 +16,8 @@ export interface RemoteCallbackListOptions<Callback, Cookie> {
   /** Called in place of the method of that name. */
   onCallbackDied?: ((callback: Callback, cookie: Cookie) => void) | undefined;
 }
+
+type Deliver<Callback, Cookie> = (callback: Callback, cookie: Cookie) => unknown;
 
 interface Registration<Callback, Cookie> {
   readonly key: unknown;
@@ -72,7 +74,7 @@ export class RemoteCallbackList<
     super();
     this.#maxBacklog = checkRange(maxBacklog, 1, Number.MAX_SAFE_INTEGER, 'maxBacklog');
     if (onCallbackDied === undefined) return;
-    if (typeof onCallbackDied !== 'function') throw mismatch('onCallbackDied', 'a function', onCallbackDied);
+    checkFunction(onCallbackDied, 'onCallbackDied');
     this.onCallbackDied = onCallbackDied;
   }
 
@@ -113,7 +115,7 @@ export class RemoteCallbackList<
    * a `'warning'`. A broadcast that is started inside another runs when that has ended, so all callbacks get them in the same order.
    */
   broadcast(deliver: (callback: Callback, cookie: Cookie) => unknown): void {
-    if (typeof deliver !== 'function') throw mismatch('The argument of broadcast()', 'a function', deliver);
+    checkFunction(deliver, 'The argument of broadcast()');
     this.#broadcast([...this.#registrations.values()], deliver);
   }
 
@@ -164,10 +166,7 @@ export class RemoteCallbackList<
     return all[checkRange(index, 0, all.length - 1, 'The index of a callback')]!;
   }
 
-  #broadcast(
-    recipients: Registration<Callback, Cookie>[],
-    deliver: (callback: Callback, cookie: Cookie) => unknown,
-  ): void {
+  #broadcast(recipients: Registration<Callback, Cookie>[], deliver: Deliver<Callback, Cookie>): void {
     const queue = this.#queuedBroadcasts;
     if (queue.length > this.#maxBacklog) {
       throw new QueueFullError(
@@ -185,10 +184,7 @@ export class RemoteCallbackList<
     }
   }
 
-  #deliver(
-    registration: Registration<Callback, Cookie>,
-    deliver: (callback: Callback, cookie: Cookie) => unknown,
-  ): void {
+  #deliver(registration: Registration<Callback, Cookie>, deliver: Deliver<Callback, Cookie>): void {
     if (this.#registrations.get(registration.key) !== registration || registration.binder?.death) return;
     if (!this.#checkBacklog(registration)) return;
     try {

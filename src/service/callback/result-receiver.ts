@@ -1,11 +1,10 @@
 import { brand } from '../../base/brand.js';
-import { mismatch, toInt } from '../../base/checks.js';
+import { checkFunction, mismatch, toInt } from '../../base/checks.js';
 import { DeadObjectError, IllegalStateError } from '../../base/errors.js';
-import { guarded, type Scheduler } from '../../base/guarded.js';
+import { schedule, type Scheduler } from '../../base/guarded.js';
 import { nextTurn } from '../../base/timers.js';
 import type { WaitOptions } from '../../base/wait.js';
 import { Waiters } from '../../base/waiters.js';
-import { warn } from '../../base/warning.js';
 import type { AbstractBinder } from '../../binder/abstract-binder.js';
 import { Binder } from '../../binder/binder.js';
 import { requireBinder } from '../../binder/senders.js';
@@ -113,19 +112,12 @@ export class ResultReceiver {
     const [handler, listener] = typeof first === 'function' ? [null, first] : [first, second];
     if (handler != null && typeof handler.post !== 'function')
       throw mismatch('The first argument of a ResultReceiver', 'a Handler, a function or null', handler);
-    if (listener !== undefined && typeof listener !== 'function')
-      throw mismatch('The listener of a ResultReceiver', 'a function', listener);
-    this.#binder =
-      binderBeingRead ??
-      new ResultBinder((code, data) => {
-        const notify = (): void => (listener ? listener(code, data) : this.onReceiveResult(code, data));
-        if (!handler) guarded(undefined, notify);
-        else if (!handler.post(notify))
-          warn(
-            undefined,
-            new DeadObjectError(`The result ${code} was not delivered, as its Handler has ended.`),
-          );
-      });
+    if (listener !== undefined) checkFunction(listener, 'The listener of a ResultReceiver');
+    const receive: Listener = (code, data) =>
+      schedule(handler, undefined, `The result ${code}`, () =>
+        listener ? listener(code, data) : this.onReceiveResult(code, data),
+      );
+    this.#binder = binderBeingRead ?? new ResultBinder(receive);
     binderBeingRead = undefined;
     receivers.set(this.#binder, this);
   }

@@ -3,7 +3,7 @@ import { runInContext } from '../../base/async-context.js';
 import { brand } from '../../base/brand.js';
 import { DeadObjectError, IllegalArgumentError, NullPointerError, RemoteError } from '../../base/errors.js';
 import { monotonicNow, throwLater } from '../../base/timers.js';
-import { waitFor, type WaitOptions } from '../../base/wait.js';
+import { sleep, waitFor, type WaitOptions } from '../../base/wait.js';
 import { Waiters } from '../../base/waiters.js';
 import { toError } from '../../base/warning.js';
 import type { AbstractBinder } from '../../binder/abstract-binder.js';
@@ -16,7 +16,7 @@ import { errorCode } from '../../transport/node/socket/socket-file.js';
 import { quote } from './directory.js';
 import type { ManagerContext } from './host.js';
 import { checkNonNegative, Launcher, type LaunchOptions } from './launcher.js';
-import { type ServiceLocator, sleep } from './service-locator.js';
+import type { ServiceLocator } from './service-locator.js';
 
 const MAX_RESTART_DELAY = 30_000;
 const CLOSE_TIMEOUT = 5000;

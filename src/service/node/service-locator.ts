@@ -1,6 +1,5 @@
 import { DeadObjectError } from '../../base/errors.js';
-import { startTimer } from '../../base/timers.js';
-import { waitFor } from '../../base/wait.js';
+import { sleep } from '../../base/wait.js';
 import type { AbstractBinder } from '../../binder/abstract-binder.js';
 import type { Remote } from '../../method/remote-types.js';
 import type { IBinder } from '../../parcel/parcel.js';
@@ -106,10 +105,6 @@ export async function poll<T>(ask: () => Promise<T | null>, signal: AbortSignal)
     if (answer) return answer;
     await sleep(delay, signal);
   }
-}
-
-export function sleep(delay: number, signal: AbortSignal): Promise<void> {
-  return waitFor<void>({ signal }, 'The retry delay', (resolve) => startTimer(resolve, delay));
 }
 
 function hostOf({ root }: HostConnection, signal?: AbortSignal): Remote<ServiceHost> {

@@ -1,6 +1,6 @@
 import { type Draft, enableMapSet, Immer, isDraftable, nothing } from 'immer';
 import { isInstance } from '../../base/builtins.js';
-import { checkRange, mismatch } from '../../base/checks.js';
+import { checkFunction, checkRange } from '../../base/checks.js';
 import { DeadObjectError, IllegalArgumentError, IllegalStateError } from '../../base/errors.js';
 import type { WaitOptions } from '../../base/wait.js';
 import type { Binder } from '../../binder/binder.js';
@@ -81,7 +81,7 @@ export class SharedState<State> extends StateView<State> {
    * leaves a value that cannot cross, this throws and nothing has changed.
    */
   update(recipe: (draft: Draft<State>) => State | Draft<State> | void): State {
-    if (typeof recipe !== 'function') throw mismatch('The argument of update()', 'a function', recipe);
+    checkFunction(recipe, 'The argument of update()');
     this.#checkUpdate();
     const before = this.getSnapshot();
     const change = this.#computeChange(before, recipe);

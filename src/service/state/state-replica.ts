@@ -1,8 +1,7 @@
 import { runInContext } from '../../base/async-context.js';
 import { DeadObjectError } from '../../base/errors.js';
 import { guarded } from '../../base/guarded.js';
-import { startTimer } from '../../base/timers.js';
-import { waitFor, type WaitOptions } from '../../base/wait.js';
+import { sleep, waitFor, type WaitOptions } from '../../base/wait.js';
 import { toError, warn } from '../../base/warning.js';
 import { findBinder, requireBinder } from '../../binder/senders.js';
 import type { IBinder } from '../../parcel/parcel.js';
@@ -75,8 +74,7 @@ export class StateReplica<State> extends StateView<State> {
     const findOwner = ownerLookupOf(source);
     for (let delay = 0; !signal.aborted; delay = Math.min(delay * 2 || FIRST_RETRY_DELAY, MAX_RETRY_DELAY)) {
       try {
-        if (delay > 0)
-          await waitFor<void>({ signal }, 'The retry delay', (resolve) => startTimer(resolve, delay));
+        if (delay > 0) await sleep(delay, signal);
         const binder = requireBinder(
           findOwner ? await findOwner({ signal }) : source,
           'SharedState.replicate()',

@@ -1,7 +1,7 @@
 import { EventEmitter } from 'eventemitter3';
 import { type AsyncContext, captureContext, runInContext } from '../../base/async-context.js';
 import { brand } from '../../base/brand.js';
-import { mismatch } from '../../base/checks.js';
+import { checkFunction, mismatch } from '../../base/checks.js';
 import { guarded, type WarningEvents } from '../../base/guarded.js';
 
 /** The path to one part of a state: its keys, as a list or joined by dots. A key may be that of a Map. */
@@ -47,7 +47,7 @@ export abstract class StateView<State> extends EventEmitter<StateEvents> {
 
   /** Calls `listener` after each change, in order. Returns the function that ends this. Bound too. */
   readonly subscribe = (listener: (state: State) => void): (() => void) => {
-    checkListener(listener);
+    checkFunction(listener, 'The listener of a state');
     const observer = (state: State): unknown => listener(state);
     this.#observers.add(observer);
     return () => void this.#observers.delete(observer);
@@ -58,7 +58,7 @@ export abstract class StateView<State> extends EventEmitter<StateEvents> {
     path: StatePath | ((state: State) => Value),
     listener: (value: Value, previous: Value) => void,
   ): () => void {
-    checkListener(listener);
+    checkFunction(listener, 'The listener of a state');
     const keys = typeof path === 'string' ? path.split('.') : path;
     if (typeof keys !== 'function' && !Array.isArray(keys))
       throw mismatch('A path', "a list of keys, a text such as 'user.name', or a function", path);
@@ -100,8 +100,4 @@ export abstract class StateView<State> extends EventEmitter<StateEvents> {
   protected get queuedChangeCount(): number {
     return this.#queuedChanges.length;
   }
-}
-
-function checkListener(listener: unknown): void {
-  if (typeof listener !== 'function') throw mismatch('The listener of a state', 'a function', listener);
 }

@@ -5,7 +5,7 @@ import { VirtualClock } from 'loopwire/testing';
 import { deferred } from '../../support/binders.js';
 import { collectUntil } from '../../support/gc.js';
 import { mailbox } from '../../support/messages.js';
-import { hubOf, recorder } from '../parties.js';
+import { createTestHub, recorder } from '../support.js';
 
 const numbered = (action, n) => new Intent(action).putExtra('n', n);
 const numbers = () => recorder((intent) => intent.getIntExtra('n'));
@@ -15,7 +15,7 @@ const append = (text) => (_intent, broadcast) =>
 
 describe.each(['in its own thread', 'through a session'])('a hub %s', (place) => {
   async function open(options?) {
-    const { hub, join, warnings } = hubOf(options);
+    const { hub, join, warnings } = createTestHub(options);
     return { hub: place === 'in its own thread' ? hub : await join(), warnings };
   }
 
@@ -156,7 +156,7 @@ describe.each(['in its own thread', 'through a session'])('a hub %s', (place) =>
     expect(await final.promise).toEqual([3, 'later']);
   });
 
-  it('carries a way back in the extras, also of a sticky intent', async () => {
+  it('carries a reply target in the extras, also of a sticky intent', async () => {
     const { hub } = await open();
     const [back, { messenger, take }] = [new ResultReceiver(), mailbox()];
     await hub.sendStickyBroadcast(new Intent('ask').putExtras({ back, messenger }));
@@ -169,8 +169,8 @@ describe.each(['in its own thread', 'through a session'])('a hub %s', (place) =>
 });
 
 describe('an ordered broadcast', () => {
-  it('passes over a receiver that is too slow, and ignores its late result', async () => {
-    const { hub, warnings } = hubOf({ receiverTimeout: 20 });
+  it('skips a receiver that is too slow, and ignores its late result', async () => {
+    const { hub, warnings } = createTestHub({ receiverTimeout: 20 });
     const gate = deferred();
     await hub.registerReceiver((_, broadcast) => (broadcast.setResult(9, 'late'), gate.promise), at(1));
     expect(await hub.sendOrderedBroadcast(new Intent('ask'))).toMatchObject({
@@ -182,7 +182,7 @@ describe('an ordered broadcast', () => {
   });
 
   it('waits for those of its own action, and holds up no other broadcast', async () => {
-    const { hub } = hubOf();
+    const { hub } = createTestHub();
     const [gate, heard] = [deferred(), numbers()];
     await hub.registerReceiver(
       (intent) => (heard.listener(intent), intent.getIntExtra('n') === 1 && gate.promise),
@@ -198,7 +198,7 @@ describe('an ordered broadcast', () => {
   });
 
   it('goes on past a receiver that throws, or leaves a result that cannot cross', async () => {
-    const { hub, warnings } = hubOf();
+    const { hub, warnings } = createTestHub();
     await hub.registerReceiver(() => JSON.parse('{'), at(2));
     await hub.registerReceiver((_, broadcast) => broadcast.setResultExtras({ tag: Symbol() }), at(1));
     await hub.registerReceiver(append('last'), at(0));
@@ -207,7 +207,7 @@ describe('an ordered broadcast', () => {
   });
 
   it('goes on although its sender stops waiting', async () => {
-    const { hub } = hubOf();
+    const { hub } = createTestHub();
     const [stop, last] = [new AbortController(), numbers()];
     await hub.registerReceiver(() => stop.abort('enough'), at(1));
     await hub.registerReceiver(last.listener, at(0));
@@ -218,7 +218,7 @@ describe('an ordered broadcast', () => {
   });
 
   it('rejects when the hub closes, as does all that follows', async () => {
-    const { hub, join } = hubOf();
+    const { hub, join } = createTestHub();
     const client = await join();
     await hub.registerReceiver(() => new Promise(() => hub.close()), 'ask');
     await expect(client.sendOrderedBroadcast(new Intent('ask'))).rejects.toThrow(DeadObjectError);
@@ -226,8 +226,8 @@ describe('an ordered broadcast', () => {
       await expect(each.sendBroadcast(new Intent('a'))).rejects.toThrow(DeadObjectError);
   });
 
-  it('alone has a result: to set that of a normal one is a warning', async () => {
-    const { hub, warnings } = hubOf();
+  it('is the only kind with a result: setting that of a normal broadcast is a warning', async () => {
+    const { hub, warnings } = createTestHub();
     await hub.registerReceiver(append('A'), 'a');
     await hub.sendBroadcast(new Intent('a'));
     expect(await warnings.take(1)).toMatchObject([{ code: 'ILLEGAL_STATE' }]);
@@ -238,7 +238,7 @@ describe('the checks of a hub', () => {
   const isAdmin = ({ principal }) => principal === 'admin';
 
   it('canSend refuses a broadcast, and the removal of a sticky one', async () => {
-    const { join } = hubOf({ canSend: (caller) => isAdmin(caller) && isAdmin(Binder.getCaller()) });
+    const { join } = createTestHub({ canSend: (caller) => isAdmin(caller) && isAdmin(Binder.getCaller()) });
     const [admin, guest] = [await join('admin'), await join('guest')];
     await admin.sendStickyBroadcast(numbered('a', 1));
     for (const method of [
@@ -252,7 +252,7 @@ describe('the checks of a hub', () => {
   });
 
   it('canReceive keeps broadcasts of every kind from a receiver', async () => {
-    const { hub, join } = hubOf({
+    const { hub, join } = createTestHub({
       canReceive: (caller, intent) => isAdmin(caller) || intent.getAction() === 'open',
     });
     const [admin, guest] = [numbers(), numbers()];
@@ -267,7 +267,9 @@ describe('the checks of a hub', () => {
   });
 
   it('a sender and a receiver may each ask a permission of the other', async () => {
-    const { join } = hubOf({ hasPermission: ({ principal }, permission) => principal === permission });
+    const { join } = createTestHub({
+      hasPermission: ({ principal }, permission) => principal === permission,
+    });
     const [admin, guest, choosy, open] = [await join('admin'), await join('guest'), numbers(), numbers()];
     await admin.registerReceiver(choosy.listener, 'a', 'admin');
     await guest.registerReceiver(open.listener, 'a');
@@ -281,12 +283,14 @@ describe('the checks of a hub', () => {
   });
 
   it('a check that is missing, misspelt, async or throws lets no one in', async () => {
-    await expect(hubOf().hub.sendBroadcast(new Intent('a'), 'admin')).rejects.toThrow(/hasPermission/);
-    expect(() => new BroadcastHub({ cansend: () => false } as never)).toThrow(/cansend/);
-    await expect(hubOf({ canSend: async () => true }).hub.sendBroadcast(new Intent('a'))).rejects.toThrow(
-      SecurityError,
+    await expect(createTestHub().hub.sendBroadcast(new Intent('a'), 'admin')).rejects.toThrow(
+      /hasPermission/,
     );
-    const { hub, warnings } = hubOf({ canReceive: () => JSON.parse('{') });
+    expect(() => new BroadcastHub({ cansend: () => false } as never)).toThrow(/cansend/);
+    await expect(
+      createTestHub({ canSend: async () => true }).hub.sendBroadcast(new Intent('a')),
+    ).rejects.toThrow(SecurityError);
+    const { hub, warnings } = createTestHub({ canReceive: () => JSON.parse('{') });
     await hub.registerReceiver(append('heard'), 'ask');
     expect((await hub.sendOrderedBroadcast(new Intent('ask'))).resultData).toBeNull();
     expect(await warnings.take(1)).toMatchObject([{ name: 'SyntaxError' }]);
@@ -295,7 +299,7 @@ describe('the checks of a hub', () => {
 
 describe('what a hub holds', () => {
   it('is bounded, and a removal makes room', async () => {
-    const { hub } = hubOf({ maxHeldBytes: 3000 });
+    const { hub } = createTestHub({ maxHeldBytes: 3000 });
     const heavy = (action) => new Intent(action).putExtra('bytes', new Uint8Array(2000));
     const full = { code: 'QUEUE_FULL', message: expect.stringContaining('maxHeldBytes') };
     for (let round = 0; round < 3; round++) await hub.sendStickyBroadcast(heavy('a'));
@@ -316,9 +320,9 @@ describe('what a hub holds', () => {
     await hub.sendOrderedBroadcast(heavy('ask'));
   });
 
-  it.each(['unregisters', 'closes', 'dies'])('of a client goes when that %s', async (how) => {
+  it.each(['unregisters', 'closes', 'dies'])('for a client is freed when that client %s', async (how) => {
     let asked = 0;
-    const { hub, join } = hubOf({ canReceive: () => ++asked > 0 });
+    const { hub, join } = createTestHub({ canReceive: () => ++asked > 0 });
     const [client, receiver] = [await join(), () => {}];
     await client.registerReceiver(receiver, 'a');
     if (how === 'unregisters') await client.unregisterReceiver(receiver);
@@ -329,7 +333,7 @@ describe('what a hub holds', () => {
   });
 
   it('can still be delivered when a binder among its extras has died', async () => {
-    const { join } = hubOf();
+    const { join } = createTestHub();
     const [sender, client, heard] = [await join(), await join(), recorder()];
     await sender.sendStickyBroadcast(numbered('a', 1).putExtra('back', new Binder()));
     sender.line.cut();
@@ -339,14 +343,14 @@ describe('what a hub holds', () => {
 });
 
 it('a Messenger is a receiver, which gets the intent as obj', async () => {
-  const [{ hub }, { messenger, take }] = [hubOf(), mailbox()];
+  const [{ hub }, { messenger, take }] = [createTestHub(), mailbox()];
   await hub.registerReceiver(messenger, 'a');
   await hub.sendBroadcast(numbered('a', 1));
   expect((await take())[0].obj.getIntExtra('n')).toBe(1);
 });
 
 it('an ordered broadcast is not held up by a receiver whose Handler has ended', async () => {
-  const { hub, warnings } = hubOf();
+  const { hub, warnings } = createTestHub();
   const looper = new Looper();
   await hub.registerReceiver(append('A'), 'ask', { scheduler: new Handler(looper) });
   expect((await hub.sendOrderedBroadcast(new Intent('ask'))).resultData).toBe('A');
@@ -356,7 +360,7 @@ it('an ordered broadcast is not held up by a receiver whose Handler has ended', 
 });
 
 it('bad input is refused by name', async () => {
-  const { hub } = hubOf();
+  const { hub } = createTestHub();
   expect(() => new BroadcastHub(Promise.resolve() as never)).toThrow(/options, or the binder/);
   expect(() => new BroadcastHub({ receiverTimeout: 0 })).toThrow(/receiverTimeout/);
   await expect(hub.sendBroadcast('a' as never)).rejects.toThrow(/an Intent/);

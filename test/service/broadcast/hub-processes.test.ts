@@ -1,4 +1,4 @@
-// The hub here is `loopwire hub`, and each party is a process.
+// The hub here is `loopwire hub`, and each peer is a process.
 import { expect, it, onTestFinished } from 'vitest';
 import { DeadObjectError } from 'loopwire';
 import { BroadcastHub, Intent, IntentFilter, PendingIntent } from 'loopwire/service';
@@ -6,7 +6,7 @@ import { Duck, Point } from '../../fixtures/broadcasts/protocol.js';
 import { deferred } from '../../support/binders.js';
 import { isRunning, startNode } from '../../support/processes.js';
 import { createWorld, entering, gone } from '../node/world.js';
-import { recorder, startParty } from '../parties.js';
+import { recorder, startPeer } from '../support.js';
 
 const MAIN = new URL('../../../dist/cli/main.js', import.meta.url);
 const REPORTER = new URL('../../fixtures/broadcasts/reporter.js', import.meta.url);
@@ -16,11 +16,11 @@ async function setUp(count = 0) {
   const world = createWorld();
   const startHub = () => startNode(MAIN, 'hub', '--json', '--directory', world.directory);
   const command = startHub();
-  const parties = await Promise.all(Array.from({ length: count }, startParty));
-  await Promise.all(parties.map(({ run }) => run('join', world.directory)));
+  const peers = await Promise.all(Array.from({ length: count }, startPeer));
+  await Promise.all(peers.map(({ run }) => run('join', world.directory)));
   const services = world.manager();
   const hub = new BroadcastHub(await services.getService('broadcasts'));
-  return { world, services, command, startHub, hub, parties };
+  return { world, services, command, startHub, hub, peers };
 }
 
 /** What the service in reporter.js has been given. It is ended with the test. */
@@ -33,7 +33,7 @@ async function reportsOf(hub) {
   return reports;
 }
 
-it('the command says when it is ready, refuses a second of its name, and ends well on SIGTERM', async () => {
+it('the command says when it is ready, refuses a second of its name, and exits cleanly on SIGTERM', async () => {
   const { world, services, command, hub } = await setUp();
   expect(JSON.parse(await command.line())).toEqual({
     name: 'broadcasts',
@@ -49,9 +49,9 @@ it('the command says when it is ready, refuses a second of its name, and ends we
   expect(await services.listServices()).toEqual([]);
 });
 
-it('an ordered broadcast goes on when receivers are killed in and before their turns, and its sender too', async () => {
-  const { hub, parties } = await setUp(3);
-  const [first, second, sender] = parties;
+it('an ordered broadcast goes on when its sender is killed, and receivers before or during their delivery', async () => {
+  const { hub, peers } = await setUp(3);
+  const [first, second, sender] = peers;
   const [held, last] = [
     deferred(),
     recorder((intent, broadcast) => [intent.getAction(), broadcast.getSentFromPid()]),
@@ -62,7 +62,7 @@ it('an ordered broadcast goes on when receivers are killed in and before their t
   await sender.run('sticky', new Intent('level'));
   const outcome = sender.run('ordered', new Intent('ask')).catch((error) => error);
   await held.promise;
-  for (const party of [sender, second, first]) await party.kill();
+  for (const peer of [sender, second, first]) await peer.kill();
   expect(await outcome).toBeInstanceOf(DeadObjectError);
   const pid = process.platform === 'linux' ? sender.pid : last.heard[0][1];
   expect(await last.until(2)).toEqual([
@@ -94,8 +94,8 @@ it('a killed hub takes its receivers, sticky intents and tokens along, and a bin
 });
 
 it('a token outlives its creator, starts its service, and serves a holder that has no hub', async () => {
-  const [{ hub, parties }, holder] = await Promise.all([setUp(1), startParty()]);
-  const [creator, reports] = [parties[0], await reportsOf(hub)];
+  const [{ hub, peers }, holder] = await Promise.all([setUp(1), startPeer()]);
+  const [creator, reports] = [peers[0], await reportsOf(hub)];
   const work = (action) => new Intent(action).setComponent('reporter').putExtra('text', 'hello');
   const token = await creator.run('createService', work('work'), REPORTER.href);
   const failing = await creator.run('createService', work('fail'), REPORTER.href);
@@ -113,8 +113,8 @@ it('a token outlives its creator, starts its service, and serves a holder that h
 });
 
 it('a holder whose token came through a process that has died must open the hub', async () => {
-  const [{ world, hub, parties }, holder] = await Promise.all([setUp(1), startParty()]);
-  const [creator, heard] = [parties[0], recorder()];
+  const [{ world, hub, peers }, holder] = await Promise.all([setUp(1), startPeer()]);
+  const [creator, heard] = [peers[0], recorder()];
   await hub.registerReceiver(heard.listener, 'ring');
   await creator.run('handTo', holder.root, new Intent('ring'));
   await creator.kill();

@@ -3,7 +3,7 @@ import { DeadObjectError, Handler, Looper, Parcel, SecurityError } from 'loopwir
 import { CanceledError, Intent, IntentSender, PendingIntent } from 'loopwire/service';
 import { VirtualClock } from 'loopwire/testing';
 import { Duck } from '../../fixtures/broadcasts/protocol.js';
-import { across, hubOf, recorder } from '../parties.js';
+import { createTestHub, recorder, sendAcross } from '../support.js';
 
 const {
   FLAG_CANCEL_CURRENT,
@@ -16,7 +16,7 @@ const {
 
 /** A hub with a receiver of `ring` and `other`. `make(n, flags)` asks for a token of `ring` with the extra `n`. */
 async function setUp(options?) {
-  const world = hubOf(options);
+  const world = createTestHub(options);
   const rings = recorder((intent) => ({ action: intent.getAction(), ...intent.getExtras()?.toObject() }));
   for (const action of ['ring', 'other']) await world.hub.registerReceiver(rings.listener, action);
   const make = (n, flags = 0, hub = world.hub, requestCode = 0) =>
@@ -71,7 +71,7 @@ describe('sending', () => {
   it('a one-shot token works for one of those who race', async () => {
     const { make, numbers } = await setUp();
     const token = await make(1, FLAG_ONE_SHOT);
-    const holders = [token, token.getIntentSender(), ...(await across(token, token)).values];
+    const holders = [token, token.getIntentSender(), ...(await sendAcross(token, token)).values];
     const outcomes = await Promise.allSettled(holders.map((held) => held.send?.() ?? held.sendIntent()));
     expect(outcomes.flatMap((outcome) => outcome.reason?.code ?? [])).toEqual([
       'CANCELED',
@@ -110,7 +110,7 @@ describe('sending', () => {
 
   it('an IntentSender crosses as one, and cannot cancel', async () => {
     const { make, numbers } = await setUp();
-    const [sender] = (await across((await make(1)).getIntentSender())).values;
+    const [sender] = (await sendAcross((await make(1)).getIntentSender())).values;
     expect([sender instanceof IntentSender, 'cancel' in sender]).toEqual([true, false]);
     await sender.sendIntent();
     expect(await numbers(1)).toEqual([1]);
@@ -147,7 +147,7 @@ describe('rights', () => {
     expect(token.equals(await make(1, FLAG_NO_CREATE, adaAgain))).toBe(true);
     expect(await make(1, FLAG_NO_CREATE, bob)).toBeNull();
     for (const flags of [FLAG_UPDATE_CURRENT, FLAG_CANCEL_CURRENT]) await make(2, flags, bob);
-    await expect((await across(token)).values[0].cancel()).rejects.toThrow(SecurityError);
+    await expect((await sendAcross(token)).values[0].cancel()).rejects.toThrow(SecurityError);
     await token.send();
     expect(await numbers(1)).toEqual([1]);
     await token.cancel();
@@ -173,7 +173,7 @@ describe('rights', () => {
   it("only the hub's own user names a module, and a holder cannot aim it at another service", async () => {
     const started = recorder((name, _intent, { autoCreate }) => [name, autoCreate]);
     const services = { startService: async (...args) => started.listener(...args) };
-    const { hub, join } = hubOf({ services, autoCreate: { listed: '/listed.js' } });
+    const { hub, join } = createTestHub({ services, autoCreate: { listed: '/listed.js' } });
     const intent = (name) => new Intent().setComponent(name);
     const [guest, autoCreate] = [await join('guest'), '/given.js'];
     await expect(PendingIntent.getService(guest, 0, intent('a'), 0, { autoCreate })).rejects.toThrow(

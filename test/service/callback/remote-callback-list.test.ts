@@ -3,7 +3,7 @@ import { asBinder, Binder, defineInterface, Handler, Looper, Message, Messenger,
 import { RemoteCallbackList } from 'loopwire/service';
 import { deferred } from '../../support/binders.js';
 import { deathOf } from '../../support/messages.js';
-import { across, recorder, startParty, warningsOf } from '../parties.js';
+import { recorder, sendAcross, startPeer, warningsOf } from '../support.js';
 
 const Listener = defineInterface('test.Listener', { hear: 'oneway' });
 const listOf = (options?) => new RemoteCallbackList(options);
@@ -14,7 +14,7 @@ it.each([
   ['a Messenger', () => new Messenger(new Handler(() => {}))],
   ['a binder', () => new Binder()],
 ])('%s is one callback however often it arrives, and leaves when its owner dies', async (_, make) => {
-  const { values, again, line } = await across(make(), make());
+  const { values, again, line } = await sendAcross(make(), make());
   const died = recorder((_callback, cookie) => cookie);
   const list = listOf({ onCallbackDied: died.listener });
   list.register(values[0], 'old');
@@ -41,7 +41,7 @@ it('two proxies of one binder are one callback', () => {
 });
 
 it("a killed process's callback is removed, and a subclass hears of it", async () => {
-  const party = await startParty();
+  const peer = await startPeer();
   const died = recorder((...args) => args);
   const list = new (class extends RemoteCallbackList {
     override onCallbackDied(callback, cookie) {
@@ -49,10 +49,10 @@ it("a killed process's callback is removed, and a subclass hears of it", async (
     }
   })();
   const warnings = warningsOf(list);
-  const [remote, local] = [await party.run('listener'), recorder()];
+  const [remote, local] = [await peer.run('listener'), recorder()];
   list.register(remote, 7);
   list.register(local.listener);
-  const killed = party.kill();
+  const killed = peer.kill();
   list.broadcast((listener) => listener('while it dies'));
   await killed;
   list.broadcast((listener) => listener('after'));
@@ -62,7 +62,7 @@ it("a killed process's callback is removed, and a subclass hears of it", async (
 });
 
 it('a released callback, and a Messenger whose looper quits, leave the list', async () => {
-  const { values } = await across(() => {});
+  const { values } = await sendAcross(() => {});
   const looper = new Looper();
   const messenger = new Messenger(new Handler(looper));
   const list = listOf();
@@ -102,11 +102,11 @@ it('a callback that is added during a broadcast hears only later ones', () => {
   expect(late.heard).toEqual([2]);
 });
 
-it('listeners that throw, reject or never finish are no hindrance to the rest', async () => {
+it('listeners that throw, reject or never finish do not hold up the others', async () => {
   const fail = (text) => () => {
     throw new Error(text);
   };
-  const { values } = await across(fail('remote'), () => new Promise(() => {}));
+  const { values } = await sendAcross(fail('remote'), () => new Promise(() => {}));
   const [list, last] = [listOf(), recorder()];
   const warnings = warningsOf(list);
   for (const listener of [fail('local'), ...values, last.listener]) list.register(listener);
@@ -132,7 +132,7 @@ it('a listener with too many unanswered calls misses broadcasts until it catches
 });
 
 it('what waits for a stalled one-way listener is bounded', async () => {
-  const { values, line } = await across(Listener.stub({ hear() {} }));
+  const { values, line } = await sendAcross(Listener.stub({ hear() {} }));
   const list = listOf({ maxBacklog: 10 });
   const warnings = warningsOf(list);
   list.register(Listener.asInterface(values[0]));
@@ -146,7 +146,7 @@ it('what waits for a stalled one-way listener is bounded', async () => {
 });
 
 it("a listener whose session's queue is full gives one warning, not one for each broadcast", async () => {
-  const { values, line, client } = await across(Listener.stub({ hear() {} }));
+  const { values, line, client } = await sendAcross(Listener.stub({ hear() {} }));
   const list = listOf();
   const warnings = warningsOf(list);
   list.register(Listener.asInterface(values[0]));
@@ -167,7 +167,7 @@ it('listeners that answer every broadcast with another are stopped', () => {
 });
 
 it('a killed list is empty, takes nothing, and hears of no death', async () => {
-  const { values, line } = await across(() => {});
+  const { values, line } = await sendAcross(() => {});
   const died = recorder();
   const list = listOf({ onCallbackDied: died.listener });
   list.register(values[0]);

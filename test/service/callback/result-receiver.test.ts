@@ -6,31 +6,31 @@ import { Intent, ResultReceiver } from 'loopwire/service';
 import { VirtualClock } from 'loopwire/testing';
 import { collectUntil } from '../../support/gc.js';
 import { deathOf } from '../../support/messages.js';
-import { across, pairOf, recorder, startParty } from '../parties.js';
+import { createTestPair, recorder, sendAcross, startPeer } from '../support.js';
 
 it('the creator gets the result that a holder in another process sends', async () => {
-  const [party, receiver] = [await startParty(), new ResultReceiver()];
-  await party.run('hold', receiver);
-  expect(await party.run('give')).toBe(receiver);
-  await party.run('answer', 3);
+  const [peer, receiver] = [await startPeer(), new ResultReceiver()];
+  await peer.run('hold', receiver);
+  expect(await peer.run('give')).toBe(receiver);
+  await peer.run('answer', 3);
   const { resultCode, resultData } = await receiver.getResult();
-  expect([resultCode, resultData?.getInt('pid')]).toEqual([3, party.pid]);
+  expect([resultCode, resultData?.getInt('pid')]).toEqual([3, peer.pid]);
 });
 
 it('the wait rejects if the holder is killed first', async () => {
-  const [party, receiver] = [await startParty(), new ResultReceiver()];
-  await party.run('hold', receiver);
+  const [peer, receiver] = [await startPeer(), new ResultReceiver()];
+  await peer.run('hold', receiver);
   const outcome = receiver.getResult().catch((error) => error);
-  await party.kill();
+  await peer.kill();
   expect(await outcome).toBeInstanceOf(DeadObjectError);
   await expect(receiver.getResult()).rejects.toThrow(/No result will come/);
 });
 
 it('a result that is sent just before an exit counts', async () => {
-  const [party, receiver] = [await startParty(), new ResultReceiver()];
-  await party.run('hold', receiver);
-  const result = receiver.getResult({ holder: party.root });
-  await expect(party.run('answerAndExit', 5)).rejects.toThrow(DeadObjectError);
+  const [peer, receiver] = [await startPeer(), new ResultReceiver()];
+  await peer.run('hold', receiver);
+  const result = receiver.getResult({ holder: peer.root });
+  await expect(peer.run('answerAndExit', 5)).rejects.toThrow(DeadObjectError);
   expect(await result).toEqual({ resultCode: 5, resultData: null });
 });
 
@@ -38,7 +38,7 @@ it.each([
   ['is on its way', 0],
   ['still waits behind others', 40],
 ])('the wait rejects if the holder dies while the request %s', async (_, before) => {
-  const { client, line } = await pairOf(new Messenger(new Handler(() => {})));
+  const { client, line } = await createTestPair(new Messenger(new Handler(() => {})));
   const [holder, receiver] = [new Messenger(client.root!), new ResultReceiver()];
   client.on('warning', () => {});
   line.stall();
@@ -50,7 +50,7 @@ it.each([
 
 it('the wait goes on while any holder lives', async () => {
   const receiver = new ResultReceiver();
-  const [first, second] = [await across(receiver), await across(receiver)];
+  const [first, second] = [await sendAcross(receiver), await sendAcross(receiver)];
   const result = receiver.getResult();
   await first.close();
   second.values[0].send(1);
@@ -59,7 +59,7 @@ it('the wait goes on while any holder lives', async () => {
 
 it('a holder that releases or drops the receiver ends the wait', async () => {
   const [released, dropped] = [new ResultReceiver(), new ResultReceiver()];
-  const { values } = await across(released, dropped);
+  const { values } = await sendAcross(released, dropped);
   release(values[0]);
   await expect(released.getResult()).rejects.toThrow(DeadObjectError);
   let failure;
@@ -70,7 +70,7 @@ it('a holder that releases or drops the receiver ends the wait', async () => {
 });
 
 it('a named holder ends the wait although a process in between still has the receiver', async () => {
-  const [broker, holder, receiver] = [await startParty(), await startParty(), new ResultReceiver()];
+  const [broker, holder, receiver] = [await startPeer(), await startPeer(), new ResultReceiver()];
   await broker.run('hold', receiver);
   const outcome = receiver.getResult({ holder: holder.root }).catch((error) => error);
   await holder.kill();
@@ -84,7 +84,7 @@ it('a receiver crosses in a Message, a Bundle and an Intent', async () => {
     (message.obj as Intent).getParcelableExtra('back', ResultReceiver)!.send(1);
     message.getData().getParcelable('back', ResultReceiver)!.send(2);
   });
-  const { client } = await pairOf(new Messenger(service));
+  const { client } = await createTestPair(new Messenger(service));
   const message = Message.obtain(null, 0, new Intent().putExtra('back', receiver));
   message.setData(Bundle.from({ back: receiver }));
   new Messenger(client.root!).send(message);
@@ -107,8 +107,8 @@ it("onReceiveResult runs on the Handler's looper, never inside send", async () =
   expect(heard).toEqual([4]);
 });
 
-it('a holder is told when the creator is dead, and cannot wait itself', async () => {
-  const { values, line } = await across(new ResultReceiver());
+it('a holder gets an error when the creator is dead, and cannot wait itself', async () => {
+  const { values, line } = await sendAcross(new ResultReceiver());
   await expect(values[0].getResult()).rejects.toThrow(/Only the creator/);
   line.cut();
   await deathOf(asBinder(values[0]));

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { Intent, IntentFilter, PatternMatcher } from 'loopwire/service';
-import { across } from '../parties.js';
+import { sendAcross } from '../support.js';
 
 const { PATTERN_LITERAL, PATTERN_PREFIX, PATTERN_SUFFIX, PATTERN_SIMPLE_GLOB, PATTERN_ADVANCED_GLOB } =
   PatternMatcher;
@@ -119,7 +119,7 @@ describe('a filter', () => {
       .map((rules) => filterOf(rules).setPriority(-3));
     const intents = fc.sample(anyFields, { seed: 6, numRuns: 40 }).map(intentOf);
     const verdicts = (filter) => [filter.getPriority(), ...intents.map((intent) => filter.match(intent))];
-    expect((await across(...filters)).values.map(verdicts)).toEqual(filters.map(verdicts));
+    expect((await sendAcross(...filters)).values.map(verdicts)).toEqual(filters.map(verdicts));
     expect(filters.map((filter) => verdicts(new IntentFilter(filter)))).toEqual(filters.map(verdicts));
   });
 
@@ -170,7 +170,7 @@ describe('a glob', () => {
     expect([...taken, ...left].filter((text) => glob.match(text))).toEqual(taken);
   });
 
-  it('that is advanced matches as a regular expression whose repeats give nothing back', () => {
+  it('that is advanced matches as a regular expression with possessive repeats', () => {
     const atom = fc.constantFrom('a', 'b', '.', '\\.', '[ab]', '[^a]', '[a-c]', '[\\]-]', '[.*]');
     const repeat = fc.constantFrom('', '', '*', '+', '{2}', '{1,}', '{0,2}');
     const texts = fc.array(fc.string({ unit: fc.constantFrom(...'aabc.-]'.split('')), maxLength: 4 }), {

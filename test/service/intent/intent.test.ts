@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest';
 import { Binder, Bundle, Parcel } from 'loopwire';
 import { Intent } from 'loopwire/service';
-import { across } from '../parties.js';
+import { sendAcross } from '../support.js';
 
 const full = (text) =>
   new Intent(text)
@@ -16,7 +16,7 @@ it('an intent crosses with every field, and extras of any kind', async () => {
   const sent = full('a')
     .setFlags(-1)
     .putExtras({ ...extras, inner: new Intent('inner'), binder: new Binder() });
-  const [got, empty] = (await across(sent, new Intent())).values;
+  const [got, empty] = (await sendAcross(sent, new Intent())).values;
   expect([
     got.filterEquals(sent),
     got.getFlags(),

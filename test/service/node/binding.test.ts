@@ -17,7 +17,7 @@ async function addLog(world, services = world.manager()) {
 }
 
 describe('a binding', () => {
-  test('tells of each connection and loss with the name and the binder, never inside bindService', async () => {
+  test('reports each connection and loss with the name and the binder, never inside bindService', async () => {
     const world = createWorld();
     const client = world.manager();
     const connection = { onServiceConnected: vi.fn(), onServiceDisconnected: vi.fn() };

@@ -78,7 +78,7 @@ describe('when the service is killed', () => {
     expect([client.binding.state, world.pids().length]).toEqual(['failed', 4]);
   });
 
-  test('now and then, with stable spells between, the binding goes on', async () => {
+  test('now and then, with stable periods between, the binding goes on', async () => {
     const client = createWorld().bind({ maxRestarts: 1, stableAfter: 0 });
     for (let round = 0; round < 2; round++) await crash(client);
     expect(await client.counter.add(1)).toBe(1);

@@ -136,7 +136,7 @@ describe('the life cycle', () => {
     expect(await client.checkService('null')).toBeNull();
   });
 
-  test('stopSelf with a start id yields to a later start', async () => {
+  test('stopSelf with a start id does nothing after a later start', async () => {
     const world = createWorld();
     const { service } = recorded({ onStartCommand: () => {} });
     const client = world.manager();

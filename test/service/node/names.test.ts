@@ -152,7 +152,7 @@ describe('names', () => {
     );
   });
 
-  test('a frozen owner keeps its name, is listed, and makes a question time out', async () => {
+  test('a frozen owner keeps its name, is listed, and makes a lookup time out', async () => {
     const world = createWorld();
     const services = world.manager();
     const owner = await world.start('owner.js', 'one');

@@ -11,11 +11,11 @@ import { createSessionPair } from 'loopwire/testing';
 import { collectUntil } from '../../support/gc.js';
 import { next } from '../../support/messages.js';
 import { startNode, temporaryFolder } from '../../support/processes.js';
-import { pairOf, recorder, startParty, warningsOf } from '../parties.js';
+import { createTestPair, recorder, startPeer, warningsOf } from '../support.js';
 
 async function replicated(initial, options?) {
   const state = new SharedState(initial, options);
-  const pair = await pairOf(state.getBinder());
+  const pair = await createTestPair(state.getBinder());
   return { state, replica: await SharedState.replicate(pair.client.root!), ...pair };
 }
 
@@ -85,7 +85,7 @@ function edit(root, { route, kind, key, value }) {
   edits[kind % edits.length]();
 }
 
-it('a replica goes through the very states of its owner, and ends equal even if it falls behind', async () => {
+it('a replica goes through exactly the states of its owner, and ends equal even if it falls behind', async () => {
   const updates = fc.array(fc.array(anyEdit, { maxLength: 3 }), { maxLength: 12, size: 'max' });
   await fc.assert(
     fc.asyncProperty(anyValue, updates, fc.boolean(), async (start, steps, cramped) => {
@@ -253,7 +253,7 @@ it("a replica changes the state through the owner's interface, on the same binde
   const Counter = defineInterface('test.Counter', { add: 'oneway' });
   const state = new SharedState(0);
   const stub = Counter.stub({ add: (amount) => state.update((count) => count + amount) });
-  const { client } = await pairOf(mergeStubs(stub, state.getBinder()));
+  const { client } = await createTestPair(mergeStubs(stub, state.getBinder()));
   const replica = await SharedState.replicate(client.root!);
   Counter.asInterface(client.root!).add(3);
   expect(await new Promise(replica.subscribe)).toBe(3);
@@ -327,7 +327,7 @@ it('no patch reaches a prototype, and one that does not fit ends the replica wit
     ['object', [], [['__proto__', ['value', { own: true }]]]],
     ['object', ['__proto__'], [['__proto__', polluting]]],
   ];
-  const { client } = await pairOf(
+  const { client } = await createTestPair(
     Owner.stub({
       follow: async function* () {
         const [first, ...rest] = follow();
@@ -346,7 +346,7 @@ it('no patch reaches a prototype, and one that does not fit ends the replica wit
   expect([replica.getSnapshot().own, {}.polluted, replica.connected]).toEqual([undefined, undefined, false]);
 });
 
-it("immer's settings and those of a SharedState do not touch", () => {
+it("immer's settings and those of a SharedState do not affect each other", () => {
   setAutoFreeze(false);
   onTestFinished(() => setAutoFreeze(true));
   expect(
@@ -379,18 +379,18 @@ it('a closed state sends its last changes, and then takes no more', async () => 
 
 it('the owner forgets a replica that is closed or killed', async () => {
   const { state, replica } = await replicated({});
-  const party = await startParty();
-  await party.run('replicate', state.getBinder());
+  const peer = await startPeer();
+  await peer.run('replicate', state.getBinder());
   expect(state.getReplicaCount()).toBe(2);
   replica.close();
-  await party.kill();
+  await peer.kill();
   expect(await collectUntil(() => state.getReplicaCount() === 0)).toBe(true);
 });
 
 it('a replica keeps its snapshot when the owner is killed, and takes that of the next owner', async () => {
   const directory = temporaryFolder();
   await using services = new ServiceManager({ directory });
-  const [first, second] = await Promise.all([startParty(), startParty()]);
+  const [first, second] = await Promise.all([startPeer(), startPeer()]);
   await first.run('own', directory, { count: 0, fixed: { at: new Date(5), tags: new Set(['a']) } });
   await using binding = services.bindService('state', null);
   using bound = await SharedState.replicate(binding);
@@ -422,7 +422,7 @@ it('replicas let their process exit once its manager is closed', async () => {
   expect(await startNode('--input-type=module', '--eval', script, directory).exited).toEqual([0, null]);
 });
 
-it('a replica that dials its owner waits out a restart, but not a wrong address', async () => {
+it('a replica that connects to its owner retries after a restart, but not at a wrong address', async () => {
   const path = join(temporaryFolder(), 'state');
   const failures = recorder();
   const dial = () =>
@@ -446,7 +446,7 @@ it('replicate rejects for a refusal, a wrong source, a timeout or a state that i
   await expect(SharedState.replicate(() => Promise.reject(new RangeError()))).rejects.toThrow(RangeError);
   const dead = () => Promise.reject(new DeadObjectError());
   await expect(SharedState.replicate(dead, { timeout: 1 })).rejects.toMatchObject({ code: 'TIMED_OUT' });
-  const { client } = await pairOf(new SharedState('x'.repeat(200_000)).getBinder(), {
+  const { client } = await createTestPair(new SharedState('x'.repeat(200_000)).getBinder(), {
     maxTransactionSize: 100_000,
   });
   await expect(SharedState.replicate(client.root!)).rejects.toMatchObject({ code: 'TRANSACTION_TOO_LARGE' });

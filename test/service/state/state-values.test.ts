@@ -9,12 +9,12 @@ import { reactive, readonly, shallowReactive } from 'vue';
 import { Binder, Bundle, transfer } from 'loopwire';
 import { SharedState } from 'loopwire/service';
 import { Point } from '../../parcel/fixtures.js';
-import { pairOf } from '../parties.js';
+import { createTestPair } from '../support.js';
 
 /** An owner of `{ step, value }`, and a check that an early and a late replica equal it and that all are frozen. */
 async function shared(value?) {
   const state = new SharedState({ step: 0, value });
-  const { client } = await pairOf(state.getBinder());
+  const { client } = await createTestPair(state.getBinder());
   const replica = await SharedState.replicate(client.root!);
   onTestFinished(() => replica.close());
   const set = (next) =>
@@ -52,7 +52,7 @@ const data = () => ({ list: [{ n: 1 }], map: new Map([[{ key: 1 }, { n: 2 }]]), 
 class Holder {
   constructor(public inner) {}
 }
-function ring(more = {}) {
+function cycle(more = {}) {
   const node = { ...more };
   return Object.assign(node, { next: [node] });
 }
@@ -73,8 +73,8 @@ const GIVEN = {
   'an error with fields': [() => Object.assign(new TypeError('no'), { code: 1 }), () => new TypeError('no')],
   'a Buffer': [() => Buffer.from([1, 2]), () => Uint8Array.of(1, 2)],
   'memory that is marked for transfer': [() => transfer(Uint8Array.of(1, 2)), () => Uint8Array.of(1, 2)],
-  'a cycle': [ring],
-  'a cycle with a Date': [() => ring({ at: new Date(5) })],
+  'a cycle': [cycle],
+  'a cycle with a Date': [() => cycle({ at: new Date(5) })],
   'a Parcelable': [() => new Point(1, 2)],
   'edge values': [() => [undefined, NaN, -0, 5n, { a: undefined }, /a/i, Object(1)]],
   holes: [() => Object.assign([], { 1: {}, length: 4 })],
@@ -107,6 +107,20 @@ it('what was given cannot change the state later, and its stores stay usable', a
   at.setTime(6);
   bytes[0]++;
   expect(await settled()).toEqual(first);
+});
+
+it('edits between long unchanged runs of an array reach the replicas, and every new row is frozen', async () => {
+  const rows = Array.from({ length: 400 }, (_, id) => ({ id }));
+  const { state, settled } = await shared([...rows]);
+  const edit = (list) => {
+    list.splice(300, 1);
+    list.splice(200, 0, { at: new Date(5) });
+    list[100] = { id: -1 };
+    list.push(...list.splice(0, 50));
+  };
+  state.update((draft) => edit(draft.value));
+  edit(rows);
+  expect(await settled()).toEqual(rows);
 });
 
 it('plain data and references keep their identity, also when they move', () => {

@@ -2,13 +2,13 @@ import { expect, onTestFinished } from 'vitest';
 import { connect, listen, spawnService } from 'loopwire/node';
 import { BroadcastHub } from 'loopwire/service';
 import { createSessionPair } from 'loopwire/testing';
-import { Party } from '../fixtures/broadcasts/protocol.js';
+import { Peer } from '../fixtures/broadcasts/protocol.js';
 import { deathOf } from '../support/messages.js';
 
-/** A process that runs the scripts of party.js. `kill()` resolves when this process has seen it die. */
-export async function startParty() {
-  const session = await spawnService(new URL('../fixtures/broadcasts/party.js', import.meta.url));
-  const { run } = Party.asInterface(session.root);
+/** A process that runs the scripts of peer.js. `kill()` resolves when this process has seen it die. */
+export async function startPeer() {
+  const session = await spawnService(new URL('../fixtures/broadcasts/peer.js', import.meta.url));
+  const { run } = Peer.asInterface(session.root);
   const pid = await run('pid');
   const dead = deathOf(session.root);
   async function kill() {
@@ -20,20 +20,20 @@ export async function startParty() {
 }
 
 /** A pair of sessions that closes when the test ends. */
-export async function pairOf(root, options) {
+export async function createTestPair(root, options) {
   const pair = await createSessionPair(root, options);
   onTestFinished(() => pair.close());
   return pair;
 }
 
-/** What `values` are when they have crossed a session, with that session's pair. */
-export async function across(...values) {
-  const pair = await pairOf(Party.stub({ run: () => values }));
-  const again = Party.asInterface(pair.client.root).run;
+/** Sends `values` across a session, and returns what arrived, with the session pair. `again()` resends them. */
+export async function sendAcross(...values) {
+  const pair = await createTestPair(Peer.stub({ run: () => values }));
+  const again = Peer.asInterface(pair.client.root).run;
   return { ...pair, values: await again(), again };
 }
 
-/** A function that keeps the first argument of each call in `heard`. `until(count)` waits for that many in all. */
+/** A `listener` that records the first argument of each call in `heard`. `until(count)` waits for that many. */
 export function recorder(pick = (value) => value) {
   const heard = [];
   let wake = () => {};
@@ -59,7 +59,7 @@ export function warningsOf(emitter) {
  * A hub that fails the test with any warning that `warnings.take(count)` has not taken. `join()` gives a client on a
  * `line` in memory, and `join(principal)` one that has authenticated over TCP.
  */
-export function hubOf(options) {
+export function createTestHub(options) {
   const hub = new BroadcastHub(options);
   const { listener, heard, until } = warningsOf(hub);
   onTestFinished(() => {
@@ -68,7 +68,7 @@ export function hubOf(options) {
   });
   async function join(principal) {
     if (!principal) {
-      const { client, line } = await pairOf(hub.getBinder());
+      const { client, line } = await createTestPair(hub.getBinder());
       return Object.assign(new BroadcastHub(client.root).on('warning', listener), { line });
     }
     const server = await listen('tcp://127.0.0.1:0', hub.getBinder(), { authenticate: () => principal });
