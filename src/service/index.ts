@@ -33,5 +33,5 @@ export {
   type OnFinished,
   type SendArgument,
   type SendOptions,
-  type PendingIntentHandle,
-} from './broadcast/pending-intent-handle.js';
+  type TokenHandle,
+} from './broadcast/token-handle.js';

@@ -20,7 +20,7 @@ import {
   UPDATE_CURRENT,
 } from './hub-protocol.js';
 import { findHubById, queryHubsForId, setHubId } from './known-hubs.js';
-import { PendingIntentHandle, readToken, type SendArgument } from './pending-intent-handle.js';
+import { readToken, type SendArgument, TokenHandle } from './token-handle.js';
 
 /** How to make a PendingIntent for a service. */
 export interface PendingServiceOptions extends WaitOptions {
@@ -32,7 +32,7 @@ export interface PendingServiceOptions extends WaitOptions {
 }
 
 /** A PendingIntent that can only be sent. */
-export class IntentSender extends PendingIntentHandle {
+export class IntentSender extends TokenHandle {
   static {
     registerParcelable('loopwire.IntentSender', this, {
       write: (parcel, sender) => sender.writeToParcel(parcel),
@@ -50,7 +50,7 @@ export class IntentSender extends PendingIntentHandle {
  * The right to do one thing as the token's creator, also after that has exited. The hub keeps what it stands for, so
  * it lives until it is canceled or used up, or the hub ends. It crosses in messages, calls and extras.
  */
-export class PendingIntent extends PendingIntentHandle {
+export class PendingIntent extends TokenHandle {
   /** It can be sent once. */
   static readonly FLAG_ONE_SHOT = ONE_SHOT;
   /** Only looks for one that exists, and gives null if none does. */

@@ -87,7 +87,7 @@ async function findSender({ hubId, sender }: Token): Promise<IIntentSender> {
 }
 
 /** What a `PendingIntent` and an `IntentSender` have in common: each holds a hub's token. */
-export abstract class PendingIntentHandle {
+export abstract class TokenHandle {
   /** @internal */
   static readonly branded = /* @__PURE__ */ brand(this);
 
@@ -112,7 +112,7 @@ export abstract class PendingIntentHandle {
   /** Whether `other` stands for the same token. */
   equals(other: unknown): boolean {
     refuseForeign(other);
-    return other instanceof PendingIntentHandle && other.#token.secret === this.#token.secret;
+    return other instanceof TokenHandle && other.#token.secret === this.#token.secret;
   }
 
   /** Writes the token. Whoever can read the parcel can send it. */
