@@ -1,5 +1,6 @@
 import { realpathSync } from 'node:fs';
 import { BEGUN } from '../../transport/node/spawn/interrupted-spawn.js';
+import { preloadArgument } from '../../transport/node/spawn/preload.js';
 
 /**
  * The pipe on which a new service process reads its `LaunchParameters` and reports how its start went. The launcher
@@ -99,7 +100,7 @@ if (isMainThread && process.env.${LAUNCH_VARIABLE}) {
 
 /** The Node option that runs the bootstrap, which must come last. It is inline so that it works when bundled. */
 export function bootstrapArgument(): string {
-  return `--import=data:text/javascript;base64,${Buffer.from(BOOTSTRAP).toString('base64')}`;
+  return preloadArgument(BOOTSTRAP);
 }
 
 /** Returns the launch if a client started this process to serve `name` in `directory`. Only the first call gets it. */

@@ -10,6 +10,7 @@ import { waitFor } from '../../base/wait.js';
 import { toError } from '../../base/warning.js';
 import { inheritedExecArgv } from '../../transport/node/spawn/exec-argv.js';
 import { BEGUN, retryInterruptedSpawn } from '../../transport/node/spawn/interrupted-spawn.js';
+import { readReport } from '../../transport/node/spawn/preload.js';
 import { modulePath } from '../../transport/node/spawn/spawn-service.js';
 import { bootstrapArgument, LAUNCH_VARIABLE, type LaunchParameters, REPORT_FD } from './bootstrap.js';
 import { DIRECTORY_VARIABLE, quote } from './directory.js';
@@ -123,7 +124,7 @@ export class Launcher {
           const outcome = signalName ? `was killed by ${signalName}` : `exited with code ${code}`;
           const hint =
             code === 0 ? '. It must export a Service as its default, or call addService with that name' : '';
-          reject(this.#startError(`(pid ${child.pid}) ${outcome}${hint}`, readReport(report.trimStart())));
+          reject(this.#startError(`(pid ${child.pid}) ${outcome}${hint}`, readReport(report)));
         });
       });
     } catch (error) {
@@ -151,19 +152,5 @@ export function checkNonNegative(values: Record<string, number>): void {
   for (const [option, value] of Object.entries(values)) {
     if (typeof value === 'number' && value >= 0) continue;
     throw new IllegalArgumentError(`${option} must be a number of 0 or more, not ${String(value)}.`);
-  }
-}
-
-/** The uncaught error that the bootstrap reported, if it did. */
-function readReport(report: string): Error | undefined {
-  if (report === '') return undefined;
-  const revive = (_key: string, value: unknown): unknown =>
-    typeof value === 'object'
-      ? Object.assign(new Error('A value that is no Error was thrown.'), value)
-      : value;
-  try {
-    return JSON.parse(report.slice(0, report.indexOf('\n')), revive) as Error;
-  } catch {
-    return new Error(report);
   }
 }

@@ -1,5 +1,6 @@
 import type { SessionOptions } from '../../../session/settings.js';
 import { BEGUN } from './interrupted-spawn.js';
+import { preloadArgument } from './preload.js';
 
 /** A child's descriptor for its session. */
 export const SESSION_FD = 3;
@@ -57,10 +58,7 @@ if (config) {
   });
 }`;
 
-/**
- * The first argument of a service's Node. It runs before the service's own module, so it also sees an import that
- * fails. It is inline so that it still works when this package is bundled.
- */
+/** The first option of a service's Node. The guard runs before the service's module, so it also sees a failed import. */
 export function guardArgument(): string {
-  return `--import=data:text/javascript;base64,${Buffer.from(GUARD).toString('base64')}`;
+  return preloadArgument(GUARD);
 }

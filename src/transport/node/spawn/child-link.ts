@@ -6,6 +6,7 @@ import type { LinkPeer } from '../../../session/link.js';
 import { deathError } from '../../web/ports.js';
 import { SocketLink, withOnRead } from '../socket/socket-link.js';
 import { KILL_DELAY, LIFELINE_FD, SESSION_FD } from './child-guard.js';
+import { readReport } from './preload.js';
 
 /** A dying child closes its socket and exits, in either order. After one, the other is awaited for this many ms. */
 const EXIT_GRACE = 500;
@@ -78,7 +79,7 @@ export class ChildLink extends SocketLink {
   #deathError(outcome: string): Error {
     const when = this.#hasReceived ? '' : ' before it called serve()';
     const message = `The service ${this.#name} (pid ${this.#child.pid}) ${outcome}${when}`;
-    return deathError(message, readReport(this.#report.trimStart()));
+    return deathError(message, readReport(this.#report));
   }
 }
 
@@ -88,14 +89,4 @@ function within(delay: number, work: Promise<unknown>): Promise<void> {
     const cancel = startTimer(() => nextTurn(resolve), delay);
     void work.then(cancel).then(resolve);
   });
-}
-
-/** The uncaught error that the child's guard reported, if it did. */
-function readReport(report: string): Error | undefined {
-  if (report === '') return undefined;
-  try {
-    return Object.assign(new Error('A value that is no Error was thrown.'), JSON.parse(report) as object);
-  } catch {
-    return new Error(report);
-  }
 }
