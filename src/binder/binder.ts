@@ -83,7 +83,7 @@ export class Binder extends AbstractBinder {
     transaction.reply(reply);
   }
 
-  /** @internal Runs any call other than a ping or a request for the descriptor. Stubs and Messengers override it. May throw. */
+  /** @internal Runs any call but a ping or a descriptor request. Stubs and Messengers override it. May throw. */
   protected handle(transaction: Transaction): void {
     const { code, data, flags } = transaction;
     // An onTransact that checks the token first, or ignores the code, would mistake it for a call.

@@ -9,7 +9,7 @@ export const DESCRIBE_TRANSACTION = 0x5f445343;
 
 /** The transaction has no reply. */
 export const FLAG_ONEWAY = 0x01;
-/** The transaction has its own flow-control credit, and its Message passes barriers. Only loopwire peers get this flag. */
+/** The transaction has its own credit, and its Message passes barriers. Only loopwire peers get this flag. */
 export const FLAG_ASYNCHRONOUS = 0x100;
 
 /** Throws unless `code` fits the 32 bits that a transaction has for it. */

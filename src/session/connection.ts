@@ -65,7 +65,10 @@ export class Connection {
     if (end) sink.closed(end.reason);
   }
 
-  /** Writes `chunks`, which are whole frames, once they are ready. Later writes wait behind them. They count as `size` bytes until then. */
+  /**
+   * Writes `chunks`, which are whole frames, once they are ready.
+   * Until then they count as `size` bytes, and later writes wait behind them.
+   */
   writeLater(size: number, chunks: Promise<readonly Uint8Array[]>): void {
     const queue = (this.link = this.#queue ??= new WriteQueue(this.#ownLink));
     const fill = queue.reserve(size);

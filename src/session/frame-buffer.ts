@@ -24,7 +24,7 @@ const MAX_DEC_STRONG = 0xffffffff;
 const EMPTY = /* @__PURE__ */ new Uint8Array();
 const EMPTY_VIEW = /* @__PURE__ */ new DataView(/* @__PURE__ */ new ArrayBuffer(0));
 
-/** Encodes frames one after another. A method that returns a number returns where its frame starts. The memory is not zeroed. */
+/** Encodes frames one after another. A returned number is where the frame starts. The memory is not zeroed. */
 export class FrameBuffer {
   bytes: Uint8Array = EMPTY;
   view: DataView = EMPTY_VIEW;

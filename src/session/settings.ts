@@ -12,7 +12,7 @@ export interface SessionOptions {
   maxUnsentBytes?: number | undefined;
   /** The most messages and calls that may wait to be sent. Default: 1,000,000. */
   maxUnsentMessages?: number | undefined;
-  /** The most calls of the peer's that may run here at once. Further ones fail with `QueueFullError`. Default: 100,000. */
+  /** The most calls from the peer that may run here at once. Further ones fail with `QueueFullError`. Default: 100,000. */
   maxOpenCalls?: number | undefined;
   /** The most objects that each end may hold of the other. Default: 250,000. */
   maxReferences?: number | undefined;

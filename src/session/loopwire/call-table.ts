@@ -5,8 +5,9 @@ const FIRST_SLOTS = 16;
 const KEPT_SLOTS = 1024;
 
 /**
- * The open outgoing calls, by ids that the table gives out. An id's low bits are its slot. A Map whose keys come and go this fast keeps
- * finished calls alive through its old tables, and the collector then takes a third of the time (`in-flight` in `bench/`).
+ * The open outgoing calls, by ids that the table gives out. An id's low bits are its slot.
+ * It is not a Map, because one whose keys come and go this fast keeps finished calls alive through its old tables.
+ * The collector then takes a third of the time (`in-flight` in `bench/`).
  */
 export class CallTable<Call> {
   size = 0;

@@ -1,10 +1,6 @@
 import { DeadObjectError } from '../../base/errors.js';
-import type { WaitOptions } from '../../base/wait.js';
-import { type Operation, PendingCall } from '../../binder/pending-call.js';
-import { RemoteBinder } from '../../binder/remote-binder.js';
 import type { Transaction } from '../../binder/transaction.js';
-import type { Layout } from '../../parcel/layout/layout.js';
-import type { Parcel } from '../../parcel/parcel.js';
+import { TransportProxy, type TransportSender } from '../../binder/transport-proxy.js';
 import { prepareRelay } from './calls/relay.js';
 
 /** This process's reference to an object in another process. The driver knows it by `number`. */
@@ -35,75 +31,32 @@ export class Handle {
 }
 
 /** What a proxy needs of its device. */
-export interface ProxyHost {
-  readonly layout: Layout;
-  readonly platformVersion: string | undefined;
-  /** Sends a two-way call and settles `call` later, or throws. */
-  call(target: Handle, code: number, data: Parcel, call: PendingCall, options?: WaitOptions): void;
-  /** Sends a one-way call, or throws. */
-  send(target: Handle, code: number, data: Parcel, flags: number, subject: string): void;
-  needsDrain(target: Handle): boolean;
-  drain(target: Handle, options?: WaitOptions): Promise<void>;
+export interface ProxyHost extends TransportSender<Handle> {
   /** Called when `target` gets its first death recipient. */
   watch(target: Handle): void;
   /** Called when the proxy of `target` is released. */
   drop(target: Handle): void;
-  warn(warning: Error): void;
 }
 
 /** An object in another process, reached through the driver. There is one proxy for each handle. */
-export class KernelBinder extends RemoteBinder {
-  readonly layout: Layout;
-  /** The Android release by which generated code picks its transaction codes. */
-  readonly platformVersion: string | undefined;
+export class KernelBinder extends TransportProxy<Handle> {
   readonly handle: Handle;
   readonly #host: ProxyHost;
 
   constructor(host: ProxyHost, handle: Handle) {
-    super();
+    super(host, handle);
     this.#host = host;
-    this.layout = host.layout;
-    this.platformVersion = host.platformVersion;
     this.handle = handle;
-  }
-
-  call<T>(code: number, data: Parcel, operation: Operation<T>, options?: WaitOptions): Promise<T> {
-    const call = new PendingCall(operation);
-    try {
-      this.checkAlive(operation.name);
-      this.#host.call(this.handle, code, data, call as PendingCall, options);
-    } catch (error) {
-      call.reject(error);
-    }
-    return call.promise;
-  }
-
-  send(code: number, data: Parcel, flags: number, subject: string): void {
-    this.checkAlive(subject);
-    this.#host.send(this.handle, code, data, flags, subject);
   }
 
   override execute(transaction: Transaction): void {
     if (prepareRelay(this, transaction)) super.execute(transaction);
   }
 
-  needsDrain(): boolean {
-    return this.#host.needsDrain(this.handle);
-  }
-
-  async drain(options?: WaitOptions): Promise<void> {
-    this.checkAlive('drain()');
-    await this.#host.drain(this.handle, options);
-  }
-
   release(): void {
     this.markDead(new DeadObjectError('The reference was released.'));
     this.announceDeath(true);
     if (this.handle.proxy?.deref() === this) this.#host.drop(this.handle);
-  }
-
-  override warn(warning: Error): void {
-    this.#host.warn(warning);
   }
 
   protected override onWatchersChanged(): void {
