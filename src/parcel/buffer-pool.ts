@@ -6,6 +6,12 @@ const WORTH_SKIPPING_ZEROS = 4096;
 /** Up to this size, copying word by word beats making a subarray. */
 const SHORT_COPY = 192;
 
+/** Two views of the same bytes. */
+export interface Memory {
+  readonly bytes: Uint8Array;
+  readonly view: DataView;
+}
+
 /**
  * `size` bytes that are the whole of their `ArrayBuffer`, and the caller's to keep, give away or transfer.
  * They may hold old data: write every byte that leaves the process.
@@ -33,13 +39,7 @@ export function viewOf(bytes: ArrayBufferView): DataView {
 }
 
 /** Copies `size` bytes from `start` in `source` to `at` in `target`. */
-export function copyRange(
-  source: DataView,
-  start: number,
-  size: number,
-  target: { bytes: Uint8Array; view: DataView },
-  at: number,
-): void {
+export function copyRange(source: DataView, start: number, size: number, target: Memory, at: number): void {
   if (size > SHORT_COPY || size % 4 !== 0) return target.bytes.set(bytesOf(source, start, start + size), at);
   const { view } = target;
   for (let done = 0; done < size; done += 4)

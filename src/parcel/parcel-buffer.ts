@@ -1,148 +1,200 @@
-import { checkRange } from '../base/checks.js';
-import { BadParcelableError, IllegalStateError, TransactionTooLargeError } from '../base/errors.js';
+import { mismatch, toInt } from '../base/checks.js';
+import { BadParcelableError, IllegalStateError } from '../base/errors.js';
 import { formatSize } from '../base/format-size.js';
+import type { Bundle } from '../bundle/bundle.js';
 import type { IBinder } from '../bundle/ibinder.js';
-import { bytesOf, copyRange, takeBuffer, viewOf } from './buffer-pool.js';
-import { type Layout, LOCAL_LAYOUT, LOOPWIRE_LAYOUT, UNBOUND_LAYOUT } from './layout/layout.js';
+import { bytesOf, copyRange, type Memory, takeBuffer, viewOf } from './buffer-pool.js';
+import { type Layout, UNBOUND_LAYOUT } from './layout/layout.js';
 import { type Note, type NoteKind, Notes, OPEN } from './layout/notes.js';
-import { ParcelFileDescriptor } from './parcel-file-descriptor.js';
-import { Refusal } from './refusal.js';
+import { checkDepth, checkParcelSize } from './limits.js';
+import { type BinderObject, closeUnreadDescriptors, dropObjects } from './object-table.js';
+import { readUtf16, writeUtf16 } from './text.js';
 import { ALWAYS_ALLOWED, checkWeight, type Tally } from './weight.js';
 
 const FIRST_CAPACITY = 512;
-/** A pooled parcel keeps a buffer up to this size. A larger one is never used again. */
+/** A pooled parcel keeps its memory up to this size. Larger memory is never used again. */
 const MOST_KEPT = 16 * 1024;
 /** Room after a large value for the few fields that follow it, which would otherwise copy it again. */
 const HEADROOM = 1024;
 
-/** @internal A binder or a file descriptor, and where its object starts. */
-export interface BinderObject {
-  offset: number;
-  binder: IBinder | ParcelFileDescriptor;
+/** `size`, rounded up to whole ints. */
+export function padded(size: number): number {
+  return size + (-size & 3);
 }
 
-/** @internal Keeps the descriptors among `objects` open after their parcel has gone, since a copy refers to them. */
-export function keepDescriptors(objects: readonly BinderObject[]): void {
-  for (const { binder } of objects) if (binder instanceof ParcelFileDescriptor) binder.unread = false;
+/**
+ * What the formats need of the `Parcel` that owns a buffer. Bundles, tagged values and JavaScript values can each
+ * hold the others, so some of them call each other through this, instead of importing each other in a circle.
+ */
+export interface BufferOwner {
+  writeBundle(bundle: Bundle | null): void;
+  readBundle(): Bundle | null;
+  readPersistableBundle(): Bundle | null;
+  writeJsCopy(value: unknown): void;
+  writeJsThrown(value: unknown): void;
+  readJsValue(): unknown;
+  /** Calls `use` with the buffer of an empty parcel, which is recycled afterwards. */
+  withScratch<Value>(this: void, layout: Layout, use: (buffer: ParcelBuffer) => Value): Value;
 }
 
-/** The memory of a parcel: its bytes, its position in them, and the limits on both. */
-export abstract class ParcelBuffer {
-  /** @internal */
+/**
+ * The contents of a parcel: its bytes, the position in them, and the tables that go with them. Each format is a
+ * module of functions over this class.
+ *
+ * An offset counts from the parcel's first byte. An index counts from the start of `bytes` and `view`, and is
+ * `base + offset`. Any write may move the parcel to other memory, so keep offsets, and use an index at once.
+ */
+export class ParcelBuffer<Owner extends BufferOwner = BufferOwner> {
+  /** The parcel that users' codecs are given. */
+  readonly parcel: Owner;
   layout: Layout = UNBOUND_LAYOUT;
-  /** @internal Valid up to `size`. */
   bytes: Uint8Array = new Uint8Array(FIRST_CAPACITY);
-  /** @internal Over the same range as `bytes`. */
+  /** Covers the same memory as `bytes`. */
   view: DataView = new DataView(this.bytes.buffer);
-  /** @internal */
+  /** The index of the parcel's first byte. It is 0 unless the memory is borrowed. */
+  base = 0;
   size = 0;
-  /** @internal */
   position = 0;
-  /** @internal One for each binder that is not null, by rising offset. */
-  objects: BinderObject[] = [];
-  /** @internal Asked for a binder that is not in `objects`, where the wire has no table of them. */
-  findBinder: ((offset: number) => IBinder) | undefined = undefined;
-  /** @internal The buffers and platform objects that travel beside the bytes, which refer to them by index. */
-  buffers: object[] = [];
-  /** @internal Whether the parcel is ours, and is sent just once. Then a large buffer's copy may move beside it. */
-  sentOnce = false;
-  /** @internal */
-  readonly notes = new Notes();
-  /** @internal How many values enclose the one being written or read. */
-  depth = 0;
-  /** @internal The greatest depth written. */
-  deepest = 0;
-  /** @internal The memory that reading what has been written will take. See `weight.ts`. */
-  weight = 0;
-  /** @internal The same for what has been read. */
-  tally: Tally | undefined = undefined;
-  /** @internal The lowest offset that was written twice, or -1. It may hold a length, known only to its writer. */
-  firstPatch = -1;
-  /** @internal How far a write may go without `expand`. Negative once the parcel is recycled. */
+  /** The offset up to which a write needs no `expand`. Negative once the parcel is recycled. */
   capacity = FIRST_CAPACITY;
 
-  #ownBytes = this.bytes;
-  #ownView = this.view;
-  #writing = false;
-  #root: unknown = undefined;
+  /** The binders and file descriptors, by rising offset. Null binders are not listed. */
+  objects: BinderObject[] = [];
+  /** Finds a binder that is not in `objects`, on a wire that has no table of them. */
+  findBinder: ((offset: number) => IBinder) | undefined = undefined;
+  /** The ArrayBuffers and platform objects that travel beside the bytes, which refer to them by index. */
+  outOfBand: object[] = [];
+  /** Whether loopwire made the parcel and sends it only once. Then a copy of a large buffer may go out of band. */
+  sentOnce = false;
+  readonly notes = new Notes();
+  /** The lowest offset that was written twice, or -1. It may hold a length that only its writer knows of. */
+  firstPatch = -1;
 
-  /** The number of bytes in the parcel. */
-  dataSize(): number {
-    return this.size;
+  /** How many values enclose the one being written or read. */
+  depth = 0;
+  /** The greatest depth written. */
+  deepest = 0;
+  /** The memory that reading all that has been written will take. See `weight.ts`. */
+  weight = 0;
+  /** The weight of what has been read. */
+  tally: Tally | undefined = undefined;
+  /** Whether a `writeWhole` is under way, and the value of the outermost one. */
+  writing = false;
+  root: unknown = undefined;
+
+  #own: Memory = { bytes: this.bytes, view: this.view };
+  /** How many bytes of borrowed memory are filled already: -1 if none is borrowed, 0 if it is for writing. */
+  #borrowed = -1;
+
+  constructor(parcel: Owner) {
+    this.parcel = parcel;
   }
 
-  /** The offset of the next read or write. */
-  dataPosition(): number {
-    return this.position;
+  /** Makes a pooled buffer usable. */
+  open(layout: Layout): void {
+    this.layout = layout;
+    this.capacity = Math.min(this.bytes.length, layout.maxSize);
   }
 
-  /** The number of bytes left to read. */
-  dataAvail(): number {
-    return this.size - this.position;
+  /** Lets go of everything that a pooled buffer must not hold. */
+  close(): void {
+    this.clear();
+    this.findBinder = undefined;
+    this.sentOnce = false;
+    this.layout = UNBOUND_LAYOUT;
+    this.#use(this.#own);
+    this.capacity = -1;
   }
 
-  /** The number of bytes that the parcel can hold before it has to grow. */
-  dataCapacity(): number {
-    return this.bytes.length;
+  /** Throws if the parcel has been recycled. */
+  checkLive(): void {
+    if (this.capacity < 0) throw new IllegalStateError('This parcel has been recycled. Obtain another.');
   }
 
-  /** Moves to an offset from 0 to `dataSize()`. */
-  setDataPosition(position: number): void {
-    this.position = checkRange(position, 0, this.size, 'The position in this parcel');
-    if (position === 0) this.tally = undefined;
+  /** Removes the contents, and keeps the memory. */
+  clear(): void {
+    this.size = this.position = this.depth = this.deepest = this.weight = 0;
+    this.tally = undefined;
+    this.firstPatch = -1;
+    this.notes.keep(0);
+    // New arrays, since a transport may still hold the old ones.
+    if (this.objects.length > 0) {
+      closeUnreadDescriptors(this.objects);
+      this.objects = [];
+    }
+    if (this.outOfBand.length > 0) this.outOfBand = [];
   }
 
-  /** Cuts the parcel short, or fills it up with zeros. */
-  setDataSize(size: number): void {
-    this.setDataCapacity(size);
-    if (size > this.size) this.bytes.fill(0, this.size, size);
+  /** Cuts the contents short, or fills them up with zeros. */
+  resize(size: number): void {
+    if (size > this.capacity) this.expand(size);
+    if (size > this.size) this.bytes.fill(0, this.base + this.size, this.base + size);
     this.size = size;
     this.position = Math.min(this.position, size);
-    this.#forgetObjects(size, Infinity);
-    const { notes } = this;
-    notes.keep(notes.indexFrom(size));
-    for (let index = 0; index < notes.count; index++)
-      notes.at(index).end = Math.min(notes.at(index).end, size);
-    if (size === 0) this.#empty();
+    dropObjects(this.objects, size, Infinity, this.layout);
+    this.notes.truncate(size);
+    if (size === 0) this.clear();
   }
 
-  /** Makes room for `size` bytes in all. */
-  setDataCapacity(size: number): void {
-    if (checkRange(size, 0, Number.MAX_SAFE_INTEGER, 'The size of a parcel') > this.capacity)
-      this.expand(size);
-  }
-
-  /** Throws `BadParcelableError` if any bytes are left to read. */
-  enforceNoDataAvail(): void {
-    if (this.position < this.size) {
-      throw new BadParcelableError(`${formatSize(this.dataAvail())} of the parcel were left unread.`);
-    }
-  }
-
-  /** @internal Replaces the contents with a copy of a range of `source`. */
+  /** Replaces the contents with a copy of a range of `source`. */
   load(source: DataView, start: number, end: number): void {
     const size = end - start;
-    this.#empty();
+    this.clear();
     if (size > this.capacity) this.expand(size);
-    copyRange(source, start, size, this, 0);
-    this.size = size;
-    this.notes.add('foreign', 0, size);
+    copyRange(source, start, size, this, this.base);
+    this.#markReceived(size);
   }
 
-  /** @internal Replaces the contents with `bytes`, which become the parcel's. */
+  /** Replaces the contents with `bytes`, which become the buffer's own. */
   adopt(bytes: Uint8Array): void {
-    this.#empty();
-    this.#use(bytesOf(bytes));
-    this.size = bytes.length;
-    this.notes.add('foreign', 0, this.size);
+    this.clear();
+    this.#use({ bytes: bytesOf(bytes), view: viewOf(bytes) });
+    this.#markReceived(bytes.length);
   }
 
-  /** @internal Notes that a value which only loopwire reads starts at `offset`, in bytes that were written elsewhere. */
-  noteUnreadJs(offset: number): void {
-    if (offset >= 0 && offset < this.size) this.notes.add('unreadJs', offset, offset + 4);
+  /** Starts anew in a range of someone else's memory. A write that does not fit moves all to the buffer's own. */
+  borrowToWrite(memory: Memory, start: number, end: number): void {
+    this.clear();
+    this.#use(memory, start, end - start);
+    this.#borrowed = 0;
   }
 
-  /** @internal Claims `size` bytes at the position, which the caller must fill, and returns where they start. */
+  /** Takes a range of someone else's memory as the contents. It is never changed: a write copies it first. */
+  borrowToRead(memory: Memory, start: number, end: number): void {
+    this.clear();
+    this.#use(memory, start, 0);
+    this.#borrowed = end - start;
+    this.#markReceived(end - start);
+  }
+
+  /** Whether the contents lie in someone else's memory. */
+  get isBorrowing(): boolean {
+    return this.#borrowed >= 0;
+  }
+
+  /** Copies the contents out of borrowed memory, if they are there, so that its owner can reuse it. */
+  stopBorrowing(): void {
+    if (this.isBorrowing) this.expand(this.size);
+  }
+
+  /** Makes room up to the offset `end` in memory of the buffer's own, keeping at least the first `used` bytes. */
+  expand(end: number, used = this.size): void {
+    this.checkLive();
+    checkParcelSize(end, this.layout);
+    const kept = Math.max(used, this.size, this.#borrowed);
+    let memory: Memory = this.isBorrowing ? this.#own : this;
+    const needed = Math.max(end, kept);
+    if (needed > memory.bytes.length) {
+      const wanted = Math.min(Math.max(memory.bytes.length * 2, needed + HEADROOM), this.layout.maxSize);
+      const bytes = takeBuffer(Math.max(wanted, needed));
+      memory = { bytes, view: viewOf(bytes) };
+      if (bytes.length <= MOST_KEPT) this.#own = memory;
+    }
+    if (memory !== this) copyRange(this.view, this.base, kept, memory, 0);
+    this.#use(memory);
+  }
+
+  /** Claims `size` bytes at the position, which the caller must fill, and returns their index. */
   reserve(size: number): number {
     const start = this.position;
     const end = start + size;
@@ -150,204 +202,135 @@ export abstract class ParcelBuffer {
     if (start < this.size) this.#overwrite(start, end);
     else this.size = end;
     this.position = end;
-    return start;
+    return this.base + start;
   }
 
-  /** @internal Passes over `size` bytes, which hold `what`, and returns where they start. */
+  /** Writes `count`, claims `size` bytes after it, pads them with zeros, and returns their index. */
+  reserveCounted(count: number, size: number): number {
+    const at = this.reserve(4 + padded(size));
+    this.setIntAt(this.position - 4, 0);
+    this.view.setInt32(at, count, true);
+    return at + 4;
+  }
+
+  /** Moves past `size` bytes, which an error calls `what`, and returns their index. */
   consume(size: number, what: string): number {
     const start = this.position;
     if (size > this.size - start) throw this.#pastEnd(size, what);
     this.position = start + size;
-    return start;
+    return this.base + start;
   }
 
-  /** @internal Makes room up to `end`, keeping the first `used` bytes. */
-  expand(end: number, used = this.size): void {
-    this.checkLive();
-    this.checkSize(end, this.layout);
-    if (end > this.bytes.length) {
-      const bytes = takeBuffer(
-        Math.min(Math.max(this.bytes.length * 2, end + HEADROOM), this.layout.maxSize),
-      );
-      bytes.set(this.bytes.subarray(0, Math.max(used, this.size)));
-      this.#use(bytes);
-      if (bytes.length <= MOST_KEPT) [this.#ownBytes, this.#ownView] = [bytes, this.view];
-    }
-    this.capacity = Math.min(this.bytes.length, this.layout.maxSize);
+  /** The bytes between two offsets, not copied. */
+  slice(start = 0, end = this.size): Uint8Array {
+    return this.bytes.subarray(this.base + start, this.base + end);
   }
 
-  /** @internal Throws unless a parcel of `size` bytes is within the limit of `layout`. */
-  checkSize(size: number, { maxSize, objects }: Layout): void {
-    if (size <= maxSize) return;
-    throw new TransactionTooLargeError(
-      `The parcel needs ${formatSize(size)}, over the limit of ${formatSize(maxSize)}. ` +
-        `Send it in parts, or ${objects === 'kernel' ? 'pass a file descriptor' : 'raise maxTransactionSize'}.`,
+  /** The int at `offset`, which must be within the contents. */
+  intAt(offset: number): number {
+    return this.view.getInt32(this.base + offset, true);
+  }
+
+  /** Fills in an int that was reserved earlier, such as a length. */
+  setIntAt(offset: number, value: number): void {
+    this.view.setInt32(this.base + offset, value, true);
+  }
+
+  writeInt(value: number): void {
+    if (typeof value !== 'number' || (value | 0) !== value) toInt(value);
+    const at = this.reserve(4);
+    this.view.setInt32(at, value, true);
+  }
+
+  readInt(): number {
+    return this.view.getInt32(this.consume(4, 'an int'), true);
+  }
+
+  /** Reads a 64-bit integer as the nearest number, for times. */
+  readLongAsNumber(): number {
+    const at = this.consume(8, 'a long');
+    return this.view.getInt32(at + 4, true) * 2 ** 32 + this.view.getUint32(at, true);
+  }
+
+  /** Reads how many elements `what` has, or -1 for null, and checks that there are enough bytes left for them. */
+  readCount(leastElementSize: number, what: string): number {
+    const count = this.readInt();
+    const left = this.size - this.position;
+    if (count >= -1 && count * leastElementSize <= left) return count;
+    throw this.damaged(`${what} claims a length of ${count}, with ${left} bytes left`);
+  }
+
+  writeString(value: string | null): void {
+    if (value == null) return this.writeInt(-1);
+    if (typeof value !== 'string') throw mismatch('A string', 'a string or null', value);
+    const at = this.reserveCounted(value.length, value.length * 2 + 2);
+    writeUtf16(this.bytes, at, value);
+  }
+
+  readString(): string | null {
+    const length = this.readCount(2, 'a string');
+    return length < 0 ? null : readUtf16(this.bytes, this.consumeText(length * 2, 2), length);
+  }
+
+  /** Moves past `size` bytes of text and the zero that must follow them, and returns the index of the text. */
+  consumeText(size: number, terminatorSize: number): number {
+    const at = this.consume(padded(size + terminatorSize), 'a string');
+    if (this.bytes[at + size] === 0 && this.bytes[at + size + terminatorSize - 1] === 0) return at;
+    throw this.damaged('a string does not end in a zero');
+  }
+
+  /** The error for bytes that do not hold what is being read. */
+  damaged(problem: string): BadParcelableError {
+    return new BadParcelableError(
+      `Cannot read the parcel near offset ${this.position}: ${problem}. Read values in the order they were written.`,
     );
   }
 
-  /** @internal Throws if `layout` takes no references. `value` is the user's, by which the refusal finds its path. */
-  checkReference(value: object, { refusesReferences }: Layout = this.layout): void {
-    if (refusesReferences) throw new Refusal(value, refusesReferences);
+  /** Starts a note, by default at the position. The caller sets its `end`. */
+  beginNote(kind: NoteKind, detail?: unknown, start = this.position): Note {
+    return this.notes.add(kind, start, OPEN, detail, this.root ?? detail);
   }
 
-  /** @internal Throws if `layout` takes no objects, or if `object` is a file descriptor and `layout` is a session's. */
-  checkObject(object: BinderObject['binder'], layout: Layout): void {
-    this.checkReference(object, layout);
-    if (!(object instanceof ParcelFileDescriptor) || layout.objects !== 'rpc') return;
-    if (layout === LOCAL_LAYOUT || layout === LOOPWIRE_LAYOUT) return;
-    throw new BadParcelableError(
-      'A ParcelFileDescriptor can cross only the kernel driver (loopwire/kernel). Send a path or the bytes instead.',
-    );
+  /** Notes that a value which only loopwire reads starts at `offset`, in bytes that were received. */
+  noteUnreadJs(offset: number): void {
+    if (offset >= 0 && offset < this.size) this.notes.add('unreadJs', offset, offset + 4);
   }
 
-  /** @internal Throws unless `depth` levels are within the limit of `layout`. */
-  checkDepth(depth: number, { maxDepth }: Layout): void {
-    if (depth <= maxDepth) return;
-    throw new BadParcelableError(
-      `A value's nesting reaches a depth of ${depth}, over the limit of ${maxDepth}. Flatten it, or raise maxDepth.`,
-    );
-  }
-
-  /** @internal */
-  checkLive(): void {
-    if (this.capacity < 0) throw new IllegalStateError('This parcel has been recycled. Obtain another.');
-  }
-
-  /** @internal Records that a write has reached `depth`, which is more than `deepest`. */
+  /** Records that a write has reached `depth`, which is more than `deepest`. Throws if that is too deep. */
   deepen(depth: number): void {
-    this.checkDepth(depth, this.layout);
+    checkDepth(depth, this.layout);
     this.deepest = depth;
   }
 
-  /** @internal Counts an object that is about to be written, and throws if that makes too many. */
+  /** Adds the weight of an object that is about to be written. Throws if the parcel is then too heavy. */
   weighWritten(weight: number): void {
     if ((this.weight += weight) > ALWAYS_ALLOWED) checkWeight(this.weight, this.layout);
   }
 
-  /** @internal The same for one that is about to be read. */
+  /** Adds the weight of an object that is about to be read. Throws if the parcel is then too heavy. */
   weighRead(weight: number): void {
     const tally = (this.tally ??= { weight: 0 });
     if ((tally.weight += weight) > ALWAYS_ALLOWED) checkWeight(tally.weight, this.layout);
   }
 
-  /** @internal Starts a note, by default at the position. The caller sets its `end`. */
-  beginNote(kind: NoteKind, detail?: unknown, start = this.position): Note {
-    return this.notes.add(kind, start, OPEN, detail, this.#root ?? detail);
-  }
-
-  /**
-   * @internal Calls `write` for a value of many parts, `levels` deeper. If it throws, the parcel is left as it
-   * was, and a refusal gains the path from `value`, which is called `name`.
-   */
-  writeWhole<Value>(
-    value: Value,
-    levels: 0 | 1,
-    write: (parcel: this, value: Value) => void,
-    name = 'value',
-  ): void {
-    const { size, position, depth, deepest, weight } = this;
-    const noteCount = this.notes.count;
-    const bufferCount = this.buffers.length;
-    const outermost = !this.#writing;
-    if (depth + levels > deepest) this.deepen(depth + levels);
-    if (outermost) this.#root = value;
-    this.#writing = true;
-    this.depth = depth + levels;
-    try {
-      write(this, value);
-    } catch (error) {
-      this.size = size;
-      this.position = position;
-      this.deepest = deepest;
-      this.weight = weight;
-      this.buffers.length = bufferCount;
-      this.notes.keep(position === size ? noteCount : this.notes.indexFrom(size));
-      if (position < size && outermost) this.notes.dropOpen();
-      this.#forgetObjects(size, Infinity);
-      if (!(error instanceof Refusal)) throw error;
-      error.within(value);
-      throw outermost ? error.locate(value, name) : error;
-    } finally {
-      this.depth = depth;
-      if (outermost) {
-        this.#writing = false;
-        this.#root = undefined;
-      }
-    }
-  }
-
-  /** @internal Calls `read` for a value that holds others. */
-  readNested<Value>(read: (parcel: this) => Value): Value {
-    this.checkDepth(this.depth + 1, this.layout);
-    this.depth++;
-    try {
-      return read(this);
-    } finally {
-      this.depth--;
-    }
-  }
-
-  /** @internal The index of the first object that starts at or after `offset`. */
-  objectIndexFrom(offset: number): number {
-    let low = 0;
-    for (let high = this.objects.length; low < high;) {
-      const middle = (low + high) >> 1;
-      if (this.objects[middle]!.offset < offset) low = middle + 1;
-      else high = middle;
-    }
-    return low;
-  }
-
-  /** @internal Makes a pooled parcel usable. */
-  open(layout: Layout): this {
-    this.layout = layout;
-    this.capacity = Math.min(this.bytes.length, layout.maxSize);
-    return this;
-  }
-
-  /** @internal Lets go of all that a pooled parcel must not hold. */
-  shut(): void {
-    this.#empty();
-    this.findBinder = undefined;
-    this.sentOnce = false;
-    this.layout = UNBOUND_LAYOUT;
-    this.bytes = this.#ownBytes;
-    this.view = this.#ownView;
-    this.capacity = -1;
-  }
-
-  #empty(): void {
-    this.size = this.position = this.depth = this.deepest = this.weight = 0;
-    this.tally = undefined;
-    this.firstPatch = -1;
-    this.notes.keep(0);
-    // New arrays, since a transport may still hold the old ones.
-    if (this.objects.length > 0) {
-      for (const { binder } of this.objects)
-        if (binder instanceof ParcelFileDescriptor && binder.unread) binder.close();
-      this.objects = [];
-    }
-    if (this.buffers.length > 0) this.buffers = [];
-  }
-
-  #use(bytes: Uint8Array): void {
+  #use({ bytes, view }: Memory, base = 0, room = bytes.length): void {
     this.bytes = bytes;
-    this.view = viewOf(bytes);
-    this.capacity = Math.min(bytes.length, this.layout.maxSize);
+    this.view = view;
+    this.base = base;
+    this.#borrowed = -1;
+    this.capacity = Math.min(room, this.layout.maxSize);
+  }
+
+  #markReceived(size: number): void {
+    this.size = size;
+    this.notes.add('foreign', 0, size);
   }
 
   #overwrite(start: number, end: number): void {
     if (this.firstPatch < 0 || start < this.firstPatch) this.firstPatch = start;
     if (end > this.size) this.size = end;
     this.notes.forget(start, end);
-    this.#forgetObjects(start, end);
-  }
-
-  /** Drops each binder whose object reaches into a range, so that no transport patches what replaced it. */
-  #forgetObjects(start: number, end: number): void {
-    const objectSize = this.layout.objects === 'kernel' ? 24 : 12;
-    const first = this.objectIndexFrom(start - objectSize + 1);
-    this.objects.splice(first, this.objectIndexFrom(end) - first);
+    dropObjects(this.objects, start, end, this.layout);
   }
 
   #pastEnd(size: number, what: string): Error {

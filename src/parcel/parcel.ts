@@ -1,21 +1,46 @@
 import { brand } from '../base/brand.js';
-import { checkRange, isInt, mismatch } from '../base/checks.js';
+import { isInstance } from '../base/builtins.js';
+import { checkRange, mismatch } from '../base/checks.js';
 import { tagOf } from '../base/describe.js';
-import { IllegalStateError } from '../base/errors.js';
+import { BadParcelableError, IllegalStateError } from '../base/errors.js';
+import { formatSize } from '../base/format-size.js';
 import { Bundle } from '../bundle/bundle.js';
 import { BinderBrand, type IBinder } from '../bundle/ibinder.js';
 import { PersistableBundle } from '../bundle/persistable-bundle.js';
-import { readBundle, type Reopen, writeBundle } from './android/bundle-format.js';
+import type { Serializable, Size, ValueType } from '../bundle/value-type.js';
+import {
+  ARRAYS,
+  type Destination,
+  type Elements,
+  fillArray,
+  readByteArray,
+  readEach,
+  replaceList,
+  writeByteArray,
+  writeEach,
+} from './android/arrays.js';
+import * as Binders from './android/binders.js';
+import { readBundle, writeBundle } from './android/bundle-format.js';
 import { readException, writeException } from './android/exceptions.js';
+import { enforceInterface, type InterfaceToken, writeInterfaceToken } from './android/interface-token.js';
+import * as Parcelables from './android/parcelable-format.js';
+import { type ClassOf, type Creator, isParcelable, type Writer } from './android/parcelable-registry.js';
+import * as Scalars from './android/scalars.js';
+import * as Values from './android/tagged-values.js';
 import { copyBytes, viewOf } from './buffer-pool.js';
 import { checkCarried } from './js/platform-objects.js';
+import { MESSENGER_KIND, resolveReference } from './js/references.js';
 import { readJsValue } from './js/value-reader.js';
-import { writeCall, writeCopy, writeJsInt, writeThrown } from './js/value-writer.js';
-import { Converter, isCompatible } from './layout/convert.js';
+import { writeJsCopy, writeJsThrown, writeJsValue } from './js/value-writer.js';
+import { appendConverted, canSendAsIs } from './layout/convert.js';
+import { copyContents } from './layout/excerpt.js';
 import { type Layout, LOOPWIRE_LAYOUT, UNBOUND_LAYOUT } from './layout/layout.js';
-import { keepDescriptors } from './parcel-buffer.js';
-import { ValueParcel } from './value-parcel.js';
-import { checkWeight } from './weight.js';
+import type { Note } from './layout/notes.js';
+import { checkReference } from './limits.js';
+import { beginSized, endSized, readNested, readSized, writeSized, writeWhole } from './nesting.js';
+import { addObject, type BinderObject, descriptorsOf } from './object-table.js';
+import { ParcelBuffer } from './parcel-buffer.js';
+import type { ParcelFileDescriptor } from './parcel-file-descriptor.js';
 
 declare module '../bundle/ibinder.js' {
   interface IBinder extends BinderOf<Parcel> {
@@ -28,32 +53,23 @@ export type { IBinder };
 const POOL_SIZE = 64;
 const pool: Parcel[] = [];
 
-const reopen: Reopen = ({ bytes, objects, buffers, layout }, read) => {
-  const parcel = Parcel.withLayout(layout);
-  try {
-    parcel.load(viewOf(bytes), 0, bytes.length);
-    parcel.objects = [...objects];
-    // Not copied for each entry of a Bundle: this parcel is only read.
-    parcel.buffers = buffers as object[];
-    return read(parcel);
-  } finally {
-    parcel.recycle();
-  }
-};
-
 /**
  * The data of one transaction, in Android's bytes. Values are read in the order they were written.
  *
  * A write that is refused leaves the parcel as it was. A read past the end, or of bytes that hold something else,
  * throws `BadParcelableError`.
+ *
+ * For arrays, `create…` reads into a new array, and `read…` into the caller's, which must have the same length.
+ * For Parcelables, the `Typed` methods leave out the name of the class, which the reader must know.
  */
-export class Parcel extends ValueParcel {
+export class Parcel {
   /** @internal */
   static readonly branded = /* @__PURE__ */ brand(this);
 
-  private constructor() {
-    super();
-  }
+  /** @internal The contents, which formats and transports work on. */
+  readonly buffer: ParcelBuffer<Parcel> = new ParcelBuffer<Parcel>(this);
+
+  private constructor() {}
 
   /**
    * An empty parcel. With the binder that it is meant for, it has that peer's layout and limits from the start;
@@ -70,19 +86,14 @@ export class Parcel extends ValueParcel {
   static from(bytes: Uint8Array | ArrayBuffer): Parcel {
     const parcel = Parcel.obtain();
     parcel.unmarshall(tagOf(bytes) === 'ArrayBuffer' ? new Uint8Array(bytes) : (bytes as Uint8Array));
-    parcel.position = 0;
+    parcel.buffer.position = 0;
     return parcel;
-  }
-
-  /** @internal An empty parcel, from the pool. */
-  static withLayout(layout: Layout): Parcel {
-    return (pool.pop() ?? new Parcel()).open(layout);
   }
 
   /** Gives the parcel back for reuse, after which it must not be touched. This is optional, and saves allocation. */
   recycle(): void {
-    if (this.capacity < 0) return;
-    this.shut();
+    if (this.buffer.capacity < 0) return;
+    this.buffer.close();
     if (pool.length < POOL_SIZE) pool.push(this);
   }
 
@@ -93,52 +104,612 @@ export class Parcel extends ValueParcel {
 
   /** A copy of the bytes. Throws `IllegalStateError` if they refer to binders or transferred buffers. */
   marshall(): Uint8Array<ArrayBuffer> {
-    this.checkLive();
-    for (const entry of this.buffers) checkCarried(entry, LOOPWIRE_LAYOUT);
-    if (this.objects.length > 0 || this.buffers.length > 0) {
+    const { buffer } = this;
+    buffer.checkLive();
+    for (const entry of buffer.outOfBand) checkCarried(entry, LOOPWIRE_LAYOUT);
+    if (buffer.objects.length > 0 || buffer.outOfBand.length > 0) {
       throw new IllegalStateError(
         'A parcel that holds binders, file descriptors or transferred buffers cannot be marshalled.',
       );
     }
-    return copyBytes(this.bytes, 0, this.size);
+    return copyBytes(buffer.slice(), 0, buffer.size);
   }
 
   /** Replaces the contents with a copy of `bytes`, or of `length` from `offset`. The position is then the end. */
   unmarshall(bytes: Uint8Array, offset = 0, length?: number): void {
     if (tagOf(bytes) !== 'Uint8Array') throw mismatch('The bytes of a parcel', 'a Uint8Array', bytes);
     const most = bytes.length - checkRange(offset, 0, bytes.length, 'The offset in these bytes');
-    this.load(viewOf(bytes), offset, offset + checkRange(length ?? most, 0, most, 'The number of bytes'));
-    this.position = this.size;
+    this.buffer.load(
+      viewOf(bytes),
+      offset,
+      offset + checkRange(length ?? most, 0, most, 'The number of bytes'),
+    );
+    this.buffer.position = this.buffer.size;
   }
 
   /** Writes all of `source`, or `length` bytes of it from `offset`, with the binders among them. */
   appendFrom(source: Parcel, offset = 0, length?: number): void {
     if (!(source instanceof Parcel)) throw mismatch('The source', 'a Parcel', source);
-    source.checkLive();
-    const most = source.size - checkRange(offset, 0, source.size, 'The offset in the source');
+    source.buffer.checkLive();
+    const most = source.buffer.size - checkRange(offset, 0, source.buffer.size, 'The offset in the source');
     const end = offset + checkRange(length ?? most, 0, most, 'The number of bytes');
     const stable = source === this ? this.copy() : source;
-    this.writeWhole(undefined, 0, () => new Converter(stable, this).append(offset, end));
+    appendConverted(stable.buffer, offset, end, this.buffer);
   }
+
+  // Size and position
+
+  /** The number of bytes in the parcel. */
+  dataSize(): number {
+    return this.buffer.size;
+  }
+
+  /** The offset of the next read or write. */
+  dataPosition(): number {
+    return this.buffer.position;
+  }
+
+  /** The number of bytes left to read. */
+  dataAvail(): number {
+    return this.buffer.size - this.buffer.position;
+  }
+
+  /** The number of bytes that the parcel can hold before it has to grow. */
+  dataCapacity(): number {
+    return this.buffer.isBorrowing
+      ? Math.max(this.buffer.capacity, this.buffer.size)
+      : this.buffer.bytes.length;
+  }
+
+  /** Moves to an offset from 0 to `dataSize()`. */
+  setDataPosition(position: number): void {
+    this.buffer.position = checkRange(position, 0, this.buffer.size, 'The position in this parcel');
+    if (position === 0) this.buffer.tally = undefined;
+  }
+
+  /** Cuts the parcel short, or fills it up with zeros. */
+  setDataSize(size: number): void {
+    this.setDataCapacity(size);
+    this.buffer.resize(size);
+  }
+
+  /** Makes room for `size` bytes in all. */
+  setDataCapacity(size: number): void {
+    checkRange(size, 0, Number.MAX_SAFE_INTEGER, 'The size of a parcel');
+    if (size > this.buffer.capacity) this.buffer.expand(size);
+  }
+
+  /** Throws `BadParcelableError` if any bytes are left to read. */
+  enforceNoDataAvail(): void {
+    if (this.dataAvail() > 0)
+      throw new BadParcelableError(`${formatSize(this.dataAvail())} of the parcel were left unread.`);
+  }
+
+  // Numbers and strings
+
+  /** Writes a 32-bit integer. */
+  writeInt(value: number): void {
+    this.buffer.writeInt(value);
+  }
+
+  /** Reads a 32-bit integer. */
+  readInt(): number {
+    return this.buffer.readInt();
+  }
+
+  /** Writes a 64-bit integer. A number will do if it is a safe integer. */
+  writeLong(value: bigint | number): void {
+    Scalars.writeLong(this.buffer, value);
+  }
+
+  /** Reads a 64-bit integer. */
+  readLong(): bigint {
+    return Scalars.readLong(this.buffer);
+  }
+
+  /** Writes a number, rounded to 32 bits. */
+  writeFloat(value: number): void {
+    Scalars.writeFloat(this.buffer, value);
+  }
+
+  /** Reads a 32-bit floating-point number. */
+  readFloat(): number {
+    return Scalars.readFloat(this.buffer);
+  }
+
+  /** Writes a number. */
+  writeDouble(value: number): void {
+    Scalars.writeDouble(this.buffer, value);
+  }
+
+  /** Reads a 64-bit floating-point number. */
+  readDouble(): number {
+    return Scalars.readDouble(this.buffer);
+  }
+
+  /** Writes a boolean, as an int. */
+  writeBoolean(value: boolean): void {
+    Scalars.writeBoolean(this.buffer, value);
+  }
+
+  /** Reads a boolean. Any int but 0 is true. */
+  readBoolean(): boolean {
+    return Scalars.readBoolean(this.buffer);
+  }
+
+  /** Writes a byte, signed or not, as an int. */
+  writeByte(value: number): void {
+    Scalars.writeByte(this.buffer, value);
+  }
+
+  /** Reads a byte, from -128 to 127. */
+  readByte(): number {
+    return Scalars.readByte(this.buffer);
+  }
+
+  /** Writes a string, or null, as UTF-16. Lone surrogates are kept. */
+  writeString(value: string | null): void {
+    this.buffer.writeString(value);
+  }
+
+  /** Reads a string, or null. */
+  readString(): string | null {
+    return this.buffer.readString();
+  }
+
+  /** Writes a string, or null, as UTF-8. */
+  writeString8(value: string | null): void {
+    Scalars.writeString8(this.buffer, value);
+  }
+
+  /** Reads what `writeString8` wrote. */
+  readString8(): string | null {
+    return Scalars.readString8(this.buffer);
+  }
+
+  /** Writes text, or null, as a `CharSequence` without styles. */
+  writeCharSequence(value: string | null): void {
+    Scalars.writeCharSequence(this.buffer, value);
+  }
+
+  /** Reads a `CharSequence`. Throws `BadParcelableError` if it has styles. */
+  readCharSequence(): string | null {
+    return Scalars.readCharSequence(this.buffer);
+  }
+
+  /** Writes a width and a height as ints. */
+  writeSize(size: Size): void {
+    Scalars.writeSize(this.buffer, size);
+  }
+
+  /** Reads what `writeSize` wrote. */
+  readSize(): Size {
+    return Scalars.readSize(this.buffer);
+  }
+
+  /** Writes a width and a height as floats. */
+  writeSizeF(size: Size): void {
+    Scalars.writeSizeF(this.buffer, size);
+  }
+
+  /** Reads what `writeSizeF` wrote. */
+  readSizeF(): Size {
+    return Scalars.readSizeF(this.buffer);
+  }
+
+  // Arrays
+
+  /** Writes bytes, packed: all of them, or `length` from `offset`. */
+  writeByteArray(values: Elements<number> | ArrayBuffer, offset = 0, length?: number): void {
+    writeByteArray(this.buffer, values, offset, length);
+  }
+
+  /** Reads bytes into an array that has its buffer to itself. */
+  createByteArray(): Uint8Array<ArrayBuffer> | null {
+    return readByteArray(this.buffer);
+  }
+
+  /** Reads bytes into `destination`. */
+  readByteArray(destination: Destination<number>): void {
+    fillArray(this.buffer, destination, this.createByteArray());
+  }
+
+  /** Writes ints. */
+  writeIntArray(values: Elements<number>): void {
+    ARRAYS.int.write(this.buffer, values);
+  }
+
+  /** Reads ints. */
+  createIntArray(): Int32Array<ArrayBuffer> | null {
+    return ARRAYS.int.read(this.buffer);
+  }
+
+  /** Reads ints into `destination`. */
+  readIntArray(destination: Destination<number>): void {
+    fillArray(this.buffer, destination, this.createIntArray());
+  }
+
+  /** Writes longs. */
+  writeLongArray(values: Elements<bigint | number>): void {
+    ARRAYS.long.write(this.buffer, values);
+  }
+
+  /** Reads longs. */
+  createLongArray(): BigInt64Array<ArrayBuffer> | null {
+    return ARRAYS.long.read(this.buffer);
+  }
+
+  /** Reads longs into `destination`. */
+  readLongArray(destination: Destination<bigint>): void {
+    fillArray(this.buffer, destination, this.createLongArray());
+  }
+
+  /** Writes floats. */
+  writeFloatArray(values: Elements<number>): void {
+    ARRAYS.float.write(this.buffer, values);
+  }
+
+  /** Reads floats. */
+  createFloatArray(): Float32Array<ArrayBuffer> | null {
+    return ARRAYS.float.read(this.buffer);
+  }
+
+  /** Reads floats into `destination`. */
+  readFloatArray(destination: Destination<number>): void {
+    fillArray(this.buffer, destination, this.createFloatArray());
+  }
+
+  /** Writes doubles. */
+  writeDoubleArray(values: Elements<number>): void {
+    ARRAYS.double.write(this.buffer, values);
+  }
+
+  /** Reads doubles. */
+  createDoubleArray(): Float64Array<ArrayBuffer> | null {
+    return ARRAYS.double.read(this.buffer);
+  }
+
+  /** Reads doubles into `destination`. */
+  readDoubleArray(destination: Destination<number>): void {
+    fillArray(this.buffer, destination, this.createDoubleArray());
+  }
+
+  /** Writes shorts, as an int each. */
+  writeShortArray(values: Elements<number>): void {
+    ARRAYS.short.write(this.buffer, values);
+  }
+
+  /** Reads shorts. */
+  createShortArray(): Int16Array<ArrayBuffer> | null {
+    return ARRAYS.short.read(this.buffer);
+  }
+
+  /** Reads shorts into `destination`. */
+  readShortArray(destination: Destination<number>): void {
+    fillArray(this.buffer, destination, this.createShortArray());
+  }
+
+  /** Writes UTF-16 code units, as an int each. */
+  writeCharArray(values: Elements<number | string>): void {
+    ARRAYS.char.write(this.buffer, values);
+  }
+
+  /** Reads UTF-16 code units. */
+  createCharArray(): Uint16Array<ArrayBuffer> | null {
+    return ARRAYS.char.read(this.buffer);
+  }
+
+  /** Reads UTF-16 code units into `destination`. */
+  readCharArray(destination: Destination<number>): void {
+    fillArray(this.buffer, destination, this.createCharArray());
+  }
+
+  /** Writes booleans. */
+  writeBooleanArray(values: Elements<boolean>): void {
+    ARRAYS.boolean.write(this.buffer, values);
+  }
+
+  /** Reads booleans. */
+  createBooleanArray(): boolean[] | null {
+    return ARRAYS.boolean.read(this.buffer);
+  }
+
+  /** Reads booleans into `destination`. */
+  readBooleanArray(destination: Destination<boolean>): void {
+    fillArray(this.buffer, destination, this.createBooleanArray());
+  }
+
+  /** Writes strings. */
+  writeStringArray(values: Elements<string | null>): void {
+    ARRAYS.string.write(this.buffer, values);
+  }
+
+  /** Reads strings. */
+  createStringArray(): (string | null)[] | null {
+    return ARRAYS.string.read(this.buffer);
+  }
+
+  /** Reads strings into `destination`. */
+  readStringArray(destination: Destination<string | null>): void {
+    fillArray(this.buffer, destination, this.createStringArray());
+  }
+
+  /** Writes a list of strings, which has the bytes of an array of them. */
+  writeStringList(values: Elements<string | null>): void {
+    this.writeStringArray(values);
+  }
+
+  /** Reads a list of strings. */
+  createStringArrayList(): (string | null)[] | null {
+    return this.createStringArray();
+  }
+
+  /** Reads a list of strings in place of the contents of `destination`. */
+  readStringList(destination: (string | null)[]): void {
+    replaceList(destination, this.createStringArray());
+  }
+
+  /** Writes texts as `CharSequence`s. */
+  writeCharSequenceArray(values: Elements<string | null>): void {
+    ARRAYS.charSequence.write(this.buffer, values);
+  }
+
+  /** Reads `CharSequence`s. */
+  readCharSequenceArray(): (string | null)[] | null {
+    return ARRAYS.charSequence.read(this.buffer);
+  }
+
+  // Binders and interface tokens
+
+  /** Writes a reference to a binder, or null. */
+  writeStrongBinder(binder: IBinder | null): void {
+    Binders.writeStrongBinder(this.buffer, binder);
+  }
+
+  /** Reads a binder, or null. The same binder always arrives as the same object. */
+  readStrongBinder(): IBinder | null {
+    return Binders.readStrongBinder(this.buffer);
+  }
+
+  /** Writes binders. */
+  writeBinderArray(binders: ArrayLike<IBinder | null> | null): void {
+    writeEach(this.buffer, binders, (binder) => this.writeStrongBinder(binder));
+  }
+
+  /** Reads binders. */
+  createBinderArray(): (IBinder | null)[] | null {
+    return readEach(this.buffer, () => this.readStrongBinder());
+  }
+
+  /** Reads binders into `destination`, which must have their number as its length. */
+  readBinderArray(destination: (IBinder | null)[]): void {
+    fillArray(this.buffer, destination, this.createBinderArray());
+  }
+
+  /** Writes a list of binders, which has the bytes of an array of them. */
+  writeBinderList(binders: ArrayLike<IBinder | null> | null): void {
+    this.writeBinderArray(binders);
+  }
+
+  /** Reads a list of binders. */
+  createBinderArrayList(): (IBinder | null)[] | null {
+    return this.createBinderArray();
+  }
+
+  /** Reads a list of binders in place of the contents of `destination`. */
+  readBinderList(destination: (IBinder | null)[]): void {
+    replaceList(destination, this.createBinderArray());
+  }
+
+  /** Writes the name of the interface that a call is meant for. */
+  writeInterfaceToken(descriptor: string): void {
+    writeInterfaceToken(this.buffer, descriptor);
+  }
+
+  /** Reads the name that `writeInterfaceToken` wrote. Throws `SecurityError` unless it is `descriptor`. */
+  enforceInterface(descriptor: string): void {
+    enforceInterface(this.buffer, descriptor);
+  }
+
+  // File descriptors
+
+  /**
+   * Writes a file descriptor, for the kernel's driver. It must be open until the parcel is sent, and the receiver
+   * gets a copy. It stays yours, but a reply closes the `ParcelFileDescriptor`s in it once it has been sent.
+   */
+  writeFileDescriptor(descriptor: ParcelFileDescriptor | number): void {
+    Binders.writeFileDescriptor(this.buffer, descriptor);
+  }
+
+  /** Reads a file descriptor, which is then yours to close. Those that are never read are closed for you. */
+  readFileDescriptor(): ParcelFileDescriptor {
+    return Binders.readFileDescriptor(this.buffer);
+  }
+
+  /** As `writeFileDescriptor`, in the form of Android's `ParcelFileDescriptor`, with no channel for its status. */
+  writeParcelFileDescriptor(descriptor: ParcelFileDescriptor | number): void {
+    Binders.writeParcelFileDescriptor(this.buffer, descriptor);
+  }
+
+  /** Reads Android's `ParcelFileDescriptor`. Its channel for a status, if it has one, is closed. */
+  readParcelFileDescriptor(): ParcelFileDescriptor {
+    return Binders.readParcelFileDescriptor(this.buffer);
+  }
+
+  /** Whether the parcel holds a file descriptor. */
+  hasFileDescriptors(): boolean {
+    return descriptorsOf(this.buffer.objects).length > 0;
+  }
+
+  // Parcelables
+
+  /** Writes a Bundle or an instance of a registered class after the name of its class, or null. */
+  writeParcelable(value: object | null, _flags?: number): void {
+    Parcelables.writeParcelable(this.buffer, value);
+  }
+
+  /** Reads a Parcelable, or null. Throws `BadParcelableError` if its class is not registered, or is not `Class`. */
+  readParcelable<Value = unknown>(Class?: ClassOf<Value> | null): Value | null {
+    return Parcelables.readParcelable(this.buffer, Class);
+  }
+
+  /** Writes Parcelables, each with the name of its class. */
+  writeParcelableArray(values: ArrayLike<object | null> | null, _flags?: number): void {
+    Parcelables.writeParcelableArray(this.buffer, values);
+  }
+
+  /** Reads what `writeParcelableArray` wrote. */
+  readParcelableArray<Value = unknown>(Class?: ClassOf<Value> | null): (Value | null)[] | null {
+    return Parcelables.readParcelableArray(this.buffer, Class);
+  }
+
+  /** Writes an object, or null, by `codec`, by its registered codec, or by its own `writeToParcel`. */
+  writeTypedObject<Value>(value: Value | null, codec?: Writer<this, Value>): void {
+    Parcelables.writeTypedObject(this.buffer, value, codec);
+  }
+
+  /** Reads an object, or null, by a codec, a `CREATOR` or a registered class. */
+  readTypedObject<Value>(creator: Creator<this, Value>): Value | null {
+    return Parcelables.readTypedObject(this.buffer, creator);
+  }
+
+  /** Writes objects, each as by `writeTypedObject`. */
+  writeTypedArray<Value>(values: ArrayLike<Value | null> | null, codec?: Writer<this, Value>): void {
+    writeEach(this.buffer, values, (value) => this.writeTypedObject(value, codec));
+  }
+
+  /** Reads what `writeTypedArray` wrote. */
+  createTypedArray<Value>(creator: Creator<this, Value>): (Value | null)[] | null {
+    return readEach(this.buffer, () => this.readTypedObject(creator));
+  }
+
+  /** Reads what `writeTypedArray` wrote into `destination`, which must have the same length. */
+  readTypedArray<Value>(destination: (Value | null)[], creator: Creator<this, Value>): void {
+    fillArray(this.buffer, destination, this.createTypedArray(creator));
+  }
+
+  /** Writes a list of objects, which has the bytes of an array of them. */
+  writeTypedList<Value>(values: ArrayLike<Value | null> | null, codec?: Writer<this, Value>): void {
+    this.writeTypedArray(values, codec);
+  }
+
+  /** Reads what `writeTypedList` wrote. */
+  createTypedArrayList<Value>(creator: Creator<this, Value>): (Value | null)[] | null {
+    return this.createTypedArray(creator);
+  }
+
+  /** Reads what `writeTypedList` wrote in place of the contents of `destination`. */
+  readTypedList<Value>(destination: (Value | null)[], creator: Creator<this, Value>): void {
+    replaceList(destination, this.createTypedArray(creator));
+  }
+
+  // Tagged values
+
+  /**
+   * Writes any value that can cross, after a tag that says what it is. It takes Android's form where that gives
+   * the value back exactly, or the form of `type`. All else takes a form that only loopwire reads.
+   */
+  writeValue(value: unknown, type?: ValueType): void {
+    Values.writeValue(this.buffer, value, type);
+  }
+
+  /** Reads what `writeValue` wrote. */
+  readValue(): unknown {
+    return Values.readValue(this.buffer);
+  }
+
+  /** Writes a list of values, each as by `writeValue`, or null. */
+  writeList(values: ArrayLike<unknown> | null): void {
+    Values.writeList(this.buffer, values);
+  }
+
+  /** Reads a list of values, or null. */
+  readArrayList(): unknown[] | null {
+    return Values.readArrayList(this.buffer);
+  }
+
+  /** Reads a list of values, and adds them to `destination`. */
+  readList(destination: unknown[]): void {
+    if (!Array.isArray(destination)) throw mismatch('The destination', 'an array', destination);
+    for (const value of this.readArrayList() ?? []) destination.push(value);
+  }
+
+  /** Writes an `Object[]`, which has the bytes of a list. */
+  writeArray(values: ArrayLike<unknown> | null): void {
+    this.writeList(values);
+  }
+
+  /** Reads an `Object[]`, or null. */
+  readArray(): unknown[] | null {
+    return this.readArrayList();
+  }
+
+  /** Writes a map, or null, with each key and value as by `writeValue`. */
+  writeMap(map: ReadonlyMap<unknown, unknown> | null): void {
+    Values.writeMap(this.buffer, map);
+  }
+
+  /** Reads a map, or null. */
+  readHashMap(): Map<unknown, unknown> | null {
+    return Values.readHashMap(this.buffer);
+  }
+
+  /** Reads a map, and adds its entries to `destination`. */
+  readMap(destination: Map<unknown, unknown>): void {
+    if (!isInstance(destination, Map)) throw mismatch('The destination', 'a Map', destination);
+    for (const [key, value] of this.readHashMap() ?? []) destination.set(key, value);
+  }
+
+  /** Writes a map from ints to values, or null, as a `SparseArray`. */
+  writeSparseArray(map: ReadonlyMap<number, unknown> | null): void {
+    Values.writeSparseArray(this.buffer, map);
+  }
+
+  /** Reads a `SparseArray`, or null. */
+  readSparseArray(): Map<number, unknown> | null {
+    return Values.readSparseArray(this.buffer);
+  }
+
+  /** Writes a map from ints to booleans, or null, as a `SparseBooleanArray`. */
+  writeSparseBooleanArray(map: ReadonlyMap<number, boolean> | null): void {
+    Values.writeSparseBooleanArray(this.buffer, map);
+  }
+
+  /** Reads a `SparseBooleanArray`, or null. */
+  readSparseBooleanArray(): Map<number, boolean> | null {
+    return Values.readSparseBooleanArray(this.buffer);
+  }
+
+  /** Writes an object that Java has serialized, or null. */
+  writeSerializable(value: Serializable | null): void {
+    Values.writeSerializable(this.buffer, value);
+  }
+
+  /** Reads an object that Java has serialized, or null, without decoding it. */
+  readSerializable(): Serializable | null {
+    return Values.readSerializable(this.buffer);
+  }
+
+  // Bundles and exceptions
 
   /** Writes a Bundle, or null. */
   writeBundle(bundle: Bundle | null): void {
-    writeBundle(this, bundle);
+    writeBundle(this.buffer, bundle);
   }
 
   /** Reads a Bundle, or null. Its Parcelables, lists and maps are decoded when they are asked for. */
   readBundle(): Bundle | null {
-    return readBundle(this, Bundle, reopen);
+    return readBundle(this.buffer, Bundle);
   }
 
   /** Writes a PersistableBundle, or null. */
   writePersistableBundle(bundle: PersistableBundle | null): void {
-    writeBundle(this, bundle);
+    writeBundle(this.buffer, bundle);
   }
 
   /** Reads a PersistableBundle, or null. */
   readPersistableBundle(): PersistableBundle | null {
-    return readBundle(this, PersistableBundle, reopen);
+    return readBundle(this.buffer, PersistableBundle);
   }
 
   /** Begins a reply that has results. */
@@ -148,86 +719,251 @@ export class Parcel extends ValueParcel {
 
   /** Makes this the reply of a call that threw `error`, which may be any value. */
   writeException(error: unknown): void {
-    writeException(this, error);
+    writeException(this.buffer, error);
   }
 
   /** Reads the beginning of a reply, and throws what the call threw, if anything. */
   readException(): void {
     const code = this.readInt();
-    if (code !== 0) readException(this, code);
+    if (code !== 0) readException(this.buffer, code);
   }
 
-  /** @internal Writes an argument or a result, with references of every kind. An error calls it `name`. */
-  writeJsValue(value: unknown, name?: string): void {
-    if (isInt(value) && this.layout.extended) writeJsInt(this, value);
-    else this.writeWhole(value, 0, writeCall, name);
-  }
+  // For loopwire's own use
 
-  /** @internal As `writeJsValue`, but refuses functions, signals and streams. */
-  writeJsCopy(value: unknown, name?: string): void {
-    if (isInt(value) && this.layout.extended) writeJsInt(this, value);
-    else this.writeWhole(value, 0, writeCopy, name);
-  }
-
-  /** @internal As `writeJsCopy`, but errors keep their classes and fields, and what cannot cross is described. */
-  writeJsThrown(value: unknown): void {
-    this.writeWhole(value, 0, writeThrown);
-  }
-
-  /** @internal Whether writing `value` would give out a reference. Only writing it shows what a Parcelable holds. */
-  holdsReferences(value: object): boolean {
-    const trial = Parcel.withLayout(this.layout);
-    try {
-      trial.depth = this.depth;
-      trial.writeValue(value);
-      return trial.objects.length > 0;
-    } finally {
-      trial.recycle();
-    }
-  }
-
-  /** @internal Reads a JavaScript value, whichever way it was written. */
-  readJsValue(): unknown {
-    return readJsValue(this);
+  /** @internal An empty parcel, from the pool. */
+  static withLayout(layout: Layout): Parcel {
+    const parcel = pool.pop() ?? new Parcel();
+    parcel.buffer.open(layout);
+    return parcel;
   }
 
   /** @internal This parcel, if a reader of `layout` can take it as it is, or else a copy, which the caller recycles. */
   inLayout(layout: Layout): Parcel {
-    if (layout === this.layout && this.capacity >= 0) return this;
-    this.checkLive();
-    this.checkDepth(this.deepest, layout);
-    checkWeight(this.weight, layout);
-    if (!isCompatible(this, layout)) return this.#convertedTo(layout);
-    this.checkSize(this.size, layout);
-    for (const { binder } of this.objects) this.checkObject(binder, layout);
-    for (const entry of this.buffers) checkCarried(entry, layout);
-    return this;
+    if ((layout === this.buffer.layout && this.buffer.capacity >= 0) || canSendAsIs(this.buffer, layout))
+      return this;
+    const converted = Parcel.withLayout(layout);
+    converted.appendFrom(this);
+    converted.buffer.position = 0;
+    return converted;
   }
 
   /** @internal A parcel with the same contents and layout, at position 0. */
   copy(): Parcel {
-    this.checkLive();
-    const copy = Parcel.withLayout(this.layout);
-    copy.load(this.view, 0, this.size);
-    copy.notes.keep(0);
-    for (let index = 0; index < this.notes.count; index++) {
-      const { kind, start, end, detail, root } = this.notes.at(index);
-      copy.notes.add(kind, start, end, detail, root);
-    }
-    if (this.objects.length > 0) copy.objects = this.objects.map((object) => ({ ...object }));
-    keepDescriptors(this.objects);
-    if (this.buffers.length > 0) copy.buffers = [...this.buffers];
-    copy.findBinder = this.findBinder;
-    copy.deepest = this.deepest;
-    copy.weight = this.weight;
-    copy.firstPatch = this.firstPatch;
+    this.buffer.checkLive();
+    const copy = Parcel.withLayout(this.buffer.layout);
+    copyContents(this.buffer, copy.buffer);
     return copy;
   }
 
-  #convertedTo(layout: Layout): Parcel {
-    const converted = Parcel.withLayout(layout);
-    converted.appendFrom(this);
-    converted.position = 0;
-    return converted;
+  /** @internal See `BufferOwner`. */
+  withScratch<Value>(this: void, layout: Layout, use: (buffer: ParcelBuffer) => Value): Value {
+    const scratch = Parcel.withLayout(layout);
+    try {
+      return use(scratch.buffer);
+    } finally {
+      scratch.recycle();
+    }
+  }
+
+  /** @internal Writes an argument or a result, with references of every kind. An error calls it `name`. */
+  writeJsValue(value: unknown, name?: string): void {
+    writeJsValue(this.buffer, value, name);
+  }
+
+  /** @internal As `writeJsValue`, but refuses functions, signals and streams. */
+  writeJsCopy(value: unknown, name?: string): void {
+    writeJsCopy(this.buffer, value, name);
+  }
+
+  /** @internal As `writeJsCopy`, but errors keep their classes and fields, and what cannot cross is described. */
+  writeJsThrown(value: unknown): void {
+    writeJsThrown(this.buffer, value);
+  }
+
+  /** @internal Reads a JavaScript value, whichever way it was written. */
+  readJsValue(): unknown {
+    return readJsValue(this.buffer);
+  }
+
+  /** @internal Reads a binder, or null, as a Messenger. */
+  readMessenger<Messenger>(): Messenger | null {
+    const binder = this.readStrongBinder();
+    return binder && (resolveReference(MESSENGER_KIND, binder) as Messenger);
+  }
+
+  // Forwarders for the callers that do not use `buffer` yet
+
+  /** @internal */
+  get layout(): Layout {
+    return this.buffer.layout;
+  }
+  /** @internal */
+  get bytes(): Uint8Array {
+    return this.buffer.bytes;
+  }
+  /** @internal */
+  get view(): DataView {
+    return this.buffer.view;
+  }
+  /** @internal */
+  get size(): number {
+    return this.buffer.size;
+  }
+  /** @internal */
+  get position(): number {
+    return this.buffer.position;
+  }
+  /** @internal */
+  set position(value: number) {
+    this.buffer.position = value;
+  }
+  /** @internal */
+  get objects(): BinderObject[] {
+    return this.buffer.objects;
+  }
+  /** @internal */
+  set objects(value: BinderObject[]) {
+    this.buffer.objects = value;
+  }
+  /** @internal */
+  get buffers(): object[] {
+    return this.buffer.outOfBand;
+  }
+  /** @internal */
+  set buffers(value: object[]) {
+    this.buffer.outOfBand = value;
+  }
+  /** @internal */
+  get sentOnce(): boolean {
+    return this.buffer.sentOnce;
+  }
+  /** @internal */
+  set sentOnce(value: boolean) {
+    this.buffer.sentOnce = value;
+  }
+  /** @internal */
+  get weight(): number {
+    return this.buffer.weight;
+  }
+  /** @internal */
+  get notes(): ParcelBuffer['notes'] {
+    return this.buffer.notes;
+  }
+  /** @internal */
+  get tally(): ParcelBuffer['tally'] {
+    return this.buffer.tally;
+  }
+  /** @internal */
+  set tally(value: ParcelBuffer['tally']) {
+    this.buffer.tally = value;
+  }
+  /** @internal */
+  get findBinder(): ParcelBuffer['findBinder'] {
+    return this.buffer.findBinder;
+  }
+  /** @internal */
+  set findBinder(value: ParcelBuffer['findBinder']) {
+    this.buffer.findBinder = value;
+  }
+  /** @internal */
+  load(source: DataView, start: number, end: number): void {
+    this.buffer.load(source, start, end);
+  }
+  /** @internal */
+  adopt(bytes: Uint8Array): void {
+    this.buffer.adopt(bytes);
+  }
+  /** @internal */
+  noteUnreadJs(offset: number): void {
+    this.buffer.noteUnreadJs(offset);
+  }
+  /** @internal */
+  reserve(size: number): number {
+    return this.buffer.reserve(size);
+  }
+  /** @internal */
+  consume(size: number, what: string): number {
+    return this.buffer.consume(size, what);
+  }
+  /** @internal */
+  readCount(size: number, what: string): number {
+    return this.buffer.readCount(size, what);
+  }
+  /** @internal */
+  damaged(problem: string): Error {
+    return this.buffer.damaged(problem);
+  }
+  /** @internal */
+  readLongAsNumber(): number {
+    return this.buffer.readLongAsNumber();
+  }
+  /** @internal */
+  shut(): void {
+    this.buffer.close();
+  }
+  /** @internal */
+  open(layout: Layout): this {
+    this.buffer.open(layout);
+    return this;
+  }
+  /** @internal */
+  isParcelable(value: unknown): value is object {
+    return isParcelable(value);
+  }
+  /** @internal */
+  checkReference(value: object): void {
+    checkReference(value, this.buffer.layout);
+  }
+  /** @internal */
+  addObject(offset: number, binder: BinderObject['binder']): void {
+    addObject(this.buffer, offset, binder);
+  }
+  /** @internal */
+  fileDescriptors(): ParcelFileDescriptor[] {
+    return descriptorsOf(this.buffer.objects);
+  }
+  /** @internal */
+  writeToken(token: InterfaceToken): void {
+    token.write(this.buffer);
+  }
+  /** @internal */
+  hasToken(token: InterfaceToken): boolean {
+    return token.tryRead(this.buffer);
+  }
+  /** @internal */
+  enforceToken(token: InterfaceToken): void {
+    token.enforce(this.buffer);
+  }
+  /** @internal */
+  beginSized(): Note {
+    return beginSized(this.buffer);
+  }
+  /** @internal */
+  endSized(block: Note): void {
+    endSized(this.buffer, block);
+  }
+  /** @internal */
+  writeSized(write: () => void): void {
+    writeSized(this.buffer, write);
+  }
+  /** @internal */
+  readSized<Value>(read: (parcel: Parcel, end: number) => Value): Value {
+    return readSized(this.buffer, ({ size }) => read(this, size));
+  }
+  /** @internal */
+  readNested<Value>(read: (parcel: Parcel) => Value): Value {
+    return readNested(this.buffer, () => read(this));
+  }
+  /** @internal */
+  writeWhole<Value>(value: Value, levels: 0 | 1, write: (parcel: Parcel, value: Value) => void): void {
+    writeWhole(this.buffer, value, levels, () => write(this, value));
+  }
+  /** @internal */
+  writeEach<Element>(values: Elements<Element> | undefined, write: (value: Element) => void): void {
+    writeEach(this.buffer, values, write);
+  }
+  /** @internal */
+  readEach<Element>(read: () => Element): Element[] | null {
+    return readEach(this.buffer, read);
   }
 }

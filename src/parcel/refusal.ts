@@ -11,6 +11,9 @@ export const NOT_LOOPWIRE = 'which only a loopwire peer understands. Use a Bundl
 /** Why a Date, a Map or the like is refused when its own methods reject it. */
 export const UNREADABLE = 'whose contents cannot be read. If it is behind a Proxy, send the original';
 
+/** Thrown for valid bytes whose length only their own class knows, such as styled text. */
+export class UnknownClassError extends BadParcelableError {}
+
 /**
  * Thrown by a writer that meets a value that cannot cross. Writers keep no path, since nearly all writes succeed:
  * the outermost one catches this and looks for the culprit.

@@ -2,6 +2,7 @@ import { mismatch } from '../../base/checks.js';
 import { describe } from '../../base/describe.js';
 import { IllegalArgumentError, IllegalStateError } from '../../base/errors.js';
 import { Bundle, type Entry } from '../../bundle/bundle.js';
+import { viewOf } from '../buffer-pool.js';
 import {
   BUNDLE_MAGIC,
   type Excerpt,
@@ -10,15 +11,14 @@ import {
   writeExcerpt,
 } from '../layout/excerpt.js';
 import type { Note } from '../layout/notes.js';
-import { UnknownClassError } from '../scalar-parcel.js';
-import type { ValueKind, ValueParcel } from '../value-parcel.js';
+import { readWithin, writeWhole } from '../nesting.js';
+import type { ParcelBuffer } from '../parcel-buffer.js';
+import { UnknownClassError } from '../refusal.js';
+import { readKind, readPayload, type ValueKind, writeValue } from './tagged-values.js';
 import * as Weight from '../weight.js';
 
 /** Bundles that lie deeper keep no copy of their bytes: each level would copy the same bytes again. */
 const DEEPEST_ORIGINAL = 8;
-
-/** Gives `read` a parcel that holds `excerpt`. */
-export type Reopen = <Value>(excerpt: Excerpt, read: (parcel: ValueParcel) => Value) => Value;
 
 /** Java's `String.hashCode`, by which Android orders a Bundle's keys. */
 function hashOf(key: string | null): number {
@@ -36,83 +36,79 @@ function sorted(entries: Bundle['entries']): { key: string | null; entry: Entry 
 }
 
 /** Starts a Bundle that is not empty. Its count and entries follow. */
-export function beginBundle(parcel: ValueParcel): Note {
-  const block = parcel.beginNote('bundle');
-  parcel.writeInt(0);
-  parcel.writeInt(BUNDLE_MAGIC);
+export function beginBundle(buffer: ParcelBuffer): Note {
+  const block = buffer.beginNote('bundle');
+  buffer.writeInt(0);
+  buffer.writeInt(BUNDLE_MAGIC);
   return block;
 }
 
 /** Ends the Bundle that `beginBundle` started. */
-export function endBundle(parcel: ValueParcel, block: Note): void {
-  parcel.view.setInt32(block.start, parcel.position - block.start - 8, true);
+export function endBundle(buffer: ParcelBuffer, block: Note): void {
+  buffer.setIntAt(block.start, buffer.position - block.start - 8);
   // Android 16 says here whether the Bundle holds an Intent.
-  if (parcel.layout.bundles === 16) parcel.writeInt(0);
-  block.end = parcel.position;
+  if (buffer.layout.bundles === 16) buffer.writeInt(0);
+  block.end = buffer.position;
 }
 
 /** Writes `bundle`, or null. */
-export function writeBundle(parcel: ValueParcel, bundle: Bundle | null): void {
-  if (bundle == null) return parcel.writeInt(-1);
+export function writeBundle(buffer: ParcelBuffer, bundle: Bundle | null): void {
+  if (bundle == null) return buffer.writeInt(-1);
   if (!(bundle instanceof Bundle)) throw mismatch('A Bundle', 'a Bundle or null', bundle);
-  parcel.weighWritten(Weight.LARGE);
-  if (bundle.original) writeExcerpt(parcel, bundle.original as Original);
-  else if (bundle.entries.size === 0) parcel.writeInt(0);
-  else parcel.writeWhole(bundle, 1, writeEntries, 'bundle');
+  buffer.weighWritten(Weight.LARGE);
+  if (bundle.original) writeExcerpt(buffer, bundle.original as Original);
+  else if (bundle.entries.size === 0) buffer.writeInt(0);
+  else writeWhole(buffer, bundle, 1, writeEntries, 'bundle');
 }
 
-function writeEntries(parcel: ValueParcel, { entries }: Bundle): void {
-  const block = beginBundle(parcel);
-  parcel.weighWritten(entries.size * Weight.SMALL);
-  parcel.writeInt(entries.size);
+function writeEntries(buffer: ParcelBuffer, { entries }: Bundle): void {
+  const block = beginBundle(buffer);
+  buffer.weighWritten(entries.size * Weight.SMALL);
+  buffer.writeInt(entries.size);
   for (const { key, entry } of sorted(entries)) {
-    parcel.writeString(key);
+    buffer.writeString(key);
     try {
-      if (entry.unread) writeExcerpt(parcel, entry.unread as Unread);
-      else parcel.writeValue(entry.value, entry.type);
+      if (entry.unread) writeExcerpt(buffer, entry.unread as Unread);
+      else writeValue(buffer, entry.value, entry.type);
     } catch (error) {
       if (!(error instanceof IllegalArgumentError)) throw error;
       throw new IllegalArgumentError(`Under the key ${describe(key)}: ${error.message}`, { cause: error });
     }
   }
-  endBundle(parcel, block);
+  endBundle(buffer, block);
 }
 
 type Unread = Excerpt & NonNullable<Entry['unread']>;
 type Original = Excerpt & NonNullable<Bundle['original']>;
 
 /** Reads a Bundle, or null. Values that have their size before them are decoded when they are asked for. */
-export function readBundle<Kind extends Bundle>(
-  parcel: ValueParcel,
-  Class: new () => Kind,
-  reopen: Reopen,
-): Kind | null {
-  const start = parcel.position;
-  const length = parcel.readInt();
+export function readBundle<Kind extends Bundle>(buffer: ParcelBuffer, Class: new () => Kind): Kind | null {
+  const start = buffer.position;
+  const length = buffer.readInt();
   if (length < 0) return null;
-  parcel.weighRead(Weight.LARGE);
+  buffer.weighRead(Weight.LARGE);
   const bundle = new Class();
   if (length === 0) return bundle;
-  const magic = readMagic(parcel, length);
-  const mayKeep = parcel.depth < DEEPEST_ORIGINAL;
+  const magic = readMagic(buffer, length);
+  const mayKeep = buffer.depth < DEEPEST_ORIGINAL;
   let regular = false;
   let failure: Error | undefined;
   try {
-    regular = parcel.readWithin(length, 'a Bundle', () => readEntries(parcel, bundle, reopen));
+    regular = readWithin(buffer, length, 'a Bundle', () => readEntries(buffer, bundle));
   } catch (error) {
     // Nothing says where the entry after such a value starts, but the Bundle as a whole can be passed on.
     if (!(error instanceof UnknownClassError && mayKeep)) throw error;
     failure = error;
     bundle.entries.clear();
   }
-  if (parcel.layout.bundles === 16 && parcel.readInt() !== 0) regular = false;
+  if (buffer.layout.bundles === 16 && buffer.readInt() !== 0) regular = false;
   if (mayKeep && !(regular && magic === BUNDLE_MAGIC)) {
     const original: Original = {
-      ...excerptOf(parcel, start, parcel.position, true),
+      ...excerptOf(buffer, start, buffer.position, true),
       failure,
       rewrite(target) {
         if (failure) throw failure;
-        target.writeWhole(bundle, 1, writeEntries, 'bundle');
+        writeWhole(target, bundle, 1, writeEntries, 'bundle');
       },
     };
     bundle.original = original;
@@ -121,43 +117,42 @@ export function readBundle<Kind extends Bundle>(
 }
 
 /** The classes of these errors are those that Android throws. */
-function readMagic(parcel: ValueParcel, length: number): number {
+function readMagic(buffer: ParcelBuffer, length: number): number {
   if (length % 4 !== 0)
     throw new IllegalStateError(`A Bundle claims ${length} bytes, which is no multiple of 4.`);
-  const magic = parcel.readInt();
+  const magic = buffer.readInt();
   if (magic !== BUNDLE_MAGIC && magic !== NATIVE_BUNDLE_MAGIC) {
     throw new IllegalStateError(
-      `The parcel holds no Bundle at offset ${parcel.position - 8}: its magic number is wrong.`,
+      `The parcel holds no Bundle at offset ${buffer.position - 8}: its magic number is wrong.`,
     );
   }
-  if (length > parcel.dataAvail()) {
-    throw new IllegalArgumentError(
-      `A Bundle claims ${length} bytes, with ${parcel.dataAvail()} left in the parcel.`,
-    );
+  const left = buffer.size - buffer.position;
+  if (length > left) {
+    throw new IllegalArgumentError(`A Bundle claims ${length} bytes, with ${left} left in the parcel.`);
   }
   return magic;
 }
 
 /** Returns whether writing the entries would give the same bytes. */
-function readEntries(parcel: ValueParcel, { entries }: Bundle, reopen: Reopen): boolean {
-  const count = parcel.readCount(8, 'a Bundle');
-  parcel.weighRead(Math.max(count, 0) * Weight.SMALL);
+function readEntries(buffer: ParcelBuffer, { entries }: Bundle): boolean {
+  const count = buffer.readCount(8, 'a Bundle');
+  buffer.weighRead(Math.max(count, 0) * Weight.SMALL);
   let regular = count > 0;
   let inOrder = true;
   for (let index = 0, lastHash = -Infinity; index < count; index++) {
-    const key = parcel.readString();
+    const key = buffer.readString();
     if (entries.has(key)) throw new IllegalArgumentError(`A Bundle holds the key ${describe(key)} twice.`);
     const hash = hashOf(key);
     inOrder &&= hash >= lastHash;
     lastHash = hash;
-    const start = parcel.position;
-    const kind = parcel.readKind();
-    if (kind.prefixed && parcel.layout.bundles !== 12) {
-      entries.set(key, skipValue(parcel, kind, start, reopen));
+    const start = buffer.position;
+    const kind = readKind(buffer);
+    if (kind.prefixed && buffer.layout.bundles !== 12) {
+      entries.set(key, skipValue(buffer, kind, start));
     } else {
-      const value = parcel.readPayload(kind);
+      const value = readPayload(buffer, kind);
       // A NaN has many forms, as has false, and a null may come under any tag.
-      const oddFalse = value === false && parcel.view.getInt32(start + 4) !== 0;
+      const oddFalse = value === false && buffer.intAt(start + 4) !== 0;
       if (Number.isNaN(value) || oddFalse || (value === null && kind.type !== 'null')) regular = false;
       entries.set(key, { type: kind.type, value });
     }
@@ -167,31 +162,37 @@ function readEntries(parcel: ValueParcel, { entries }: Bundle, reopen: Reopen): 
     entries.clear();
     for (const { key, entry } of list) entries.set(key, entry);
   }
-  return regular && inOrder && parcel.dataAvail() === 0;
+  return regular && inOrder && buffer.position === buffer.size;
 }
 
-function skipValue(parcel: ValueParcel, kind: ValueKind, start: number, reopen: Reopen): Entry {
-  const size = parcel.readCount(1, 'a value in a Bundle');
-  if (size < 0 || size % 4 !== 0) throw parcel.damaged(`a value in a Bundle claims ${size} bytes`);
-  parcel.weighRead(kind.weight);
-  const { depth, position } = parcel;
-  let { tally } = parcel;
-  if (parcel.findBinder) {
+function skipValue(buffer: ParcelBuffer, kind: ValueKind, start: number): Entry {
+  const size = buffer.readCount(1, 'a value in a Bundle');
+  if (size < 0 || size % 4 !== 0) throw buffer.damaged(`a value in a Bundle claims ${size} bytes`);
+  buffer.weighRead(kind.weight);
+  const { depth, position } = buffer;
+  // Taken now, so that the closures below do not keep the parcel alive.
+  const { withScratch } = buffer.parcel;
+  let { tally } = buffer;
+  if (buffer.findBinder) {
     // Binders that no table lists are only found by reading, and only while the transaction is at hand.
     try {
-      parcel.depth--;
-      parcel.readWithin(size, 'a value', () => kind.read(parcel));
+      buffer.depth--;
+      readWithin(buffer, size, 'a value', () => kind.read(buffer));
     } catch (error) {
       if (!(error instanceof UnknownClassError)) throw error;
     } finally {
-      parcel.depth = depth;
+      buffer.depth = depth;
     }
   }
-  parcel.position = position + size;
+  buffer.position = position + size;
   const unread: Unread = {
-    ...excerptOf(parcel, start, parcel.position, true),
+    ...excerptOf(buffer, start, buffer.position, true),
     read: () =>
-      reopen(unread, (source) => {
+      withScratch(unread.layout, (source) => {
+        source.load(viewOf(unread.bytes), 0, unread.bytes.length);
+        source.objects = [...unread.objects];
+        // The list is shared by all entries of the Bundle, which is safe because `source` is only read.
+        source.outOfBand = unread.buffers as object[];
         source.depth = depth;
         source.tally = tally;
         // Past the tag and the size.
@@ -201,7 +202,7 @@ function skipValue(parcel: ValueParcel, kind: ValueKind, start: number, reopen: 
         tally = undefined;
         return value;
       }),
-    rewrite: (target) => target.writeValue(unread.read(), kind.type),
+    rewrite: (target) => writeValue(target, unread.read(), kind.type),
   };
   return { type: kind.type, value: undefined, unread };
 }

@@ -15,7 +15,8 @@ import {
   UnsupportedOperationError,
 } from '../../base/errors.js';
 import { define } from '../js/error-parts.js';
-import type { ValueParcel } from '../value-parcel.js';
+import { readSized, writeSized, writeWhole } from '../nesting.js';
+import type { ParcelBuffer } from '../parcel-buffer.js';
 
 /** The classes of Android's codes -1 to -7, which have a message and no more. */
 const SIMPLE = [
@@ -62,24 +63,24 @@ function textOf(error: unknown, key: string): string {
   return typeof value === 'string' ? value : '';
 }
 
-function writeAndroidForm(parcel: ValueParcel, error: unknown, longest: number, stackSize: number): void {
+function writeAndroidForm(buffer: ParcelBuffer, error: unknown, longest: number, stackSize: number): void {
   const code = codeOf(error);
   let message = textOf(error, 'message');
   if (code === 0)
     message = isInstance(error, Error) ? `${textOf(error, 'name')}: ${message}` : describe(error);
-  parcel.writeInt(
+  buffer.writeInt(
     code ||
       (isInstance(error, TypeError) || isInstance(error, RangeError) ? ILLEGAL_ARGUMENT : ILLEGAL_STATE),
   );
-  parcel.writeString(message.slice(0, longest) || null);
-  parcel.writeInt(stackSize);
-  if (code === SERVICE_SPECIFIC) parcel.writeInt((error as ServiceSpecificError).errorCode);
+  buffer.writeString(message.slice(0, longest) || null);
+  buffer.writeInt(stackSize);
+  if (code === SERVICE_SPECIFIC) buffer.writeInt((error as ServiceSpecificError).errorCode);
   if (code !== PARCELABLE) return;
   const { cause } = error as ParcelableError;
-  parcel.writeSized(() => {
-    parcel.writeString(PARCELABLE_EXCEPTION);
-    parcel.writeString(textOf(cause, 'name'));
-    parcel.writeString(textOf(cause, 'message').slice(0, longest) || null);
+  writeSized(buffer, () => {
+    buffer.writeString(PARCELABLE_EXCEPTION);
+    buffer.writeString(textOf(cause, 'name'));
+    buffer.writeString(textOf(cause, 'message').slice(0, longest) || null);
   });
 }
 
@@ -108,25 +109,25 @@ function isExpected(error: unknown): boolean {
 }
 
 /** Writes what was thrown. It arrives whatever it holds: each form that fails gives way to a plainer one. */
-export function writeException(parcel: ValueParcel, error: unknown): void {
-  const { extended, objects, onStackWithheld } = parcel.layout;
+export function writeException(buffer: ParcelBuffer, error: unknown): void {
+  const { extended, objects, onStackWithheld } = buffer.layout;
   if (onStackWithheld && !isExpected(error)) onStackWithheld(error);
   const withValue = (value: unknown): void => {
-    writeAndroidForm(parcel, error, BRIEF, VALUE_FOLLOWS);
-    parcel.writeJsThrown(value);
+    writeAndroidForm(buffer, error, BRIEF, VALUE_FOLLOWS);
+    buffer.parcel.writeJsThrown(value);
   };
   // Without a target, the bytes are Android's wherever it has any; conversion writes the error again.
   const forms =
     extended && (objects !== 'unbound' || codeOf(error) === 0)
       ? [() => withValue(error), () => withValue(reduced(error))]
-      : [() => writeAndroidForm(parcel, error, Infinity, 0)];
-  forms.push(() => writeAndroidForm(parcel, error, Math.min(BRIEF, parcel.layout.maxSize >> 3), 0));
+      : [() => writeAndroidForm(buffer, error, Infinity, 0)];
+  forms.push(() => writeAndroidForm(buffer, error, Math.min(BRIEF, buffer.layout.maxSize >> 3), 0));
   for (const form of forms) {
     try {
-      return parcel.writeWhole(error, 0, () => {
-        const note = parcel.beginNote('exception', error);
+      return writeWhole(buffer, error, 0, () => {
+        const note = buffer.beginNote('exception', error);
         form();
-        note.end = parcel.position;
+        note.end = buffer.position;
       });
     } catch (failure) {
       if (form === forms.at(-1)) throw failure;
@@ -135,50 +136,50 @@ export function writeException(parcel: ValueParcel, error: unknown): void {
 }
 
 /** Whether a loopwire peer has written a thrown value at the position of `parcel`, which stays. */
-export function atThrownValue(parcel: ValueParcel): boolean {
-  const { position } = parcel;
+export function atThrownValue(buffer: ParcelBuffer): boolean {
+  const { position } = buffer;
   try {
-    const code = parcel.readInt();
+    const code = buffer.readInt();
     if (code >= 0 || code < PARCELABLE) return false;
-    parcel.readString();
-    return parcel.readInt() === VALUE_FOLLOWS;
+    buffer.readString();
+    return buffer.readInt() === VALUE_FOLLOWS;
   } catch {
     return false;
   } finally {
-    parcel.position = position;
+    buffer.position = position;
   }
 }
 
 /** Reads what follows a `code` that is not 0, and throws it, unless it was only a header. */
-export function readException(parcel: ValueParcel, code: number): void {
+export function readException(buffer: ParcelBuffer, code: number): void {
   if (code === APP_OPS_HEADER) {
-    parcel.readSized(() => {});
-    code = parcel.readInt();
+    readSized(buffer, () => {});
+    code = buffer.readInt();
   }
-  if (code === STRICT_MODE_HEADER) return parcel.readSized(() => {});
+  if (code === STRICT_MODE_HEADER) return readSized(buffer, () => {});
   if (code === 0) return;
-  const message = parcel.readString() ?? '';
-  const stackSize = parcel.readInt();
+  const message = buffer.readString() ?? '';
+  const stackSize = buffer.readInt();
   let stack: string | null = null;
   if (stackSize > 0) {
-    parcel.position -= 4;
-    stack = parcel.readSized(() => (parcel.dataAvail() > 0 ? parcel.readString() : null));
+    buffer.position -= 4;
+    stack = readSized(buffer, () => (buffer.position < buffer.size ? buffer.readString() : null));
   }
-  const androidError = readAndroidError(parcel, code, message);
+  const androidError = readAndroidError(buffer, code, message);
   if (stackSize !== VALUE_FOLLOWS)
     throw stack ? withRemoteStack(androidError, `${String(androidError)}\n${stack}`) : androidError;
-  const thrown = parcel.readJsValue();
+  const thrown = buffer.parcel.readJsValue();
   throw isInstance(thrown, Error) ? withRemoteStack(thrown, textOf(thrown, 'stack')) : thrown;
 }
 
-function readAndroidError(parcel: ValueParcel, code: number, message: string): Error {
-  if (code === SERVICE_SPECIFIC) return new ServiceSpecificError(parcel.readInt(), message);
+function readAndroidError(buffer: ParcelBuffer, code: number, message: string): Error {
+  if (code === SERVICE_SPECIFIC) return new ServiceSpecificError(buffer.readInt(), message);
   if (code === PARCELABLE) {
-    return parcel.readSized(() => {
-      const className = parcel.dataAvail() > 0 ? parcel.readString() : null;
+    return readSized(buffer, () => {
+      const className = buffer.position < buffer.size ? buffer.readString() : null;
       const wrapped = className === PARCELABLE_EXCEPTION;
-      const name = (wrapped ? parcel.readString() : className) ?? 'Error';
-      const cause = new Error(wrapped ? (parcel.readString() ?? '') : message);
+      const name = (wrapped ? buffer.readString() : className) ?? 'Error';
+      const cause = new Error(wrapped ? (buffer.readString() ?? '') : message);
       define(cause, 'name', name, false);
       return new ParcelableError(cause);
     });

@@ -1,3 +1,5 @@
+import { Bundle } from '../../bundle/bundle.js';
+
 /** `Codec`, over the class that carries the data, for the files below `Parcel`. */
 export interface CodecOf<Data, Value> {
   /** Writes `value` at the parcel's position. */
@@ -15,6 +17,9 @@ export interface ClassOf<Value> {
 /** What reads a Parcelable whose name is not in the parcel: a codec, Android's `CREATOR`, or a registered class. */
 export type Creator<Data, Value> =
   { read(parcel: Data): Value } | { createFromParcel(parcel: Data): Value } | ClassOf<Value>;
+
+/** A codec to use in place of the registered one. Android's flags are accepted here, and mean nothing. */
+export type Writer<Data, Value> = Pick<CodecOf<Data, Value>, 'write'> | number;
 
 /** @internal A class that crosses by name. */
 export interface Registration {
@@ -44,6 +49,11 @@ export function parcelableOf(value: unknown): Registration | undefined {
     if (registration) return registration;
   }
   return undefined;
+}
+
+/** @internal Whether `writeParcelable` takes `value`. */
+export function isParcelable(value: unknown): value is object {
+  return value instanceof Bundle || parcelableOf(value) !== undefined;
 }
 
 /** @internal What a program must do to read the class `name`, which is not registered. */

@@ -1,11 +1,16 @@
 import { checkRange } from '../../base/checks.js';
 import type { IBinder } from '../../bundle/ibinder.js';
+import { readByteArray } from '../android/arrays.js';
+import { readStrongBinder, writeStrongBinder } from '../android/binders.js';
+import { readBoolean, writeBoolean } from '../android/scalars.js';
+import { readValue, writeValue } from '../android/tagged-values.js';
 import { copyBytes } from '../buffer-pool.js';
-import type { ValueParcel } from '../value-parcel.js';
+import { checkParcelSize, checkReference } from '../limits.js';
+import type { ParcelBuffer } from '../parcel-buffer.js';
 import { LARGE } from '../weight.js';
 import { COPIED_BUFFER, MOVED_BUFFER, RESIZABLE_BUFFER, TAGGED_VALUE } from './format.js';
 import { checkCarried, isBuffer } from './platform-objects.js';
-import type { Reference } from './references.js';
+import { type Reference, resolveReference } from './references.js';
 import { isTransferred, transfer } from './transfer.js';
 
 interface Resizable extends ArrayBuffer {
@@ -22,7 +27,7 @@ interface Window {
   readonly start: number;
   readonly end: number;
   readonly elementSize: number;
-  /** Where the parcel has room for the index of its attachment, and for its offset in that. */
+  /** The offset at which the parcel has room for the index of its attachment, and for its offset in that. */
   readonly slot: number;
 }
 
@@ -56,43 +61,44 @@ export class Attachments {
   }
 
   /** Adds a part of `buffer`. */
-  addWindow(buffer: ArrayBuffer, window: Window): void {
-    const windows = this.#windows.get(buffer as Resizable);
+  addWindow(memory: ArrayBuffer, window: Window): void {
+    const windows = this.#windows.get(memory as Resizable);
     if (windows) windows.push(window);
-    else this.#windows.set(buffer as Resizable, [window]);
+    else this.#windows.set(memory as Resizable, [window]);
   }
 
   /** Writes their number, and then each of them. */
-  write(parcel: ValueParcel): void {
-    const countAt = parcel.reserve(4);
+  write(buffer: ParcelBuffer): void {
+    const countOffset = buffer.position;
+    buffer.reserve(4);
     let count = this.#objects.length;
     for (const { value, reference, captured } of this.#objects) {
-      parcel.writeInt(captured ? MOVED_BUFFER : (reference?.kind ?? TAGGED_VALUE));
+      buffer.writeInt(captured ? MOVED_BUFFER : (reference?.kind ?? TAGGED_VALUE));
       if (captured) {
         // Only what is moved must not be listed twice.
-        writeMovedIndex(parcel, captured, isTransferred(captured));
+        writeMovedIndex(buffer, captured, isTransferred(captured));
       } else if (reference) {
-        parcel.checkReference(value);
-        parcel.writeStrongBinder(reference.toBinder(value));
+        checkReference(value, buffer.layout);
+        writeStrongBinder(buffer, reference.toBinder(value));
         const detail = reference.detail?.(value);
-        parcel.writeBoolean(detail !== undefined);
-        if (detail !== undefined) parcel.writeJsThrown(detail);
-      } else parcel.writeValue(value);
+        writeBoolean(buffer, detail !== undefined);
+        if (detail !== undefined) buffer.parcel.writeJsThrown(detail);
+      } else writeValue(buffer, value);
     }
     let reserved = 0;
-    for (const [buffer, windows] of this.#windows) {
+    for (const [memory, windows] of this.#windows) {
       for (const run of runsOf(windows)) {
-        if (buffer.resizable) parcel.checkSize((reserved += buffer.maxByteLength), parcel.layout);
-        const origin = writeRun(parcel, buffer, run);
+        if (memory.resizable) checkParcelSize((reserved += memory.maxByteLength), buffer.layout);
+        const origin = writeRun(buffer, memory, run);
         for (const { slot, start } of run.windows) {
-          parcel.view.setUint32(slot, count, true);
-          parcel.view.setUint32(slot + 4, start - origin, true);
+          buffer.setIntAt(slot, count);
+          buffer.setIntAt(slot + 4, start - origin);
         }
         count++;
       }
     }
-    parcel.weighWritten(count * LARGE);
-    parcel.view.setInt32(countAt, count, true);
+    buffer.weighWritten(count * LARGE);
+    buffer.setIntAt(countOffset, count);
   }
 }
 
@@ -109,73 +115,73 @@ function runsOf(windows: Window[]): Run[] {
 }
 
 /** Adds a buffer or a platform object to those that travel with the parcel, and writes its index among them. */
-export function writeMovedIndex(parcel: ValueParcel, entry: object, once = true): void {
-  checkCarried(entry, parcel.layout);
-  const known = once ? parcel.buffers.indexOf(entry) : -1;
-  const note = parcel.beginNote('moved');
-  parcel.writeInt(known < 0 ? parcel.buffers.push(entry) - 1 : known);
-  note.end = parcel.position;
+export function writeMovedIndex(buffer: ParcelBuffer, entry: object, once = true): void {
+  checkCarried(entry, buffer.layout);
+  const known = once ? buffer.outOfBand.indexOf(entry) : -1;
+  const note = buffer.beginNote('moved');
+  buffer.writeInt(known < 0 ? buffer.outOfBand.push(entry) - 1 : known);
+  note.end = buffer.position;
 }
 
 /** Returns the offset in `buffer` at which the other side's buffer starts. */
-function writeRun(parcel: ValueParcel, buffer: Resizable, { start, end, windows }: Run): number {
-  const whole = end - start === buffer.byteLength;
-  if (whole && isTransferred(buffer)) {
-    parcel.writeInt(MOVED_BUFFER);
-    writeMovedIndex(parcel, buffer);
+function writeRun(buffer: ParcelBuffer, memory: Resizable, { start, end, windows }: Run): number {
+  const whole = end - start === memory.byteLength;
+  if (whole && isTransferred(memory)) {
+    buffer.writeInt(MOVED_BUFFER);
+    writeMovedIndex(buffer, memory);
     return 0;
   }
   // Zeros in front keep every view at a multiple of its element size.
   const lead = start % windows.reduce((most, { elementSize }) => Math.max(most, elementSize), 1);
-  const { layout } = parcel;
+  const { layout } = buffer;
   // A value inside a Bundle or a Parcelable stays in the bytes, which its receiver may keep unread.
-  const movable = parcel.sentOnce && layout.movesBuffers && parcel.depth === 1;
-  if (movable && end - start >= WORTH_MOVING && lead === 0 && !buffer.resizable) {
-    const size = parcel.buffers
+  const movable = buffer.sentOnce && layout.movesBuffers && buffer.depth === 1;
+  if (movable && end - start >= WORTH_MOVING && lead === 0 && !memory.resizable) {
+    const size = buffer.outOfBand
       .filter(isBuffer)
-      .reduce((sum, { byteLength }) => sum + byteLength, parcel.size + end - start);
-    parcel.checkSize(size, layout);
-    parcel.writeInt(MOVED_BUFFER);
-    writeMovedIndex(parcel, transfer(copyBytes(new Uint8Array(buffer), start, end).buffer));
+      .reduce((sum, { byteLength }) => sum + byteLength, buffer.size + end - start);
+    checkParcelSize(size, layout);
+    buffer.writeInt(MOVED_BUFFER);
+    writeMovedIndex(buffer, transfer(copyBytes(new Uint8Array(memory), start, end).buffer));
     return start;
   }
-  parcel.writeInt(whole && buffer.resizable ? RESIZABLE_BUFFER : COPIED_BUFFER);
-  if (whole && buffer.resizable)
-    parcel.writeInt(checkRange(buffer.maxByteLength, 0, 2 ** 31 - 1, 'maxByteLength'));
-  const at = parcel.reserveCounted(lead + end - start, lead + end - start);
-  if (lead > 0) parcel.bytes.fill(0, at, at + lead);
-  parcel.bytes.set(new Uint8Array(buffer, start, end - start), at + lead);
+  buffer.writeInt(whole && memory.resizable ? RESIZABLE_BUFFER : COPIED_BUFFER);
+  if (whole && memory.resizable)
+    buffer.writeInt(checkRange(memory.maxByteLength, 0, 2 ** 31 - 1, 'maxByteLength'));
+  const at = buffer.reserveCounted(lead + end - start, lead + end - start);
+  if (lead > 0) buffer.bytes.fill(0, at, at + lead);
+  buffer.bytes.set(new Uint8Array(memory, start, end - start), at + lead);
   return start - lead;
 }
 
 /** Reads `count` attachments. */
-export function readAttachments(parcel: ValueParcel, count: number): unknown[] {
+export function readAttachments(buffer: ParcelBuffer, count: number): unknown[] {
   const present = <Value>(value: Value | null | undefined): Value => {
-    if (value == null) throw parcel.damaged('a part of a value is missing');
+    if (value == null) throw buffer.damaged('a part of a value is missing');
     return value;
   };
-  parcel.weighRead(count * LARGE);
+  buffer.weighRead(count * LARGE);
   const attachments: unknown[] = [];
   let reserved = 0;
   while (attachments.length < count) {
-    const kind = parcel.readInt();
-    if (kind === TAGGED_VALUE) attachments.push(parcel.readValue());
-    else if (kind === COPIED_BUFFER) attachments.push(present(parcel.createByteArray()).buffer);
-    else if (kind === MOVED_BUFFER) attachments.push(present(parcel.buffers[parcel.readInt()]));
+    const kind = buffer.readInt();
+    if (kind === TAGGED_VALUE) attachments.push(readValue(buffer));
+    else if (kind === COPIED_BUFFER) attachments.push(present(readByteArray(buffer)).buffer);
+    else if (kind === MOVED_BUFFER) attachments.push(present(buffer.outOfBand[buffer.readInt()]));
     else if (kind === RESIZABLE_BUFFER) {
-      const maxByteLength = parcel.readInt();
-      const bytes = present(parcel.createByteArray());
+      const maxByteLength = buffer.readInt();
+      const bytes = present(readByteArray(buffer));
       reserved += maxByteLength;
-      if (maxByteLength < bytes.length || reserved > parcel.layout.maxSize) {
-        throw parcel.damaged(`a buffer claims that it may grow to ${maxByteLength} bytes`);
+      if (maxByteLength < bytes.length || reserved > buffer.layout.maxSize) {
+        throw buffer.damaged(`a buffer claims that it may grow to ${maxByteLength} bytes`);
       }
-      const buffer = new Resizable(bytes.length, { maxByteLength });
-      new Uint8Array(buffer).set(bytes);
-      attachments.push(buffer);
+      const memory = new Resizable(bytes.length, { maxByteLength });
+      new Uint8Array(memory).set(bytes);
+      attachments.push(memory);
     } else {
-      const binder = present<IBinder>(parcel.readStrongBinder());
-      const detail = parcel.readBoolean() ? parcel.readJsValue() : undefined;
-      attachments.push(parcel.resolveReference(kind, binder, detail));
+      const binder = present<IBinder>(readStrongBinder(buffer));
+      const detail = readBoolean(buffer) ? buffer.parcel.readJsValue() : undefined;
+      attachments.push(resolveReference(kind, binder, detail));
     }
   }
   return attachments;

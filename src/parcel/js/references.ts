@@ -1,3 +1,4 @@
+import { BadParcelableError } from '../../base/errors.js';
 import type { IBinder } from '../../bundle/ibinder.js';
 
 /** A kind of value that crosses as a binder and is made again from it on the other side. */
@@ -16,7 +17,7 @@ export interface Reference<Value = unknown> {
 export const MESSENGER_KIND = 1;
 
 /** The kinds that the first definition of an interface or a channel registers. */
-export const REFERENCE_NAMES: Record<number, string> = {
+const REFERENCE_NAMES: Record<number, string> = {
   2: 'a function',
   3: 'a proxy',
   4: 'an AbortSignal',
@@ -30,9 +31,16 @@ export function registerReference<Value>(reference: Reference<Value>): void {
   references[reference.kind] = reference;
 }
 
-/** The reference that has the number `kind`. */
-export function referenceOfKind(kind: number): Reference | undefined {
-  return references[kind];
+/** The value that `binder` stands for, as a reference of `kind`. */
+export function resolveReference(kind: number, binder: IBinder, detail?: unknown): unknown {
+  const reference = references[kind];
+  if (reference) return reference.fromBinder(binder, detail);
+  const name = REFERENCE_NAMES[kind];
+  throw new BadParcelableError(
+    name
+      ? `The parcel holds ${name}. To read it, call defineInterface() or defineChannel() on this side too.`
+      : `The parcel holds a reference of the unknown kind ${kind}.`,
+  );
 }
 
 /** The reference by which `value` crosses, among the kinds up to `lastKind`. */

@@ -1,11 +1,12 @@
 import { describe, tagOf } from '../../base/describe.js';
 import { BadParcelableError, TransactionTooLargeError } from '../../base/errors.js';
+import { checkDepth } from '../limits.js';
+import { readNested } from '../nesting.js';
+import { padded, type ParcelBuffer } from '../parcel-buffer.js';
 import { readAttachments } from './attachments.js';
 import { blankError, define } from './error-parts.js';
 import * as Tag from './format.js';
-import { padded } from '../scalar-parcel.js';
 import { readLatin1, readUtf16 } from '../text.js';
-import type { ValueParcel } from '../value-parcel.js';
 import * as Weight from '../weight.js';
 
 const NO_ATTACHMENTS: readonly unknown[] = [];
@@ -20,7 +21,7 @@ const TEXTS = new Set(['name', 'message', 'stack']);
 const KEY_CACHE_SIZE = 1024;
 let keyCache: string[] | undefined;
 
-type ViewClass = new (buffer: ArrayBuffer, offset: number, length: number) => ArrayBufferView;
+type ViewClass = new (memory: ArrayBuffer, offset: number, length: number) => ArrayBufferView;
 
 /**
  * Makes V8 keep the indexed properties of `target`, which has none yet, in a dictionary. Otherwise a few bytes that
@@ -38,7 +39,8 @@ function startsWithDigit(key: string): boolean {
 
 /** Reads one value. A hot path, which `bench/` holds against JSON. */
 class JsReader {
-  #parcel!: ValueParcel;
+  #buffer!: ParcelBuffer;
+  /** Indexes into the buffer's memory, which does not move while it is read. */
   #at = 0;
   #end = 0;
   #attachments = NO_ATTACHMENTS;
@@ -46,13 +48,13 @@ class JsReader {
   #seen: unknown[] = [];
   #seenCount = 0;
 
-  read(parcel: ValueParcel, start: number, end: number, attachments: readonly unknown[]): unknown {
-    this.#parcel = parcel;
+  read(buffer: ParcelBuffer, start: number, end: number, attachments: readonly unknown[]): unknown {
+    this.#buffer = buffer;
     this.#at = start;
     this.#end = end;
     this.#attachments = attachments;
     try {
-      const value = this.#value(parcel.depth);
+      const value = this.#value(buffer.depth);
       if (this.#at !== end) throw this.#damaged('bytes follow its end');
       return value;
     } catch (error) {
@@ -64,12 +66,14 @@ class JsReader {
       else for (let index = 0; index < this.#seenCount; index++) this.#seen[index] = undefined;
       this.#seenCount = 0;
       this.#attachments = NO_ATTACHMENTS;
-      this.#parcel = undefined!;
+      this.#buffer = undefined!;
     }
   }
 
   #damaged(problem: string): Error {
-    return new BadParcelableError(`The JavaScript value near offset ${this.#at} is damaged: ${problem}.`);
+    return new BadParcelableError(
+      `The JavaScript value near offset ${this.#at - this.#buffer.base} is damaged: ${problem}.`,
+    );
   }
 
   #take(size: number): number {
@@ -80,30 +84,30 @@ class JsReader {
   }
 
   #byte(): number {
-    return this.#parcel.bytes[this.#take(1)]!;
+    return this.#buffer.bytes[this.#take(1)]!;
   }
 
   #unsigned(): number {
-    return this.#parcel.view.getUint32(this.#take(4), true);
+    return this.#buffer.view.getUint32(this.#take(4), true);
   }
 
   /** Whether a container goes on with an entry, which is then weighed. If not, its end is read. */
   #hasEntry(weight = Weight.ENTRY): boolean {
     if (this.#byte() === Tag.END) return false;
     this.#at--;
-    this.#parcel.weighRead(weight);
+    this.#buffer.weighRead(weight);
     return true;
   }
 
   #remember<Value>(value: Value, weight: number): Value {
-    this.#parcel.weighRead(weight);
+    this.#buffer.weighRead(weight);
     this.#seen[this.#seenCount++] = value;
     return value;
   }
 
   #deeper(depth: number): number {
-    const parcel = this.#parcel;
-    if (depth >= parcel.layout.maxDepth) parcel.checkDepth(depth + 1, parcel.layout);
+    const buffer = this.#buffer;
+    if (depth >= buffer.layout.maxDepth) checkDepth(depth + 1, buffer.layout);
     return depth + 1;
   }
 
@@ -115,9 +119,9 @@ class JsReader {
       case Tag.OBJECT:
         return this.#properties(this.#remember({}, Weight.PLAIN), this.#deeper(depth));
       case Tag.INT:
-        return this.#parcel.view.getInt32(this.#take(4), true);
+        return this.#buffer.view.getInt32(this.#take(4), true);
       case Tag.DOUBLE:
-        return this.#parcel.view.getFloat64(this.#take(8), true);
+        return this.#buffer.view.getFloat64(this.#take(8), true);
       case Tag.TRUE:
         return true;
       case Tag.FALSE:
@@ -161,9 +165,9 @@ class JsReader {
       case Tag.ERROR:
         return this.#error(this.#deeper(depth));
       case Tag.BUFFER: {
-        const buffer = this.#buffer();
+        const memory = this.#arrayBuffer();
         this.#take(4);
-        return this.#remember(buffer, Weight.ELEMENT);
+        return this.#remember(memory, Weight.ELEMENT);
       }
       case Tag.VIEW:
         return this.#remember(this.#view(), Weight.SMALL);
@@ -173,13 +177,13 @@ class JsReader {
   }
 
   #primitive(): unknown {
-    if (this.#parcel.bytes[this.#at]! >= Tag.END)
+    if (this.#buffer.bytes[this.#at]! >= Tag.END)
       throw this.#damaged('an object stands where a primitive must');
     return this.#value(0);
   }
 
   #latin1(length: number): string {
-    return readLatin1(this.#parcel.bytes, this.#take(length), length);
+    return readLatin1(this.#buffer.bytes, this.#take(length), length);
   }
 
   #string(tag = this.#byte()): string {
@@ -187,13 +191,13 @@ class JsReader {
     if (tag === Tag.LATIN1) return this.#latin1(this.#unsigned());
     if (tag !== Tag.UTF16) throw this.#damaged('a string is missing');
     const length = this.#unsigned();
-    return readUtf16(this.#parcel.bytes, this.#take(length * 2), length);
+    return readUtf16(this.#buffer.bytes, this.#take(length * 2), length);
   }
 
   #key(tag: number): string {
     const length = tag - Tag.SHORT_STRING;
     if (length <= 0 || length >= Tag.SHORT_LIMIT) return this.#string(tag);
-    const { bytes } = this.#parcel;
+    const { bytes } = this.#buffer;
     const at = this.#take(length);
     const hash = length * 251 + bytes[at]! * 67 + bytes[at + (length >> 1)]! * 13 + bytes[at + length - 1]!;
     const slot = hash & (KEY_CACHE_SIZE - 1);
@@ -210,7 +214,7 @@ class JsReader {
   #properties(target: object, depth: number, isArray = false): object {
     let sparse = isArray;
     for (let tag = this.#byte(), index = 0; tag !== Tag.END; tag = this.#byte()) {
-      this.#parcel.weighRead(Weight.propertyWeight(index++));
+      this.#buffer.weighRead(Weight.propertyWeight(index++));
       const key = this.#key(tag);
       if (!sparse && startsWithDigit(key)) {
         makeSparse(target);
@@ -276,10 +280,10 @@ class JsReader {
     return list[index];
   }
 
-  #buffer(): ArrayBuffer {
-    const buffer = this.#element(this.#attachments);
-    if (buffer instanceof ArrayBuffer || /^(Shared)?ArrayBuffer$/.test(tagOf(buffer)))
-      return buffer as ArrayBuffer;
+  #arrayBuffer(): ArrayBuffer {
+    const memory = this.#element(this.#attachments);
+    if (memory instanceof ArrayBuffer || /^(Shared)?ArrayBuffer$/.test(tagOf(memory)))
+      return memory as ArrayBuffer;
     throw this.#damaged('a buffer is missing');
   }
 
@@ -288,7 +292,7 @@ class JsReader {
     const View = name && (Reflect.get(globalThis, name) as ViewClass | undefined);
     if (!View) throw this.#damaged(`this runtime has no ${name ?? 'such view'}`);
     const length = this.#unsigned();
-    return new View(this.#buffer(), this.#unsigned(), length);
+    return new View(this.#arrayBuffer(), this.#unsigned(), length);
   }
 }
 
@@ -296,20 +300,20 @@ class JsReader {
 let reader: JsReader | undefined;
 
 /** Reads a JavaScript value. */
-export function readJsValue(parcel: ValueParcel): unknown {
-  if (!parcel.layout.extended && parcel.layout.objects === 'rpc') {
+export function readJsValue(buffer: ParcelBuffer): unknown {
+  if (!buffer.layout.extended && buffer.layout.objects === 'rpc') {
     throw new BadParcelableError(
       'Cannot read a JavaScript value from libbinder: only a loopwire peer sends them. Use an interface from AIDL.',
     );
   }
-  const size = parcel.readCount(1, 'a JavaScript value');
-  if (size < 1) throw parcel.damaged('a JavaScript value is empty');
-  const start = parcel.consume(padded(size), 'a JavaScript value');
-  const count = parcel.readCount(8, 'the attachments of a JavaScript value');
+  const size = buffer.readCount(1, 'a JavaScript value');
+  if (size < 1) throw buffer.damaged('a JavaScript value is empty');
+  const start = buffer.consume(padded(size), 'a JavaScript value');
+  const count = buffer.readCount(8, 'the attachments of a JavaScript value');
   // An integer, the commonest argument, needs no reader.
-  const tag = parcel.bytes[start]!;
+  const tag = buffer.bytes[start]!;
   if (count === 0 && size === 1 && tag < Tag.SHORT_STRING) return tag;
-  if (count === 0 && size === 5 && tag === Tag.INT) return parcel.view.getInt32(start + 1, true);
-  const attachments = count > 0 ? parcel.readNested(() => readAttachments(parcel, count)) : NO_ATTACHMENTS;
-  return (reader ??= new JsReader()).read(parcel, start, start + size, attachments);
+  if (count === 0 && size === 5 && tag === Tag.INT) return buffer.view.getInt32(start + 1, true);
+  const attachments = count > 0 ? readNested(buffer, () => readAttachments(buffer, count)) : NO_ATTACHMENTS;
+  return (reader ??= new JsReader()).read(buffer, start, start + size, attachments);
 }

@@ -1,10 +1,15 @@
 import { isBranded } from '../../base/brand.js';
 import { attempt, builtinsOf, contentsOf } from '../../base/builtins.js';
+import { isInt } from '../../base/checks.js';
 import { describe, tagOf } from '../../base/describe.js';
 import { hasHiddenState } from '../../base/hidden-state.js';
 import { Bundle } from '../../bundle/bundle.js';
 import { BinderBrand } from '../../bundle/ibinder.js';
 import { isDense, isDetached } from '../android/infer-type.js';
+import { writeValue } from '../android/tagged-values.js';
+import { checkParcelSize } from '../limits.js';
+import { writeWhole } from '../nesting.js';
+import type { ParcelBuffer } from '../parcel-buffer.js';
 import { Attachments } from './attachments.js';
 import { takeApart } from './error-parts.js';
 import * as Tag from './format.js';
@@ -12,7 +17,6 @@ import { Typed } from '../../bundle/value-type.js';
 import { parcelableOf } from '../android/parcelable-registry.js';
 import { CANNOT_CROSS, NOT_LOOPWIRE, Refusal, UNREADABLE } from '../refusal.js';
 import { writeLatin1, writeUtf16 } from '../text.js';
-import type { ValueParcel } from '../value-parcel.js';
 import { capture } from './platform-objects.js';
 import { MESSENGER_KIND, referenceFor } from './references.js';
 import { isTransferable, isTransferred } from './transfer.js';
@@ -24,7 +28,7 @@ import * as Weight from '../weight.js';
  * - `call`: also functions and the other references.
  * - `thrown`: as `copy`, but errors keep all their fields, and what cannot cross is described, not refused.
  */
-export type Mode = 'copy' | 'call' | 'thrown';
+type Mode = 'copy' | 'call' | 'thrown';
 
 /** Up to this many objects, searching a list beats a Map. */
 const FEW_OBJECTS = 16;
@@ -53,10 +57,20 @@ function leastSizeOf(array: readonly unknown[]): number {
   return size;
 }
 
+/** Whether writing `value` would give out a reference. Only writing it shows what a Parcelable holds. */
+function holdsReferences({ parcel, layout, depth }: ParcelBuffer, value: object): boolean {
+  return parcel.withScratch(layout, (trial) => {
+    trial.depth = depth;
+    writeValue(trial, value);
+    return trial.objects.length > 0;
+  });
+}
+
 /** Writes one value, straight into the parcel's memory. A hot path, which `bench/` holds against JSON. */
 class JsWriter {
-  #parcel!: ValueParcel;
+  #buffer!: ParcelBuffer;
   #mode: Mode = 'copy';
+  /** The offset of the next byte. The buffer learns of the bytes only when the value is complete. */
   #at = 0;
   /** The objects so far, whose index is their number on the wire. Later ones are in `#moreSeen`. */
   readonly #seen: unknown[] = Array.from({ length: FEW_OBJECTS });
@@ -64,44 +78,46 @@ class JsWriter {
   #seenCount = 0;
   #attachments: Attachments | undefined;
 
-  write(parcel: ValueParcel, value: unknown, mode: Mode): void {
-    const start = parcel.position;
-    this.#parcel = parcel;
+  write(buffer: ParcelBuffer, value: unknown, mode: Mode): void {
+    const start = buffer.position;
+    this.#buffer = buffer;
     this.#mode = mode;
     this.#at = start;
     try {
       this.#claim(4);
-      this.#value(value, parcel.depth);
+      this.#value(value, buffer.depth);
       const size = this.#at - start - 4;
       while ((this.#at - start) & 3) this.#tag(0);
-      parcel.reserve(this.#at - start);
-      parcel.view.setInt32(start, size, true);
+      buffer.reserve(this.#at - start);
+      buffer.setIntAt(start, size);
       const attachments = this.#attachments;
-      if (attachments) parcel.writeWhole(value, 1, () => attachments.write(parcel));
-      else parcel.writeInt(0);
+      if (attachments) writeWhole(buffer, value, 1, () => attachments.write(buffer));
+      else buffer.writeInt(0);
     } finally {
       for (let index = Math.min(this.#seenCount, FEW_OBJECTS); index > 0;) this.#seen[--index] = undefined;
       this.#seenCount = 0;
       this.#moreSeen = this.#attachments = undefined;
-      this.#parcel = undefined!;
+      this.#buffer = undefined!;
     }
   }
 
+  /** Claims `size` bytes, and returns their index. */
   #claim(size: number): number {
+    const buffer = this.#buffer;
     const at = this.#at;
-    if (at + size > this.#parcel.capacity) this.#parcel.expand(at + size, at);
+    if (at + size > buffer.capacity) buffer.expand(at + size, at);
     this.#at = at + size;
-    return at;
+    return buffer.base + at;
   }
 
   #tag(tag: number): void {
     const at = this.#claim(1);
-    this.#parcel.bytes[at] = tag;
+    this.#buffer.bytes[at] = tag;
   }
 
   #tagAndInt(tag: number, int: number): void {
     const at = this.#claim(5);
-    const { view } = this.#parcel;
+    const { view } = this.#buffer;
     view.setUint8(at, tag);
     view.setInt32(at + 1, int, true);
   }
@@ -122,7 +138,7 @@ class JsWriter {
   #number(value: number): void {
     if ((value | 0) !== value || (value === 0 && 1 / value < 0)) {
       const at = this.#claim(9);
-      const { view } = this.#parcel;
+      const { view } = this.#buffer;
       view.setUint8(at, Tag.DOUBLE);
       view.setFloat64(at + 1, value, true);
     } else if (value >= 0 && value < Tag.SHORT_LIMIT) this.#tag(value);
@@ -133,19 +149,19 @@ class JsWriter {
     const { length } = text;
     const start = this.#at;
     if (length < Tag.SHORT_LIMIT) {
-      this.#claim(1 + length);
-      const { bytes } = this.#parcel;
-      bytes[start] = Tag.SHORT_STRING + length;
-      if (writeLatin1(bytes, start + 1, text)) return;
+      const at = this.#claim(1 + length);
+      const { bytes } = this.#buffer;
+      bytes[at] = Tag.SHORT_STRING + length;
+      if (writeLatin1(bytes, at + 1, text)) return;
     } else {
       this.#tagAndInt(Tag.LATIN1, length);
       const at = this.#claim(length);
-      if (writeLatin1(this.#parcel.bytes, at, text)) return;
+      if (writeLatin1(this.#buffer.bytes, at, text)) return;
     }
     this.#at = start;
     this.#tagAndInt(Tag.UTF16, length);
     const at = this.#claim(length * 2);
-    writeUtf16(this.#parcel.bytes, at, text);
+    writeUtf16(this.#buffer.bytes, at, text);
   }
 
   #object(value: object, depth: number): void {
@@ -165,7 +181,7 @@ class JsWriter {
 
   /** Gives `value` the next number, as the reader will. */
   #remember(value: object, weight: number): void {
-    this.#parcel.weighWritten(weight);
+    this.#buffer.weighWritten(weight);
     const index = this.#seenCount++;
     if (index < FEW_OBJECTS) this.#seen[index] = value;
     else (this.#moreSeen ??= new Map()).set(value, index);
@@ -173,7 +189,7 @@ class JsWriter {
 
   /** Starts an object that holds others, and returns their depth. */
   #enter(value: object, depth: number, weight: number): number {
-    if (depth >= this.#parcel.deepest) this.#parcel.deepen(depth + 1);
+    if (depth >= this.#buffer.deepest) this.#buffer.deepen(depth + 1);
     this.#remember(value, weight);
     return depth + 1;
   }
@@ -188,7 +204,7 @@ class JsWriter {
     for (const key in value) {
       // In this form, V8 answers from the loop's own cache.
       if (!Object.prototype.hasOwnProperty.call(value, key)) continue;
-      this.#parcel.weighWritten(Weight.propertyWeight(index++));
+      this.#buffer.weighWritten(Weight.propertyWeight(index++));
       this.#string(key);
       this.#value((value as Record<string, unknown>)[key], depth);
     }
@@ -198,9 +214,9 @@ class JsWriter {
   #array(array: unknown[], outerDepth: number): void {
     const depth = this.#enter(array, outerDepth, Weight.PLAIN);
     const { length } = array;
-    if (length > LONG_ARRAY) this.#parcel.checkSize(this.#at + leastSizeOf(array), this.#parcel.layout);
+    if (length > LONG_ARRAY) checkParcelSize(this.#at + leastSizeOf(array), this.#buffer.layout);
     if (isDense(array)) {
-      this.#parcel.weighWritten(length * Weight.ELEMENT);
+      this.#buffer.weighWritten(length * Weight.ELEMENT);
       this.#tagAndInt(Tag.ARRAY, length);
       for (let index = 0; index < length; index++) this.#value(array[index], depth);
     } else {
@@ -213,14 +229,14 @@ class JsWriter {
     const ours = value instanceof BinderBrand || value instanceof Bundle || value instanceof Typed;
     if (!ours && ArrayBuffer.isView(value) && !parcelableOf(value)) return this.#view(value);
     // A marked stream moves where it can. Elsewhere it crosses by reference, as any stream does.
-    if (this.#parcel.layout.platformObjects === 'cloned' && isTransferred(value) && isTransferable(value))
+    if (this.#buffer.layout.platformObjects === 'cloned' && isTransferred(value) && isTransferable(value))
       return this.#opaque(value);
     const reference = ours
       ? undefined
       : referenceFor(value, this.#mode === 'call' ? Infinity : MESSENGER_KIND);
     if (ours || reference || parcelableOf(value)) {
-      const inert = this.#mode === 'thrown' && this.#parcel.layout.inertErrors;
-      if (inert && (reference || this.#parcel.holdsReferences(value))) return this.#refuse(value);
+      const inert = this.#mode === 'thrown' && this.#buffer.layout.inertErrors;
+      if (inert && (reference || holdsReferences(this.#buffer, value))) return this.#refuse(value);
       this.#remember(value, Weight.ELEMENT);
       return this.#tagAndInt(Tag.ATTACHED, (this.#attachments ??= new Attachments()).add(value, reference));
     }
@@ -232,7 +248,7 @@ class JsWriter {
     if (kind === 'Error') return this.#error(value as Error, depth);
     if (kind === 'Map') return this.#map(value as Map<unknown, unknown>, depth);
     if (kind === 'Set') return this.#set(value as Set<unknown>, depth);
-    if (kind === 'ArrayBuffer') return this.#buffer(value as ArrayBuffer);
+    if (kind === 'ArrayBuffer') return this.#arrayBuffer(value as ArrayBuffer);
     if (kind === 'Date') return this.#wrapper(value, Tag.DATE, unwrap(value, Date));
     if (kind === 'RegExp') return this.#regExp(value as RegExp);
     if (Object.hasOwn(BOXES, kind)) return this.#wrapper(value, Tag.BOXED, unwrap(value, BOXES[kind]!));
@@ -251,7 +267,7 @@ class JsWriter {
   /** Returns its index among the attachments, or else the clause with which it is refused. */
   #attachPlatformObject(value: object): number | string {
     // An error must reach any peer, also through a relay.
-    const captured = this.#mode === 'thrown' ? CANNOT_CROSS : capture(value, this.#parcel.layout);
+    const captured = this.#mode === 'thrown' ? CANNOT_CROSS : capture(value, this.#buffer.layout);
     if (typeof captured === 'string') return captured;
     return (this.#attachments ??= new Attachments()).addPlatformObject(value, captured);
   }
@@ -279,7 +295,7 @@ class JsWriter {
 
   #pairs(pairs: Iterable<[unknown, unknown]>, depth: number, weight: number): void {
     for (const [key, value] of pairs) {
-      this.#parcel.weighWritten(weight);
+      this.#buffer.weighWritten(weight);
       this.#value(key, depth);
       this.#value(value, depth);
     }
@@ -292,7 +308,7 @@ class JsWriter {
     const depth = this.#enter(set, outerDepth, Weight.LARGE);
     this.#tag(Tag.SET);
     for (const element of elements) {
-      this.#parcel.weighWritten(Weight.ENTRY);
+      this.#buffer.weighWritten(Weight.ENTRY);
       this.#value(element, depth);
     }
     this.#tag(Tag.END);
@@ -303,7 +319,7 @@ class JsWriter {
     const { className, hidden, visible } = takeApart(
       error,
       this.#mode === 'thrown',
-      this.#parcel.layout.stacks,
+      this.#buffer.layout.stacks,
     );
     this.#tag(Tag.ERROR);
     this.#string(className);
@@ -311,41 +327,38 @@ class JsWriter {
     this.#pairs(visible, depth, Weight.SMALL);
   }
 
-  #buffer(buffer: ArrayBuffer): void {
-    if (attempt(() => Reflect.get(ArrayBuffer.prototype, 'byteLength', buffer)) === undefined)
-      return this.#refuse(buffer, UNREADABLE);
-    if (isDetached(buffer)) return this.#refuse(buffer, 'whose memory has been transferred away');
-    this.#remember(buffer, Weight.ELEMENT);
+  #arrayBuffer(memory: ArrayBuffer): void {
+    if (attempt(() => Reflect.get(ArrayBuffer.prototype, 'byteLength', memory)) === undefined)
+      return this.#refuse(memory, UNREADABLE);
+    if (isDetached(memory)) return this.#refuse(memory, 'whose memory has been transferred away');
+    this.#remember(memory, Weight.ELEMENT);
     this.#tag(Tag.BUFFER);
-    this.#window(buffer, 0, buffer.byteLength, 1);
+    this.#window(memory, 0, memory.byteLength, 1);
   }
 
   #view(view: ArrayBufferView & { BYTES_PER_ELEMENT?: number }): void {
-    const buffer = view.buffer as ArrayBuffer;
+    const memory = view.buffer as ArrayBuffer;
     const kind = view instanceof Uint8Array ? 0 : Tag.VIEW_NAMES.indexOf(tagOf(view));
     if (kind < 0) return this.#refuse(view);
-    const isPrivate = buffer instanceof ArrayBuffer || tagOf(buffer) === 'ArrayBuffer';
-    const shared = isPrivate ? undefined : this.#attachPlatformObject(buffer);
+    const isPrivate = memory instanceof ArrayBuffer || tagOf(memory) === 'ArrayBuffer';
+    const shared = isPrivate ? undefined : this.#attachPlatformObject(memory);
     if (typeof shared === 'string') return this.#refuse(view, `on shared memory, ${shared}`);
-    if (isDetached(buffer)) return this.#refuse(view, 'whose memory has been transferred away');
+    if (isDetached(memory)) return this.#refuse(view, 'whose memory has been transferred away');
     const elementSize = view.BYTES_PER_ELEMENT ?? 1;
     this.#remember(view, Weight.SMALL);
     this.#tag(Tag.VIEW);
     this.#tagAndInt(kind, view.byteLength / elementSize);
     if (shared === undefined)
-      return this.#window(buffer, view.byteOffset, view.byteOffset + view.byteLength, elementSize);
+      return this.#window(memory, view.byteOffset, view.byteOffset + view.byteLength, elementSize);
     const at = this.#claim(8);
-    this.#parcel.view.setUint32(at, shared, true);
-    this.#parcel.view.setUint32(at + 4, view.byteOffset, true);
+    this.#buffer.view.setUint32(at, shared, true);
+    this.#buffer.view.setUint32(at + 4, view.byteOffset, true);
   }
 
-  #window(buffer: ArrayBuffer, start: number, end: number, elementSize: number): void {
-    (this.#attachments ??= new Attachments()).addWindow(buffer, {
-      start,
-      end,
-      elementSize,
-      slot: this.#claim(8),
-    });
+  #window(memory: ArrayBuffer, start: number, end: number, elementSize: number): void {
+    const slot = this.#at;
+    this.#claim(8);
+    (this.#attachments ??= new Attachments()).addWindow(memory, { start, end, elementSize, slot });
   }
 
   #refuse(value: unknown, reason?: string): void {
@@ -355,38 +368,53 @@ class JsWriter {
 }
 
 /** Writes what `JsWriter` would for an integer, the commonest argument, with none of its set-up. */
-export function writeJsInt(parcel: ValueParcel, int: number): void {
+function writeJsInt(buffer: ParcelBuffer, int: number): void {
   const short = int >= 0 && int < Tag.SHORT_LIMIT;
-  const at = parcel.reserve(short ? 12 : 16);
-  const { view, position: end } = parcel;
-  parcel.beginNote('js', int, at).end = end;
+  const start = buffer.position;
+  const at = buffer.reserve(short ? 12 : 16);
+  const { view, position: end } = buffer;
+  buffer.beginNote('js', int, start).end = end;
   view.setInt32(at, short ? 1 : 5, true);
   view.setInt32(at + 4, short ? int : Tag.INT | (int << 8), true);
   view.setInt32(at + 8, int >>> 24, true);
-  view.setInt32(end - 4, 0);
+  buffer.setIntAt(end - 4, 0);
 }
 
 /** The writer to use next. There is none while it is busy, since getters and codecs may write values too. */
 let idle: JsWriter | undefined;
 
-function writerFor(mode: Mode): (parcel: ValueParcel, value: unknown) => void {
-  return (parcel, value) => {
-    if (!parcel.layout.extended) throw new Refusal(value, NOT_LOOPWIRE);
+function writerFor(mode: Mode): (buffer: ParcelBuffer, value: unknown) => void {
+  return (buffer, value) => {
+    if (!buffer.layout.extended) throw new Refusal(value, NOT_LOOPWIRE);
     const writer = idle ?? new JsWriter();
     idle = undefined;
     try {
-      const note = parcel.beginNote('js', value);
-      writer.write(parcel, value, mode);
-      note.end = parcel.position;
+      const note = buffer.beginNote('js', value);
+      writer.write(buffer, value, mode);
+      note.end = buffer.position;
     } finally {
       idle = writer;
     }
   };
 }
 
-/** Writes a JavaScript value that may hold references of every kind. Each of these is for `writeWhole`. */
-export const writeCall = /* @__PURE__ */ writerFor('call');
-/** Writes a JavaScript value that holds no references but binders and Messengers. */
-export const writeCopy = /* @__PURE__ */ writerFor('copy');
+const writeCall = /* @__PURE__ */ writerFor('call');
+const writeCopy = /* @__PURE__ */ writerFor('copy');
+const writeThrown = /* @__PURE__ */ writerFor('thrown');
+
+/** Writes a value that may hold references of every kind. An error calls it `name`. */
+export function writeJsValue(buffer: ParcelBuffer, value: unknown, name?: string): void {
+  if (isInt(value) && buffer.layout.extended) writeJsInt(buffer, value);
+  else writeWhole(buffer, value, 0, writeCall, name);
+}
+
+/** Writes a value that holds no references but binders and Messengers. */
+export function writeJsCopy(buffer: ParcelBuffer, value: unknown, name?: string): void {
+  if (isInt(value) && buffer.layout.extended) writeJsInt(buffer, value);
+  else writeWhole(buffer, value, 0, writeCopy, name);
+}
+
 /** Writes what was thrown. */
-export const writeThrown = /* @__PURE__ */ writerFor('thrown');
+export function writeJsThrown(buffer: ParcelBuffer, value: unknown): void {
+  writeWhole(buffer, value, 0, writeThrown);
+}

@@ -1,6 +1,10 @@
+// Only the transports that reach Android import this code, so a page does not bundle it.
 import { checkArray, checkType, toChar, toShort } from '../../base/checks.js';
 import type { ValueType } from '../../bundle/value-type.js';
-import type { ArrayParcel } from '../array-parcel.js';
+import { readByteArray } from '../android/arrays.js';
+import { readSizeF, writeSizeF } from '../android/scalars.js';
+import type { ParcelBuffer } from '../parcel-buffer.js';
+import type { BundleLayout, Layout } from './layout.js';
 
 /** How Android 12 writes a type that later releases have a tag for: under another tag, and a class name. */
 export interface OlderForm {
@@ -8,8 +12,16 @@ export interface OlderForm {
   readonly tag: number;
   readonly className: string;
   /** Writes what follows the class name. */
-  write(parcel: ArrayParcel, value: never): void;
-  read(parcel: ArrayParcel): unknown;
+  write(buffer: ParcelBuffer, value: never): void;
+  read(buffer: ParcelBuffer): unknown;
+}
+
+// Declared here, because `layout.ts` lies below the buffer and cannot name it.
+declare module './layout.js' {
+  interface Layout {
+    /** Present exactly if `bundles` is 12. */
+    readonly olderForms?: readonly OlderForm[] | undefined;
+  }
 }
 
 const PARCELABLE = 4;
@@ -39,17 +51,17 @@ const FLOAT: Element = {
 };
 
 /** Writes a Java stream: a head that depends only on the class, then the elements. */
-function writeStream(parcel: ArrayParcel, head: string, element: Element, values: ArrayLike<unknown>): void {
+function writeStream(buffer: ParcelBuffer, head: string, element: Element, values: ArrayLike<unknown>): void {
   const size = head.length + values.length * element.size;
-  let at = parcel.reserveCounted(size, size);
-  for (let index = 0; index < head.length; index++) parcel.bytes[at++] = head.charCodeAt(index);
+  let at = buffer.reserveCounted(size, size);
+  for (let index = 0; index < head.length; index++) buffer.bytes[at++] = head.charCodeAt(index);
   for (let index = 0; index < values.length; index++)
-    element.set(parcel.view, at + index * element.size, values[index]);
+    element.set(buffer.view, at + index * element.size, values[index]);
 }
 
-function readStream(parcel: ArrayParcel, headSize: number, element: Element): number[] {
-  const bytes = parcel.createByteArray();
-  if (!bytes || bytes.length < headSize) throw parcel.damaged('a Java stream is cut short');
+function readStream(buffer: ParcelBuffer, headSize: number, element: Element): number[] {
+  const bytes = readByteArray(buffer);
+  if (!bytes || bytes.length < headSize) throw buffer.damaged('a Java stream is cut short');
   const view = new DataView(bytes.buffer, headSize);
   const length = Math.floor(view.byteLength / element.size);
   return Array.from({ length }, (_, index) => element.get(view, index * element.size));
@@ -67,18 +79,18 @@ function arrayForm(
     type,
     tag: SERIALIZABLE,
     className,
-    write(parcel, values: ArrayLike<unknown>) {
+    write(buffer, values: ArrayLike<unknown>) {
       const count = [24, 16, 8, 0].map((shift) => (checkArray(values).length >> shift) & 0xff);
-      writeStream(parcel, head + String.fromCharCode(...count), element, values);
+      writeStream(buffer, head + String.fromCharCode(...count), element, values);
     },
-    read: (parcel) => new Class(readStream(parcel, head.length + 4, element)),
+    read: (buffer) => new Class(readStream(buffer, head.length + 4, element)),
   };
 }
 
 const CHARACTER_HEAD = '\xac\xed\0\x05sr\0\x13java.lang.Character4\x8bG\xd9k\x1a&x\x02\0\x01C\0\x05valuexp';
 
 /** Every type that Android 12 writes in a form of its own. */
-export const OLDER_FORMS: readonly OlderForm[] = /* @__PURE__ */ (() => [
+const OLDER_FORMS: readonly OlderForm[] = /* @__PURE__ */ (() => [
   arrayForm('char[]', '[C', '\xb0&f\xb0\xe2]\x84\xac', CHAR, Uint16Array),
   arrayForm('short[]', '[S', '\xef\x83.\x06\xe5]\xb0\xfa', SHORT, Int16Array),
   arrayForm('float[]', '[F', '\x0b\x9c\x81\x89"\xe0\x0cB', FLOAT, Float32Array),
@@ -86,14 +98,19 @@ export const OLDER_FORMS: readonly OlderForm[] = /* @__PURE__ */ (() => [
     type: 'char',
     tag: SERIALIZABLE,
     className: 'java.lang.Character',
-    write: (parcel, value) => writeStream(parcel, CHARACTER_HEAD, CHAR, [value]),
-    read: (parcel) => readStream(parcel, CHARACTER_HEAD.length, CHAR)[0] ?? 0,
+    write: (buffer, value) => writeStream(buffer, CHARACTER_HEAD, CHAR, [value]),
+    read: (buffer) => readStream(buffer, CHARACTER_HEAD.length, CHAR)[0] ?? 0,
   },
   {
     type: 'sizeF',
     tag: PARCELABLE,
     className: 'android.util.SizeF',
-    write: (parcel, value) => parcel.writeSizeF(value),
-    read: (parcel) => parcel.readSizeF(),
+    write: writeSizeF,
+    read: readSizeF,
   },
 ])();
+
+/** The members of a layout for the Bundles of an Android release. */
+export function bundleFormat(bundles: BundleLayout): Pick<Layout, 'bundles' | 'olderForms'> {
+  return { bundles, olderForms: bundles === 12 ? OLDER_FORMS : undefined };
+}

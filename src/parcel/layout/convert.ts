@@ -1,16 +1,24 @@
 import { BadParcelableError } from '../../base/errors.js';
 import type { IBinder } from '../../bundle/ibinder.js';
+import { writeStrongBinder } from '../android/binders.js';
 import { beginBundle, endBundle } from '../android/bundle-format.js';
 import { writeException } from '../android/exceptions.js';
+import { writeTokenHeader } from '../android/interface-token.js';
+import { beginPrefixed, endPrefixed, readKind, readPayload, writeValue } from '../android/tagged-values.js';
 import { writeMovedIndex } from '../js/attachments.js';
+import { checkCarried } from '../js/platform-objects.js';
+import { checkDepth, checkParcelSize } from '../limits.js';
+import { beginSized, endSized, writeWhole } from '../nesting.js';
+import { checkObject, objectAt } from '../object-table.js';
+import type { ParcelBuffer } from '../parcel-buffer.js';
 import { NOT_LOOPWIRE, Refusal } from '../refusal.js';
-import type { ValueParcel } from '../value-parcel.js';
+import { checkWeight } from '../weight.js';
 import { type Excerpt, excerptOf, paste, readsAlike, shouldRewrite, writeExcerpt } from './excerpt.js';
 import { type Layout, sameObjects } from './layout.js';
 import { type Note, OPEN } from './notes.js';
 
 /** Whether the bytes of `note` have to be written differently, or refused, for a reader of the layout `to`. */
-function differs(source: ValueParcel, note: Note, to: Layout): boolean {
+function differs(source: ParcelBuffer, note: Note, to: Layout): boolean {
   const from = source.layout;
   const sameDriver = sameObjects(from, to);
   switch (note.kind) {
@@ -18,8 +26,7 @@ function differs(source: ValueParcel, note: Note, to: Layout): boolean {
       return !sameDriver;
     case 'binder':
       if (binderAt(source, note) || from.driver || to.driver) return !sameDriver;
-      if (from.objects === 'rpc' || to.objects === 'rpc') return from.objects !== to.objects;
-      return (from.bundles === 12) !== (to.bundles === 12);
+      return from.objects !== to.objects;
     case 'bundle':
       return (from.bundles === 16) !== (to.bundles === 16);
     case 'prefixed':
@@ -43,18 +50,28 @@ function differs(source: ValueParcel, note: Note, to: Layout): boolean {
       const layout = origin?.layout ?? from;
       if (origin?.rewrite && shouldRewrite(origin, to)) return true;
       if (layout.objects === 'unbound' && !origin?.rewrite) return false;
-      return !readsAlike(source.bytes.subarray(note.start, note.end), layout, to);
+      return !readsAlike(source.slice(note.start, note.end), layout, to);
     }
   }
 }
 
-function binderAt(source: ValueParcel, { start }: Note): IBinder | null {
-  const object = source.objects[source.objectIndexFrom(start)];
-  return object?.offset === start ? (object.binder as IBinder) : null;
+function binderAt(source: ParcelBuffer, { start }: Note): IBinder | null {
+  return (objectAt(source.objects, start) as IBinder | undefined) ?? null;
 }
 
-/** Whether `source` can be sent as it is to a reader of the layout `to`. */
-export function isCompatible(source: ValueParcel, to: Layout): boolean {
+/** Whether `source` needs no conversion for a reader of the layout `to`. Throws if that reader cannot take it. */
+export function canSendAsIs(source: ParcelBuffer, to: Layout): boolean {
+  source.checkLive();
+  checkDepth(source.deepest, to);
+  checkWeight(source.weight, to);
+  if (!isCompatible(source, to)) return false;
+  checkParcelSize(source.size, to);
+  for (const { binder } of source.objects) checkObject(binder, to);
+  for (const entry of source.outOfBand) checkCarried(entry, to);
+  return true;
+}
+
+function isCompatible(source: ParcelBuffer, to: Layout): boolean {
   const { notes, firstPatch } = source;
   // loopwire reads the driver's null too, so that need not move bytes whose length the user has written.
   const keepsNulls =
@@ -66,16 +83,26 @@ export function isCompatible(source: ValueParcel, to: Layout): boolean {
   return true;
 }
 
-/** Appends a range of one parcel to another, in the layout of that other, by the notes of the first. */
-export class Converter {
-  readonly #source: ValueParcel;
-  readonly #target: ValueParcel;
+/** Appends a range of `source` to `target`, in the layout of `target`. */
+export function appendConverted(
+  source: ParcelBuffer,
+  start: number,
+  end: number,
+  target: ParcelBuffer,
+): void {
+  writeWhole(target, undefined, 0, () => new Converter(source, target).append(start, end));
+}
+
+/** Copies the source's bytes, and writes anew each range that one of its notes marks as depending on the layout. */
+class Converter {
+  readonly #source: ParcelBuffer;
+  readonly #target: ParcelBuffer;
   /** The next byte of the source, and its next note. */
   #at = 0;
   #index = 0;
   #patchCopied = false;
 
-  constructor(source: ValueParcel, target: ValueParcel) {
+  constructor(source: ParcelBuffer, target: ParcelBuffer) {
     this.#source = source;
     this.#target = target;
   }
@@ -110,10 +137,10 @@ export class Converter {
     const patchBefore = this.#patchCopied;
     switch (note.kind) {
       case 'token':
-        target.writeTokenHeader();
+        writeTokenHeader(target);
         break;
       case 'binder':
-        if (differs(source, note, target.layout)) target.writeStrongBinder(binderAt(source, note));
+        if (differs(source, note, target.layout)) writeStrongBinder(target, binderAt(source, note));
         else this.#keep(note);
         break;
       case 'bundle': {
@@ -123,15 +150,15 @@ export class Converter {
         break;
       }
       case 'sized': {
-        const block = target.beginSized();
+        const block = beginSized(target);
         this.#inside(start + 4, end);
-        target.endSized(block);
+        endSized(target, block);
         break;
       }
       case 'prefixed': {
-        const block = target.beginPrefixed();
+        const block = beginPrefixed(target);
         this.#inside(source.layout.bundles === 12 ? start : start + 4, end);
-        target.endPrefixed(block);
+        endPrefixed(target, block);
         break;
       }
       case 'js':
@@ -147,7 +174,7 @@ export class Converter {
         else this.#keep(note);
         break;
       case 'moved':
-        writeMovedIndex(target, source.buffers[source.view.getInt32(start, true)]!);
+        writeMovedIndex(target, source.outOfBand[source.intAt(start)]!);
         break;
     }
     this.#finish(end, target.position - targetStart !== end - start && patchBefore);
@@ -166,8 +193,8 @@ export class Converter {
     const { position } = source;
     source.position = start;
     try {
-      const kind = source.readKind();
-      this.#target.writeValue(source.readPayload(kind), kind.type);
+      const kind = readKind(source);
+      writeValue(this.#target, readPayload(source, kind), kind.type);
     } finally {
       source.position = position;
     }
@@ -211,7 +238,7 @@ export class Converter {
     const { position } = source;
     source.position = start;
     try {
-      return new Refusal(source.readJsValue(), NOT_LOOPWIRE).locate(undefined, 'The relayed parcel');
+      return new Refusal(source.parcel.readJsValue(), NOT_LOOPWIRE).locate(undefined, 'The relayed parcel');
     } catch (cause) {
       return new BadParcelableError(`The relayed parcel holds a value ${NOT_LOOPWIRE}.`, { cause });
     } finally {

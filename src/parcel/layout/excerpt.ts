@@ -1,9 +1,9 @@
 import { BadParcelableError } from '../../base/errors.js';
 import { copyBytes } from '../buffer-pool.js';
 import { checkCarried } from '../js/platform-objects.js';
-import { type BinderObject, keepDescriptors } from '../parcel-buffer.js';
-import { UnknownClassError } from '../scalar-parcel.js';
-import type { ValueParcel } from '../value-parcel.js';
+import { addObject, type BinderObject, keepDescriptors, objectsIn } from '../object-table.js';
+import type { ParcelBuffer } from '../parcel-buffer.js';
+import { UnknownClassError } from '../refusal.js';
 import { type Layout, sameObjects } from './layout.js';
 
 /** The bytes spell `BNDL`. */
@@ -18,25 +18,33 @@ export interface Excerpt {
   readonly buffers: readonly object[];
   readonly layout: Layout;
   /** Writes the same in another layout, by decoding it. */
-  rewrite?(target: ValueParcel): void;
+  rewrite?(target: ParcelBuffer): void;
 }
 
 /** A range of `parcel`, which shares its memory unless `copy` is set. */
-export function excerptOf(parcel: ValueParcel, start: number, end: number, copy: boolean): Excerpt {
-  const { bytes, buffers, layout } = parcel;
-  const objects = parcel.objects
-    .slice(
-      parcel.objectIndexFrom(start),
-      parcel.objectIndexFrom(end - (layout.objects === 'kernel' ? 23 : 11)),
-    )
-    .map((object) => ({ ...object, offset: object.offset - start }));
+export function excerptOf(buffer: ParcelBuffer, start: number, end: number, copy: boolean): Excerpt {
+  const { outOfBand, layout } = buffer;
+  const objects = objectsIn(buffer.objects, start, end, layout);
   keepDescriptors(objects);
-  return {
-    bytes: copy ? copyBytes(bytes, start, end) : bytes.subarray(start, end),
-    objects,
-    buffers,
-    layout,
-  };
+  const bytes = buffer.slice(start, end);
+  return { bytes: copy ? copyBytes(bytes, 0, bytes.length) : bytes, objects, buffers: outOfBand, layout };
+}
+
+/** Makes `target`, which has the layout of `source`, an exact copy of it, at position 0. */
+export function copyContents(source: ParcelBuffer, target: ParcelBuffer): void {
+  target.load(source.view, source.base, source.base + source.size);
+  target.notes.keep(0);
+  for (let index = 0; index < source.notes.count; index++) {
+    const { kind, start, end, detail, root } = source.notes.at(index);
+    target.notes.add(kind, start, end, detail, root);
+  }
+  if (source.objects.length > 0) target.objects = source.objects.map((object) => ({ ...object }));
+  keepDescriptors(source.objects);
+  if (source.outOfBand.length > 0) target.outOfBand = [...source.outOfBand];
+  target.findBinder = source.findBinder;
+  target.deepest = source.deepest;
+  target.weight = source.weight;
+  target.firstPatch = source.firstPatch;
 }
 
 function mayHoldBundle(bytes: Uint8Array): boolean {
@@ -57,22 +65,23 @@ export function readsAlike(bytes: Uint8Array, from: Layout, to: Layout): boolean
 }
 
 /** Appends the bytes of `excerpt` as they are, with their binders and buffers. */
-export function paste(target: ValueParcel, { bytes, objects, buffers }: Excerpt): number {
-  if (buffers.some((buffer, index) => (target.buffers[index] ?? buffer) !== buffer)) {
+export function paste(target: ParcelBuffer, { bytes, objects, buffers }: Excerpt): number {
+  if (buffers.some((memory, index) => (target.outOfBand[index] ?? memory) !== memory)) {
     throw new BadParcelableError(
       'Cannot join two parcels that both hold transferred buffers or platform objects. Write the values again.',
     );
   }
   for (const entry of buffers) checkCarried(entry, target.layout);
-  const start = target.reserve(bytes.length);
-  target.bytes.set(bytes, start);
-  for (const { offset, binder } of objects) target.addObject(start + offset, binder);
-  for (const buffer of buffers.slice(target.buffers.length)) target.buffers.push(buffer);
+  const start = target.position;
+  const at = target.reserve(bytes.length);
+  target.bytes.set(bytes, at);
+  for (const { offset, binder } of objects) addObject(target, start + offset, binder);
+  for (const memory of buffers.slice(target.outOfBand.length)) target.outOfBand.push(memory);
   return start;
 }
 
 /** Appends `excerpt`: as it is where that will do, or else decoded and written again. */
-export function writeExcerpt(target: ValueParcel, excerpt: Excerpt): void {
+export function writeExcerpt(target: ParcelBuffer, excerpt: Excerpt): void {
   const { bytes, layout } = excerpt;
   // What the user has marshalled is the user's to get right.
   const alike =

@@ -10,6 +10,9 @@ export interface DriverFormat {
   readonly token: readonly number[];
   /** The int after a binder, and after null. There is none before Android 11. */
   readonly stability: { readonly object: number; readonly none: number } | undefined;
+  /** The ints that stand for a binder, and for null. */
+  readonly binder: readonly number[];
+  readonly nullBinder: readonly number[];
 }
 
 /** @internal What differs between the parcels of one peer and another, and the limits that they share. */
@@ -22,8 +25,9 @@ export interface Layout {
    *   It notes what depends on the layout, so that it can be converted when it is sent.
    */
   readonly objects: 'rpc' | 'kernel' | 'unbound';
-  /** For `kernel`, where it is not that of Android 13's system partition. */
+  /** Present exactly if `objects` is `kernel`. See `kernel.ts`. */
   readonly driver?: DriverFormat;
+  /** Set this by `bundleFormat`, which adds the code that Android 12 needs. */
   readonly bundles: BundleLayout;
   /** Whether the reader is loopwire, and so understands JavaScript's values and errors. */
   readonly extended: boolean;
@@ -47,8 +51,11 @@ export interface Layout {
 
 /** @internal Whether binders and tokens have the same bytes in both layouts, null apart. */
 export function sameObjects(one: Layout, other: Layout): boolean {
-  if ((one.objects === 'kernel') !== (other.objects === 'kernel')) return false;
-  return one.driver === other.driver || JSON.stringify(one.driver) === JSON.stringify(other.driver);
+  return one.driver === other.driver || driverKey(one) === driverKey(other);
+}
+
+function driverKey({ driver }: Layout): string {
+  return JSON.stringify([driver?.token, driver?.stability]);
 }
 
 /** @internal The layout that all loopwire peers share, at the default limits. */

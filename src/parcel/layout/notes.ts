@@ -82,6 +82,12 @@ export class Notes {
     if (all.length > count + MOST_SPARE) all.length = count + MOST_SPARE;
   }
 
+  /** Drops or shortens the notes that reach past `size`. */
+  truncate(size: number): void {
+    this.keep(this.indexFrom(size));
+    for (let index = 0; index < this.#count; index++) this.at(index).end = Math.min(this.at(index).end, size);
+  }
+
   /** Drops the notes of a write that failed amid older ones. */
   dropOpen(): void {
     for (let index = this.#count - 1; index >= 0; index--)
