@@ -37,7 +37,7 @@ function withInertError(reply: Parcel, transaction: Transaction): Parcel {
   const ofStream = reply.view.getInt32(0, true) === STREAM_FAILURE;
   reply.position = ofStream ? 4 : 0;
   try {
-    if (atThrownValue(reply)) reply.readException();
+    if (atThrownValue(reply.buffer)) reply.readException();
     return reply;
   } catch (error) {
     reply.recycle();

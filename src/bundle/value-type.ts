@@ -54,6 +54,16 @@ export interface Serializable {
   bytes: Uint8Array;
 }
 
+/** An array, or a typed array. */
+export type Elements<Element> = ArrayLike<Element> | null;
+
+/** An array, or a typed array, to read into. */
+export interface Destination<Element> {
+  /** Must equal the number of elements that are read. */
+  readonly length: number;
+  [index: number]: Element;
+}
+
 /** @internal A value and the type to write it as. */
 export class Typed {
   /** @internal */

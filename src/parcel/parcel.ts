@@ -7,11 +7,9 @@ import { formatSize } from '../base/format-size.js';
 import { Bundle } from '../bundle/bundle.js';
 import { BinderBrand, type IBinder } from '../bundle/ibinder.js';
 import { PersistableBundle } from '../bundle/persistable-bundle.js';
-import type { Serializable, Size, ValueType } from '../bundle/value-type.js';
+import type { Destination, Elements, Serializable, Size, ValueType } from '../bundle/value-type.js';
 import {
   ARRAYS,
-  type Destination,
-  type Elements,
   fillArray,
   readByteArray,
   readEach,

@@ -1,11 +1,22 @@
 import { Bundle, Parcel, registerParcelable } from 'loopwire';
+import { bundleFormat } from '../../src/parcel/layout/android-12.js';
+import { driverFormat } from '../../src/parcel/layout/kernel.js';
 import { type Layout, LOOPWIRE_LAYOUT } from '../../src/parcel/layout/layout.js';
 
 export const LOOPWIRE = LOOPWIRE_LAYOUT;
 export const layout = (changes: Partial<Layout>): Layout => ({ ...LOOPWIRE_LAYOUT, ...changes });
-export const strict = (bundles: Layout['bundles'] = 13) => layout({ extended: false, bundles });
+export const strict = (bundles: Layout['bundles'] = 13) =>
+  layout({ extended: false, ...bundleFormat(bundles) });
 export const kernel = (bundles: Layout['bundles'] = 13) =>
-  layout({ extended: false, objects: 'kernel', bundles });
+  layout({
+    ...strict(bundles),
+    objects: 'kernel',
+    driver: driverFormat(
+      [-0x80000000, -1, 0x53595354],
+      { object: 12, none: bundles === 12 ? 1 : 0 },
+      bundles,
+    ),
+  });
 
 export const hexOf = (parcel: Parcel) => Buffer.from(parcel.bytes.subarray(0, parcel.size)).toString('hex');
 export const fromHex = (hex: string) => Parcel.from(Buffer.from(hex, 'hex'));

@@ -2,21 +2,12 @@
 import { isInstance } from '../../base/builtins.js';
 import { checkArray, checkRange, mismatch, toByte } from '../../base/checks.js';
 import { tagOf } from '../../base/describe.js';
+import type { Destination, Elements } from '../../bundle/value-type.js';
 import { bytesOf, copyBytes } from '../buffer-pool.js';
 import { checkParcelSize } from '../limits.js';
 import { writeWhole } from '../nesting.js';
 import { padded, type ParcelBuffer } from '../parcel-buffer.js';
 import * as Scalars from './scalars.js';
-
-/** An array, or a typed array. */
-export type Elements<Element> = ArrayLike<Element> | null;
-
-/** An array, or a typed array, to read into. */
-export interface Destination<Element> {
-  /** Must equal the number of elements that are read. */
-  readonly length: number;
-  [index: number]: Element;
-}
 
 type Write<Value> = (buffer: ParcelBuffer, value: Value) => void;
 

@@ -4,6 +4,7 @@ import { nextTurn, startTimer } from '../../base/timers.js';
 import { toError } from '../../base/warning.js';
 import { WINDOW } from '../../binder/limits.js';
 import { type Operation, PendingCall } from '../../binder/pending-call.js';
+import { bundleFormat } from '../../parcel/layout/android-12.js';
 import { type IBinder, Parcel } from '../../parcel/parcel.js';
 import type { BinderProxy } from '../binder-proxy.js';
 import type { Connection } from '../connection.js';
@@ -64,7 +65,7 @@ export class LibbinderSession extends Session {
     this.#settings = settings;
     this.#wire = new WireVersion(version, {
       objects: 'rpc',
-      bundles: libbinder.bundleLayout ?? (version >= 2 ? 16 : 13),
+      ...bundleFormat(libbinder.bundleLayout ?? (version >= 2 ? 16 : 13)),
       extended: false,
       stacks: false,
       onStackWithheld: settings.sendStacks ? undefined : (error) => this.warnOfWithheldStack(error),

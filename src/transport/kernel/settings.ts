@@ -1,6 +1,8 @@
 import { basename } from 'node:path';
 import { mismatch } from '../../base/checks.js';
 import { QUEUE_LIMITS, type QueueLimits } from '../../binder/limits.js';
+import { bundleFormat } from '../../parcel/layout/android-12.js';
+import { driverFormat } from '../../parcel/layout/kernel.js';
 import { type Layout, LOOPWIRE_LAYOUT } from '../../parcel/layout/layout.js';
 import { type AndroidVersion, detectVersion, parseVersion } from './android-version.js';
 import { BUFFER_SIZE } from './driver/abi.js';
@@ -51,13 +53,13 @@ const STABILITY = { system: 12, vendor: 3 };
 function layoutOf(apiLevel: number, partition: 'system' | 'vendor', extended: boolean): Layout {
   // Android 12 alone puts the version of its format, 1, in the word, and the stability in its last byte.
   const word = (level: number): number => (apiLevel === 31 || apiLevel === 32 ? (level << 24) | 1 : level);
+  const token = TOKEN[partition].slice(0, apiLevel >= 30 ? 3 : apiLevel === 29 ? 2 : 1);
+  const stability = apiLevel >= 30 ? { object: word(STABILITY[partition]), none: word(0) } : undefined;
+  const bundles = apiLevel >= 36 ? 16 : apiLevel >= 33 ? 13 : 12;
   return {
     objects: 'kernel',
-    driver: {
-      token: TOKEN[partition].slice(0, apiLevel >= 30 ? 3 : apiLevel === 29 ? 2 : 1),
-      stability: apiLevel >= 30 ? { object: word(STABILITY[partition]), none: word(0) } : undefined,
-    },
-    bundles: apiLevel >= 36 ? 16 : apiLevel >= 33 ? 13 : 12,
+    driver: driverFormat(token, stability, bundles),
+    ...bundleFormat(bundles),
     extended,
     stacks: extended,
     maxSize: BUFFER_SIZE,

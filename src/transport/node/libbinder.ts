@@ -2,7 +2,7 @@
 
 import type { Transaction } from '../../binder/transaction.js';
 import type { Layout } from '../../parcel/layout/layout.js';
-import { UnknownClassError } from '../../parcel/scalar-parcel.js';
+import { UnknownClassError } from '../../parcel/refusal.js';
 import { rewriteMessage } from '../../pipe/relayed-message.js';
 import { nesting } from './nesting.js';
 

@@ -8,16 +8,26 @@ import {
   SecurityError,
   ServiceSpecificError,
 } from '../../../../src/index.js';
+import { bundleFormat } from '../../../../src/parcel/layout/android-12.js';
+import { driverFormat } from '../../../../src/parcel/layout/kernel.js';
 import { LOOPWIRE_LAYOUT } from '../../../../src/parcel/layout/layout.js';
 import { overwrite, rearrange, severalTimes } from '../mutate.js';
 import { errorOf, fetchAll, JAVA_VALUES, messenger } from '../samples.js';
 import { accepts } from '../verdict.js';
 
+const ANDROID_LAYOUTS = [12, 13, 16].map((bundles) => ({
+  ...LOOPWIRE_LAYOUT,
+  extended: false,
+  ...bundleFormat(bundles),
+}));
 const LAYOUTS = [
   LOOPWIRE_LAYOUT,
-  ...['rpc', 'kernel'].flatMap((objects) =>
-    [12, 13, 16].map((bundles) => ({ ...LOOPWIRE_LAYOUT, extended: false, objects, bundles })),
-  ),
+  ...ANDROID_LAYOUTS,
+  ...ANDROID_LAYOUTS.map((layout) => ({
+    ...layout,
+    objects: 'kernel',
+    driver: driverFormat([-0x80000000, -1, 0x53595354], { object: 12, none: 0 }, layout.bundles),
+  })),
 ];
 
 const VALUE = { write: (parcel, value) => parcel.writeValue(value), read: (parcel) => parcel.readValue() };
