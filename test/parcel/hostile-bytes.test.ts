@@ -64,7 +64,7 @@ function mutated(sample, changes) {
   const parcel = received(sample);
   for (const { at, word, kind } of changes) {
     const offset = at % (sample.size - 3);
-    if (kind === 'cut') parcel.size = offset;
+    if (kind === 'cut') parcel.buffer.size = offset;
     else if (kind === 'byte' || kind === 'tag')
       parcel.bytes[offset] = kind === 'tag' ? 0x80 + (word & 0x1f) : word;
     else parcel.view.setInt32(kind === 'aligned' ? offset & ~3 : offset, word, true);

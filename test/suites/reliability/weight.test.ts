@@ -14,7 +14,7 @@ const BALLAST = 16 * 1024 * 1024 - 64 * 1024;
 
 function ballasted(target, value) {
   const parcel = Parcel.withLayout(target);
-  parcel.weighWritten(BALLAST);
+  parcel.buffer.weighWritten(BALLAST);
   parcel.writeValue(value);
   return parcel;
 }
@@ -39,7 +39,7 @@ test.each([
   const heavy = ballasted(LOOPWIRE, value);
   expect(() => heavy.inLayout(SMALL)).toThrow(TOO_HEAVY);
   const parcel = received(heavy, SMALL);
-  parcel.weighRead(BALLAST);
+  parcel.buffer.weighRead(BALLAST);
   expect(() => fetchAll(parcel.readValue())).toThrow(TransactionTooLargeError);
 });
 
@@ -52,19 +52,19 @@ test('a reader counts no more than the writer did, so what was sent can be read'
     const sent = written((parcel) => parcel.writeValue(Bundle.from({ value })), target);
     const parcel = received(sent);
     fetchAll(parcel.readValue());
-    expect(parcel.tally.weight).toBeLessThanOrEqual(sent.weight);
-    expect(parcel.tally.weight).toBeGreaterThan(sent.weight / 2);
+    expect(parcel.buffer.tally.buffer.weight).toBeLessThanOrEqual(sent.buffer.weight);
+    expect(parcel.buffer.tally.buffer.weight).toBeGreaterThan(sent.buffer.weight / 2);
   }
 });
 
 test('a refused write adds no weight, and neither does reading a parcel again', () => {
   using parcel = Parcel.withLayout(SMALL);
-  parcel.weighWritten(BALLAST);
+  parcel.buffer.weighWritten(BALLAST);
   expect(() => parcel.writeValue(maps(300))).toThrow(TOO_HEAVY);
   parcel.writeValue(maps(150));
   for (let round = 0; round < 2; round++) {
     parcel.setDataPosition(0);
-    parcel.weighRead(BALLAST);
+    parcel.buffer.weighRead(BALLAST);
     expect(parcel.readValue().size).toBe(150);
   }
 });
