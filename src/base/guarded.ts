@@ -1,5 +1,7 @@
+import { runInContext } from './async-context.js';
 import { isInstance } from './builtins.js';
 import { DeadObjectError } from './errors.js';
+import { callSafely } from './timers.js';
 import { toError, warn, type WarningEmitter } from './warning.js';
 
 /** The events of an object that reports failures which it cannot throw to a caller. */
@@ -38,4 +40,9 @@ export function schedule(
   if (!scheduler) guarded(emitter, listener);
   else if (!scheduler.post(listener))
     warn(emitter, new DeadObjectError(`${subject} was not delivered, as its Handler has ended.`));
+}
+
+/** @internal Runs a user's listener outside any async context. If it throws, that is an uncaught exception later. */
+export function callListener(listener: () => unknown): void {
+  runInContext(undefined, callSafely, listener);
 }

@@ -3,7 +3,7 @@ import { brand } from '../base/brand.js';
 import { type Caller, UNKNOWN_CALLER } from '../base/caller.js';
 import { describe } from '../base/describe.js';
 import { DeadObjectError, IllegalArgumentError } from '../base/errors.js';
-import { throwLater } from '../base/timers.js';
+import { callListener } from '../base/guarded.js';
 import type { WaitOptions } from '../base/wait.js';
 import { warn } from '../base/warning.js';
 import { BinderBrand, type DeathRecipient } from '../bundle/ibinder.js';
@@ -146,11 +146,7 @@ export abstract class AbstractBinder extends BinderBrand implements IBinder {
     for (const watcher of watchers) runInContext(undefined, watcher, reason);
     // One at a time, since a recipient may unlink another.
     for (let recipient; (recipient = this.#recipients?.shift());) {
-      try {
-        runInContext(undefined, () => (recipient as DeathRecipient<this>)(this, reason));
-      } catch (error) {
-        throwLater(error);
-      }
+      callListener(() => (recipient as DeathRecipient<this>)(this, reason));
     }
   }
 

@@ -4,7 +4,8 @@ import { brand } from '../base/brand.js';
 import { isThenable } from '../base/builtins.js';
 import { checkDuration, checkFunction } from '../base/checks.js';
 import { DeadObjectError, IllegalStateError, QueueFullError } from '../base/errors.js';
-import { callSafely, throwLater } from '../base/timers.js';
+import { callListener } from '../base/guarded.js';
+import { throwLater } from '../base/timers.js';
 import { warn } from '../base/warning.js';
 import type { Message } from '../message/message.js';
 import { type Clock, ClockReader, systemClock } from './clock.js';
@@ -208,8 +209,8 @@ export class Looper extends EventEmitter<LooperEvents> implements Disposable {
     this.#queue.cancelHeldMessages();
     const listeners = this.#endListeners!;
     this.#endListeners = null;
-    for (const listener of listeners) notify(listener);
-    notify(() => this.emit('quit'));
+    for (const listener of listeners) callListener(listener);
+    callListener(() => this.emit('quit'));
   }
 
   // Dispatching
@@ -308,7 +309,7 @@ export class Looper extends EventEmitter<LooperEvents> implements Disposable {
   // Reporting
 
   #trace(event: string, message: Message): void {
-    notify(() => this.#log?.(`${event} ${message.toString()}`));
+    callListener(() => this.#log?.(`${event} ${message.toString()}`));
   }
 
   /** When a barrier will have held a due message for too long. Infinity if none holds one, or if it was reported. */
@@ -331,15 +332,10 @@ export class Looper extends EventEmitter<LooperEvents> implements Disposable {
     // A client that leaves, or that stops reading, must not end the service that answers it.
     const clientStalled = error instanceof QueueFullError && this.listenerCount('error') === 0;
     if (error instanceof DeadObjectError || clientStalled) this.#warn(error);
-    else notify(() => this.emit('error', error) || throwLater(error));
+    else callListener(() => this.emit('error', error) || throwLater(error));
   };
 
   #warn(warning: Error): void {
-    notify(() => warn(this, warning));
+    callListener(() => warn(this, warning));
   }
-}
-
-/** Runs a user's listener outside any async context. If it throws, the loop goes on. */
-function notify(listener: () => unknown): void {
-  runInContext(undefined, callSafely, listener);
 }

@@ -1,9 +1,8 @@
 import { EventEmitter } from 'eventemitter3';
-import { runInContext } from '../base/async-context.js';
 import { brand } from '../base/brand.js';
 import type { Caller } from '../base/caller.js';
 import { DeadObjectError, IllegalStateError } from '../base/errors.js';
-import { throwLater } from '../base/timers.js';
+import { callListener } from '../base/guarded.js';
 import { type WaitOptions, watch } from '../base/wait.js';
 import { toError, warn, type WarningEmitter } from '../base/warning.js';
 import type { AbstractBinder } from '../binder/abstract-binder.js';
@@ -125,11 +124,7 @@ export abstract class Session extends EventEmitter<SessionEvents> {
     void this.tearDown(reason).then(({ proxies, reason }) => {
       for (const proxy of proxies) proxy.announceDeath();
       this.#finish(reason);
-      try {
-        runInContext(undefined, () => this.emit('close', reason));
-      } catch (error) {
-        throwLater(error);
-      }
+      callListener(() => this.emit('close', reason));
     });
   }
 

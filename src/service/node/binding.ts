@@ -2,7 +2,8 @@ import { EventEmitter } from 'eventemitter3';
 import { runInContext } from '../../base/async-context.js';
 import { brand } from '../../base/brand.js';
 import { DeadObjectError, IllegalArgumentError, NullPointerError, RemoteError } from '../../base/errors.js';
-import { monotonicNow, throwLater } from '../../base/timers.js';
+import { callListener } from '../../base/guarded.js';
+import { callSafely, monotonicNow } from '../../base/timers.js';
 import { sleep, waitFor, type WaitOptions } from '../../base/wait.js';
 import { Waiters } from '../../base/waiters.js';
 import { toError } from '../../base/warning.js';
@@ -288,19 +289,11 @@ export class Binding extends EventEmitter<BindingEvents> {
     this.#changeCount++;
     if (this.#history.push(state) > MAX_HISTORY) this.#history.shift();
     this.#readers.check();
-    try {
-      this.emit('state', state);
-    } catch (error) {
-      throwLater(error);
-    }
+    callSafely(() => this.emit('state', state));
   }
 
   #notify(callback: () => unknown): void {
-    try {
-      if (!this.#muted) runInContext(undefined, callback);
-    } catch (error) {
-      throwLater(error);
-    }
+    if (!this.#muted) callListener(callback);
   }
 
   async *#statesFrom(next: number, options: WaitOptions | undefined): AsyncIterableIterator<BindingState> {
