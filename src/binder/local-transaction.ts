@@ -24,11 +24,11 @@ export class LocalTransaction extends Transaction {
     call?: PendingCall,
   ) {
     const copy = copyForReading(data, subject);
-    backlog.add(subject, copy.size);
+    backlog.add(subject, copy.dataSize());
     super(code, copy, flags, localCaller());
     this.#backlog = backlog;
     this.#call = call;
-    this.#size = copy.size;
+    this.#size = copy.dataSize();
   }
 
   warn(warning: Error): void {
@@ -50,10 +50,10 @@ export class LocalTransaction extends Transaction {
 }
 
 function copyForReading(data: Parcel, subject: string): Parcel {
-  checkSize(subject, data.size, LOCAL_LAYOUT.maxSize);
+  checkSize(subject, data.dataSize(), LOCAL_LAYOUT.maxSize);
   const converted = data.inLayout(LOCAL_LAYOUT);
   const copy = converted === data ? data.copy() : converted;
-  if (copy.buffers.length > 0) copy.buffers = moveObjects(copy.buffers);
-  copy.position = 0;
+  if (copy.buffer.outOfBand.length > 0) copy.buffer.outOfBand = moveObjects(copy.buffer.outOfBand);
+  copy.buffer.position = 0;
   return copy;
 }

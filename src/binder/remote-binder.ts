@@ -12,9 +12,9 @@ const STREAM_FAILURE = 3;
 
 /** Returns `parcel`. Throws if it may hold a binder that no table lists, whose address another session would misread. */
 function checkRelayable(parcel: Parcel): Parcel {
-  if (!parcel.findBinder || parcel.layout.objects !== 'rpc') return parcel;
-  for (let at = 0; at + RPC_BINDER_SIZE <= parcel.size; at += 4) {
-    if (!looksLikeBinder(parcel.view, at)) continue;
+  if (!parcel.buffer.findBinder || parcel.layout.objects !== 'rpc') return parcel;
+  for (let at = 0; at + RPC_BINDER_SIZE <= parcel.dataSize(); at += 4) {
+    if (!looksLikeBinder(parcel.buffer.view, at)) continue;
     throw new BadParcelableError(
       'Cannot relay a parcel that seems to hold a binder: below wire version 2, only its reader can tell. Serve the interface again here, with a stub that calls the proxy.',
     );
@@ -33,9 +33,9 @@ function looksLikeBinder(view: DataView, at: number): boolean {
 
 /** Rewrites a relayed error for a caller that must get no references in errors. Other replies are returned unread. */
 function withInertError(reply: Parcel, transaction: Transaction): Parcel {
-  if (!transaction.layout.inertErrors || reply.size < 4) return reply;
-  const ofStream = reply.view.getInt32(0, true) === STREAM_FAILURE;
-  reply.position = ofStream ? 4 : 0;
+  if (!transaction.layout.inertErrors || reply.dataSize() < 4) return reply;
+  const ofStream = reply.buffer.view.getInt32(0, true) === STREAM_FAILURE;
+  reply.buffer.position = ofStream ? 4 : 0;
   try {
     if (atThrownValue(reply.buffer)) reply.readException();
     return reply;

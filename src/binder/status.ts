@@ -56,7 +56,8 @@ export function statusOfError(error: unknown): number {
 }
 
 /** As `statusOfError`, for the exception with which `reply` begins, if any. Stubs answer a throw in that way. */
-export function statusOfReply({ notes }: Parcel): number {
+export function statusOfReply(reply: Parcel): number {
+  const { notes } = reply.buffer;
   const first = notes.count > 0 ? notes.at(0) : undefined;
   return first?.kind === 'exception' && first.start === 0 ? statusOfError(first.detail) : 0;
 }

@@ -3,6 +3,7 @@ import { refuseForeign } from '../base/checks.js';
 import { BadParcelableError } from '../base/errors.js';
 import { locate, type Method } from '../method/method.js';
 import { registerParcelable } from '../parcel/android/parcelables.js';
+import { readSized, writeSized } from '../parcel/nesting.js';
 import { Parcel } from '../parcel/parcel.js';
 import type { CheckingCodec } from './ordinal.js';
 
@@ -27,14 +28,14 @@ class Arguments {
 export function registerArguments(): void {
   registerParcelable('loopwire.Args', Arguments, {
     write: (parcel, { content }) =>
-      parcel.writeSized(() => {
+      writeSized(parcel.buffer, () => {
         if (content instanceof Parcel) parcel.appendFrom(content);
         else content.method.writeArguments(parcel, content.values);
       }),
     read: (parcel) =>
-      parcel.readSized(() => {
+      readSized(parcel.buffer, () => {
         const content = Parcel.withLayout(parcel.layout);
-        content.appendFrom(parcel, parcel.position, parcel.dataAvail());
+        content.appendFrom(parcel, parcel.buffer.position, parcel.dataAvail());
         return new Arguments(content);
       }),
   });

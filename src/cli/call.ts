@@ -69,8 +69,8 @@ async function callByCode(
   const data = Parcel.obtain(binder);
   if (descriptor !== '') data.writeInterfaceToken(descriptor);
   args.forEach((value, index) => writePrimitive(data, value, index));
-  const { bytes, size } = await binder.transact(Number(code), data, { timeout });
-  const hex = Buffer.from(bytes.subarray(0, size)).toString('hex');
+  const reply = await binder.transact(Number(code), data, { timeout });
+  const hex = Buffer.from(reply.buffer.slice()).toString('hex');
   await printValue(json ? hex : hex.replace(/.{8}(?!$)/g, '$& '), json);
 }
 

@@ -1,6 +1,7 @@
 import { isInstance } from '../base/builtins.js';
 import { mismatch } from '../base/checks.js';
 import { BadParcelableError, IllegalArgumentError } from '../base/errors.js';
+import { readEach, writeEach } from '../parcel/android/arrays.js';
 import type { Parcel } from '../parcel/parcel.js';
 import { type AidlCodec, initialOf, notNull } from './aidl-codec.js';
 import { byte, string } from './scalars.js';
@@ -43,13 +44,13 @@ export function map<T>(value: AidlCodec<T>): AidlCodec<Map<string, T>> {
     write(parcel, entries) {
       if (entries == null) return parcel.writeInt(-1);
       if (!isInstance(entries, Map)) throw mismatch('A map', 'a Map', entries);
-      parcel.writeEach([...entries], ([key, item]) => {
+      writeEach(parcel.buffer, [...entries], ([key, item]) => {
         string.write(parcel, key);
         value.write(parcel, item);
       });
     },
     read(parcel) {
-      const entries = parcel.readEach(() => [string.read(parcel), value.read(parcel)] as const);
+      const entries = readEach(parcel.buffer, () => [string.read(parcel), value.read(parcel)] as const);
       return entries && new Map(entries);
     },
   };
@@ -73,8 +74,8 @@ export const untypedMap: AidlCodec<Map<unknown, unknown>> = /* @__PURE__ */ notN
 function elements<T>(element: AidlCodec<T>): AidlCodec<T[] | null> {
   if (element !== (byte as unknown)) {
     return {
-      write: (parcel, values) => parcel.writeEach(values, (value) => element.write(parcel, value)),
-      read: (parcel) => parcel.readEach(() => element.read(parcel)),
+      write: (parcel, values) => writeEach(parcel.buffer, values, (value) => element.write(parcel, value)),
+      read: (parcel) => readEach(parcel.buffer, () => element.read(parcel)),
     };
   }
   // An array of an enum that is backed by bytes is packed, as `byte[]` is.

@@ -11,6 +11,7 @@ import { Message } from '../message/message.js';
 import { Messenger } from '../messenger/messenger.js';
 import type { Remote } from '../method/remote-types.js';
 import { type Codec, parcelableNamed } from '../parcel/android/parcelables.js';
+import { readNested, writeWhole } from '../parcel/nesting.js';
 import type { ParcelFileDescriptor } from '../parcel/parcel-file-descriptor.js';
 import type { IBinder } from '../parcel/parcel.js';
 import { type AidlCodec, notNull } from './aidl-codec.js';
@@ -99,8 +100,9 @@ export function registered<Name extends string>(name: Name): AidlCodec<Registere
     );
   };
   const body: Codec<Registered<Name>> = {
-    write: (parcel, value) => parcel.writeWhole(value, 1, () => registration().codec.write(parcel, value)),
-    read: (parcel) => parcel.readNested(() => registration().codec.read(parcel) as Registered<Name>),
+    write: (parcel, value) =>
+      writeWhole(parcel.buffer, value, 1, () => registration().codec.write(parcel, value)),
+    read: (parcel) => readNested(parcel.buffer, () => registration().codec.read(parcel) as Registered<Name>),
   };
   return notNull(`The ${name}`, {
     ...typedObject(() => body),

@@ -58,11 +58,11 @@ export function holder(stability: 'local' | 'vintf'): AidlCodec<ParcelableHolder
           `The ParcelableHolder has stability ${written}, not ${level}. The two sides disagree about @VintfStability.`,
         );
       }
-      const size = parcel.readCount(1, 'a ParcelableHolder');
-      if (size < 0) throw parcel.damaged('a ParcelableHolder has a negative size');
+      const size = parcel.buffer.readCount(1, 'a ParcelableHolder');
+      if (size < 0) throw parcel.buffer.damaged('a ParcelableHolder has a negative size');
       if (size > 0) {
         value.contents = Parcel.withLayout(parcel.layout);
-        value.contents.appendFrom(parcel, parcel.consume(size, 'a ParcelableHolder'), size);
+        value.contents.appendFrom(parcel, parcel.buffer.consume(size, 'a ParcelableHolder'), size);
       }
       return value;
     },

@@ -3,6 +3,8 @@ import { mismatch } from '../base/checks.js';
 import { BadParcelableError } from '../base/errors.js';
 import { locate } from '../method/method.js';
 import type { Codec } from '../parcel/android/parcelables.js';
+import { beginSized, endSized, readNested, readSized, writeWhole } from '../parcel/nesting.js';
+import type { ParcelBuffer } from '../parcel/parcel-buffer.js';
 import type { Parcel } from '../parcel/parcel.js';
 import { type AidlCodec, initialOf, notNull } from './aidl-codec.js';
 
@@ -31,17 +33,17 @@ export function parcelable<T extends object>(
   codecs: { [Name in keyof T]-?: AidlCodec<T[Name]> },
 ): Structure<T> {
   const fields: Field[] = Object.entries(codecs);
-  const readFields = (parcel: Parcel) => {
+  const readFields = ({ parcel }: ParcelBuffer<Parcel>) => {
     const value: Values = {};
     for (const field of fields) {
       value[field[0]] = parcel.dataAvail() > 0 ? readField(parcel, descriptor, field) : initialOf(field[1]);
     }
     return value as T;
   };
-  const writeFields = (parcel: Parcel, value: T) => {
-    const block = parcel.beginSized();
+  const writeFields = ({ parcel }: ParcelBuffer<Parcel>, value: T) => {
+    const block = beginSized(parcel.buffer);
     for (const field of fields) writeField(parcel, descriptor, field, fieldOf(value, field));
-    parcel.endSized(block);
+    endSized(parcel.buffer, block);
   };
   return {
     descriptor,
@@ -49,9 +51,9 @@ export function parcelable<T extends object>(
     write(parcel, value) {
       if (typeof value !== 'object' || !value || Array.isArray(value))
         throw mismatch(descriptor, 'an object', value);
-      parcel.writeWhole(value, 1, writeFields);
+      writeWhole(parcel.buffer, value, 1, writeFields);
     },
-    read: (parcel) => parcel.readSized(readFields),
+    read: (parcel) => readSized(parcel.buffer, readFields),
   };
 }
 
@@ -71,12 +73,12 @@ export function union<T extends Tagged>(
       tag,
     );
   };
-  const writeMember = (parcel: Parcel, member: T) => {
+  const writeMember = ({ parcel }: ParcelBuffer<Parcel>, member: T) => {
     const index = indexOf(member?.tag);
     parcel.writeInt(index);
     writeField(parcel, descriptor, fields[index]!, member.value);
   };
-  const readMember = (parcel: Parcel) => {
+  const readMember = ({ parcel }: ParcelBuffer<Parcel>) => {
     const index = parcel.readInt();
     const field = fields[index];
     if (field) return { tag: field[0], value: readField(parcel, descriptor, field) } as T;
@@ -90,8 +92,8 @@ export function union<T extends Tagged>(
       const [, codec] = fields[indexOf(tag)]!;
       return { tag, value: value === undefined ? initialOf(codec) : value } as T;
     },
-    write: (parcel, member) => parcel.writeWhole(member, 1, writeMember),
-    read: (parcel) => parcel.readNested(readMember),
+    write: (parcel, member) => writeWhole(parcel.buffer, member, 1, writeMember),
+    read: (parcel) => readNested(parcel.buffer, readMember),
   };
 }
 

@@ -70,7 +70,7 @@ async function answerLater(
 function answer(transaction: Transaction, method: Method, result: unknown, args: unknown[]): void {
   if (transaction.oneway) return;
   const reply = transaction.obtainReply();
-  reply.sentOnce = true;
+  reply.buffer.sentOnce = true;
   if (method.kind === 'stream') {
     const producer = new StreamProducer(result, method);
     producer.start(transaction);

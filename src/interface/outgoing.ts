@@ -78,8 +78,8 @@ function sendsSignal(method: Method, args: unknown[]): boolean {
 
 function writeCall(binder: AbstractBinder, method: Method, args: unknown[]): Parcel {
   const data = Parcel.withLayout(binder.layout);
-  data.sentOnce = true;
-  if (method.token) data.writeToken(method.token);
+  data.buffer.sentOnce = true;
+  if (method.token) method.token.write(data.buffer);
   method.writeArguments(data, args);
   return data;
 }

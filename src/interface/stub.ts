@@ -42,10 +42,10 @@ export class Stub extends Binder {
   }
 
   #serviceFor({ data }: Transaction): ServedInterface {
-    for (const service of this.services) if (data.hasToken(service.table.token)) return service;
+    for (const service of this.services) if (service.table.token.tryRead(data.buffer)) return service;
     // No token matches, so this throws the error that names the interface that the caller asked for.
     const service = this.services[0]!;
-    data.enforceToken(service.table.token);
+    service.table.token.enforce(data.buffer);
     return service;
   }
 

@@ -5,7 +5,7 @@ import { describe } from '../base/describe.js';
 import { BadParcelableError, IllegalArgumentError, IllegalStateError } from '../base/errors.js';
 import { printable } from '../base/printable.js';
 import { Bundle } from '../bundle/bundle.js';
-import { addRegistration } from '../parcel/android/parcelable-registry.js';
+import { addRegistration, isParcelable } from '../parcel/android/parcelable-registry.js';
 import type { Parcel } from '../parcel/parcel.js';
 import type { Receipt } from './receipt.js';
 import type { ReplyTargetOf, TargetOf } from './targets.js';
@@ -127,7 +127,7 @@ export class Message<What extends number = number, Obj = unknown> {
       const kind = parcel.readInt();
       if (kind !== OBJ_NULL)
         message.obj = kind === OBJ_JS_VALUE ? parcel.readJsValue() : parcel.readParcelable();
-      message.when = parcel.readLongAsNumber();
+      message.when = parcel.buffer.readLongAsNumber();
       const extras = Message.#ownExtras(message);
       extras.data = parcel.readBundle();
       extras.replyTo = parcel.readMessenger<ReplyTarget>();
@@ -333,7 +333,7 @@ export class Message<What extends number = number, Obj = unknown> {
     parcel.writeInt(this.arg2);
     if (obj == null) {
       parcel.writeInt(OBJ_NULL);
-    } else if (!parcel.isParcelable(obj)) {
+    } else if (!isParcelable(obj)) {
       // Android has no such kind, so `writeJsCopy` throws for an Android peer.
       parcel.writeInt(OBJ_JS_VALUE);
       parcel.writeJsCopy(obj, 'obj');

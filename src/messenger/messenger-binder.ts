@@ -9,7 +9,7 @@ import type { Parcel } from '../parcel/parcel.js';
 import { MESSENGER_DESCRIPTOR, MESSENGER_TOKEN, SEND_TRANSACTION } from '../pipe/binder-pipe.js';
 import { HandlerPipe } from '../pipe/handler-pipe.js';
 import type { Pipe } from '../pipe/pipe.js';
-import { type Requester, OpenRequest } from './open-request.js';
+import { OpenRequest, type Requester } from './open-request.js';
 
 /** A two-way `send`, whose reply is the first answer. Only loopwire has it. The bytes spell `_REQ`. */
 export const REQUEST_TRANSACTION = 0x5f524551;
@@ -45,7 +45,7 @@ class RemoteSender implements Receipt, Requester {
 
   answer(message: Message): void {
     const reply = this.#transaction.obtainReply();
-    reply.sentOnce = true;
+    reply.buffer.sentOnce = true;
     reply.writeNoException();
     message.writeToParcel(reply);
     this.#transaction.reply(reply);
@@ -89,7 +89,7 @@ export class MessengerBinder extends Binder {
         `${MESSENGER_DESCRIPTOR} has no transaction ${code}. Is it the interface that you meant?`,
       );
     }
-    data.enforceToken(MESSENGER_TOKEN);
+    MESSENGER_TOKEN.enforce(data.buffer);
     if (data.readInt() === 0) throw new NullPointerError('A Messenger was sent null in place of a Message.');
     const message = readMessage(data, transaction.caller);
     if (transaction.flags & FLAG_ASYNCHRONOUS) message.setAsynchronous(true);

@@ -7,6 +7,7 @@ import { Handler } from '../handler/handler.js';
 import type { Message } from '../message/message.js';
 import { registerParcelable } from '../parcel/android/parcelables.js';
 import { MESSENGER_KIND, registerReference } from '../parcel/js/references.js';
+import { checkReference } from '../parcel/limits.js';
 import type { IBinder, Parcel } from '../parcel/parcel.js';
 import { BinderPipe } from '../pipe/binder-pipe.js';
 import { HandlerPipe } from '../pipe/handler-pipe.js';
@@ -123,7 +124,7 @@ export class Messenger {
 
   /** Writes this Messenger's binder. */
   writeToParcel(parcel: Parcel): void {
-    parcel.checkReference(this);
+    checkReference(this, parcel.layout);
     parcel.writeStrongBinder(this.getBinder());
   }
 

@@ -152,7 +152,7 @@ export class Method implements Operation<unknown> {
   reread(write: (parcel: Parcel) => void): unknown[] {
     const parcel = Parcel.withLayout(LOCAL_LAYOUT);
     write(parcel);
-    parcel.position = 0;
+    parcel.buffer.position = 0;
     return this.readArguments(parcel);
   }
 

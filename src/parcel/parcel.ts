@@ -20,9 +20,9 @@ import {
 import * as Binders from './android/binders.js';
 import { readBundle, writeBundle } from './android/bundle-format.js';
 import { readException, writeException } from './android/exceptions.js';
-import { enforceInterface, type InterfaceToken, writeInterfaceToken } from './android/interface-token.js';
+import { enforceInterface, writeInterfaceToken } from './android/interface-token.js';
 import * as Parcelables from './android/parcelable-format.js';
-import { type ClassOf, type Creator, isParcelable, type Writer } from './android/parcelable-registry.js';
+import type { ClassOf, Creator, Writer } from './android/parcelable-registry.js';
 import * as Scalars from './android/scalars.js';
 import * as Values from './android/tagged-values.js';
 import { copyBytes, viewOf } from './buffer-pool.js';
@@ -33,10 +33,7 @@ import { writeJsCopy, writeJsThrown, writeJsValue } from './js/value-writer.js';
 import { appendConverted, canSendAsIs } from './layout/convert.js';
 import { copyContents } from './layout/excerpt.js';
 import { type Layout, LOOPWIRE_LAYOUT, UNBOUND_LAYOUT } from './layout/layout.js';
-import type { Note } from './layout/notes.js';
-import { checkReference } from './limits.js';
-import { beginSized, endSized, readNested, readSized, writeSized, writeWhole } from './nesting.js';
-import { addObject, type BinderObject, descriptorsOf } from './object-table.js';
+import { descriptorsOf } from './object-table.js';
 import { ParcelBuffer } from './parcel-buffer.js';
 import type { ParcelFileDescriptor } from './parcel-file-descriptor.js';
 
@@ -728,6 +725,11 @@ export class Parcel {
 
   // For loopwire's own use
 
+  /** @internal The format and the limits of the peer that the parcel is for. */
+  get layout(): Layout {
+    return this.buffer.layout;
+  }
+
   /** @internal An empty parcel, from the pool. */
   static withLayout(layout: Layout): Parcel {
     const parcel = pool.pop() ?? new Parcel();
@@ -787,181 +789,5 @@ export class Parcel {
   readMessenger<Messenger>(): Messenger | null {
     const binder = this.readStrongBinder();
     return binder && (resolveReference(MESSENGER_KIND, binder) as Messenger);
-  }
-
-  // Forwarders for the callers that do not use `buffer` yet
-
-  /** @internal */
-  get layout(): Layout {
-    return this.buffer.layout;
-  }
-  /** @internal */
-  get bytes(): Uint8Array {
-    return this.buffer.bytes;
-  }
-  /** @internal */
-  get view(): DataView {
-    return this.buffer.view;
-  }
-  /** @internal */
-  get size(): number {
-    return this.buffer.size;
-  }
-  /** @internal */
-  get position(): number {
-    return this.buffer.position;
-  }
-  /** @internal */
-  set position(value: number) {
-    this.buffer.position = value;
-  }
-  /** @internal */
-  get objects(): BinderObject[] {
-    return this.buffer.objects;
-  }
-  /** @internal */
-  set objects(value: BinderObject[]) {
-    this.buffer.objects = value;
-  }
-  /** @internal */
-  get buffers(): object[] {
-    return this.buffer.outOfBand;
-  }
-  /** @internal */
-  set buffers(value: object[]) {
-    this.buffer.outOfBand = value;
-  }
-  /** @internal */
-  get sentOnce(): boolean {
-    return this.buffer.sentOnce;
-  }
-  /** @internal */
-  set sentOnce(value: boolean) {
-    this.buffer.sentOnce = value;
-  }
-  /** @internal */
-  get weight(): number {
-    return this.buffer.weight;
-  }
-  /** @internal */
-  get notes(): ParcelBuffer['notes'] {
-    return this.buffer.notes;
-  }
-  /** @internal */
-  get tally(): ParcelBuffer['tally'] {
-    return this.buffer.tally;
-  }
-  /** @internal */
-  set tally(value: ParcelBuffer['tally']) {
-    this.buffer.tally = value;
-  }
-  /** @internal */
-  get findBinder(): ParcelBuffer['findBinder'] {
-    return this.buffer.findBinder;
-  }
-  /** @internal */
-  set findBinder(value: ParcelBuffer['findBinder']) {
-    this.buffer.findBinder = value;
-  }
-  /** @internal */
-  load(source: DataView, start: number, end: number): void {
-    this.buffer.load(source, start, end);
-  }
-  /** @internal */
-  adopt(bytes: Uint8Array): void {
-    this.buffer.adopt(bytes);
-  }
-  /** @internal */
-  noteUnreadJs(offset: number): void {
-    this.buffer.noteUnreadJs(offset);
-  }
-  /** @internal */
-  reserve(size: number): number {
-    return this.buffer.reserve(size);
-  }
-  /** @internal */
-  consume(size: number, what: string): number {
-    return this.buffer.consume(size, what);
-  }
-  /** @internal */
-  readCount(size: number, what: string): number {
-    return this.buffer.readCount(size, what);
-  }
-  /** @internal */
-  damaged(problem: string): Error {
-    return this.buffer.damaged(problem);
-  }
-  /** @internal */
-  readLongAsNumber(): number {
-    return this.buffer.readLongAsNumber();
-  }
-  /** @internal */
-  shut(): void {
-    this.buffer.close();
-  }
-  /** @internal */
-  open(layout: Layout): this {
-    this.buffer.open(layout);
-    return this;
-  }
-  /** @internal */
-  isParcelable(value: unknown): value is object {
-    return isParcelable(value);
-  }
-  /** @internal */
-  checkReference(value: object): void {
-    checkReference(value, this.buffer.layout);
-  }
-  /** @internal */
-  addObject(offset: number, binder: BinderObject['binder']): void {
-    addObject(this.buffer, offset, binder);
-  }
-  /** @internal */
-  fileDescriptors(): ParcelFileDescriptor[] {
-    return descriptorsOf(this.buffer.objects);
-  }
-  /** @internal */
-  writeToken(token: InterfaceToken): void {
-    token.write(this.buffer);
-  }
-  /** @internal */
-  hasToken(token: InterfaceToken): boolean {
-    return token.tryRead(this.buffer);
-  }
-  /** @internal */
-  enforceToken(token: InterfaceToken): void {
-    token.enforce(this.buffer);
-  }
-  /** @internal */
-  beginSized(): Note {
-    return beginSized(this.buffer);
-  }
-  /** @internal */
-  endSized(block: Note): void {
-    endSized(this.buffer, block);
-  }
-  /** @internal */
-  writeSized(write: () => void): void {
-    writeSized(this.buffer, write);
-  }
-  /** @internal */
-  readSized<Value>(read: (parcel: Parcel, end: number) => Value): Value {
-    return readSized(this.buffer, ({ size }) => read(this, size));
-  }
-  /** @internal */
-  readNested<Value>(read: (parcel: Parcel) => Value): Value {
-    return readNested(this.buffer, () => read(this));
-  }
-  /** @internal */
-  writeWhole<Value>(value: Value, levels: 0 | 1, write: (parcel: Parcel, value: Value) => void): void {
-    writeWhole(this.buffer, value, levels, () => write(this, value));
-  }
-  /** @internal */
-  writeEach<Element>(values: Elements<Element> | undefined, write: (value: Element) => void): void {
-    writeEach(this.buffer, values, write);
-  }
-  /** @internal */
-  readEach<Element>(read: () => Element): Element[] | null {
-    return readEach(this.buffer, read);
   }
 }

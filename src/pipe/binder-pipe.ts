@@ -57,8 +57,8 @@ export class BinderPipe implements Pipe {
 export function encodeMessage(message: Message, target: AbstractBinder): Parcel {
   checkMessage(message);
   const data = Parcel.withLayout(target.layout);
-  data.sentOnce = true;
-  data.writeToken(MESSENGER_TOKEN);
+  data.buffer.sentOnce = true;
+  MESSENGER_TOKEN.write(data.buffer);
   data.writeInt(1);
   message.writeToParcel(data);
   return data;

@@ -111,13 +111,13 @@ function toExtras(message: Message): Extras {
   parcel.writeBoolean(message.isAsynchronous());
   message.writeToParcel(parcel);
   let text = '';
-  for (let at = 0; at < parcel.size; at += CHUNK) {
-    text += String.fromCharCode(...parcel.bytes.subarray(at, Math.min(at + CHUNK, parcel.size)));
+  for (let at = 0; at < parcel.dataSize(); at += CHUNK) {
+    text += String.fromCharCode(...parcel.buffer.bytes.subarray(at, Math.min(at + CHUNK, parcel.dataSize())));
   }
   const extras: Extras = { message: btoa(text) };
-  if (parcel.objects.length > 0)
-    extras.objects = parcel.objects.flatMap(({ offset, binder }) => [offset, binder]);
-  if (parcel.buffers.length > 0) extras.buffers = [...parcel.buffers] as ArrayBuffer[];
+  if (parcel.buffer.objects.length > 0)
+    extras.objects = parcel.buffer.objects.flatMap(({ offset, binder }) => [offset, binder]);
+  if (parcel.buffer.outOfBand.length > 0) extras.buffers = [...parcel.buffer.outOfBand] as ArrayBuffer[];
   parcel.recycle();
   return extras;
 }
@@ -130,18 +130,18 @@ function fromExtras(name: string, extras: unknown): Message {
     const bytes = new Uint8Array(text.length);
     for (let index = 0; index < text.length; index++) bytes[index] = text.charCodeAt(index);
     const parcel = Parcel.withLayout(LOOPWIRE_LAYOUT);
-    parcel.adopt(bytes);
+    parcel.buffer.adopt(bytes);
     for (let index = 0; index < objects.length; index += 2) {
       const binder = objects[index + 1];
       refuseForeign(binder);
       if (!(binder instanceof AbstractBinder))
         throw new TypeError('This carrier cannot pass binders or functions.');
-      parcel.objects.push({ offset: Number(objects[index]), binder });
+      parcel.buffer.objects.push({ offset: Number(objects[index]), binder });
     }
     for (const buffer of buffers) {
       if (!isInstance(buffer, ArrayBuffer))
         throw new TypeError('This carrier cannot pass transferred buffers.');
-      parcel.buffers.push(buffer);
+      parcel.buffer.outOfBand.push(buffer);
     }
     const asynchronous = parcel.readBoolean();
     const message = Message.CREATOR.createFromParcel(parcel);

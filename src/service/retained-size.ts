@@ -9,7 +9,7 @@ export function retainedSize(value: unknown, name: string): number {
   const parcel = Parcel.withLayout(LOOPWIRE_LAYOUT);
   try {
     parcel.writeJsCopy(value, name);
-    return parcel.size + OVERHEAD;
+    return parcel.dataSize() + OVERHEAD;
   } finally {
     parcel.recycle();
   }

@@ -60,7 +60,7 @@ export class FrameBuffer {
     binders: readonly FlatBinder[],
     listed = true,
   ): number {
-    const start = this.begin(TRANSACT, TRANSACT_PREFIX + data.size + (listed ? binders.length * 4 : 0));
+    const start = this.begin(TRANSACT, TRANSACT_PREFIX + data.dataSize() + (listed ? binders.length * 4 : 0));
     const { view } = this;
     const at = start + HEADER_SIZE;
     view.setUint32(at, target.owner, true);
@@ -68,9 +68,9 @@ export class FrameBuffer {
     view.setUint32(at + CODE_AT, code, true);
     view.setUint32(at + FLAGS_AT, flags, true);
     view.setFloat64(at + ONEWAY_NUMBER_AT, 0);
-    view.setUint32(at + TRANSACT_SIZE_AT, data.size, true);
+    view.setUint32(at + TRANSACT_SIZE_AT, data.dataSize(), true);
     view.setUint32(at + 28, 0);
-    view.setUint32(at + TRANSACT_JS_AT, data.notes.firstJs + 1, true);
+    view.setUint32(at + TRANSACT_JS_AT, data.buffer.notes.firstJs + 1, true);
     view.setUint32(at + 36, 0);
     this.putParcel(at + TRANSACT_PREFIX, data, binders, listed);
     return start;
@@ -78,13 +78,13 @@ export class FrameBuffer {
 
   /** A REPLY. */
   reply(status: number, data: Parcel, binders: readonly FlatBinder[], listed = true): number {
-    const start = this.begin(REPLY, REPLY_PREFIX + data.size + (listed ? binders.length * 4 : 0));
+    const start = this.begin(REPLY, REPLY_PREFIX + data.dataSize() + (listed ? binders.length * 4 : 0));
     const { view } = this;
     const at = start + HEADER_SIZE;
     view.setInt32(at, status, true);
-    view.setUint32(at + REPLY_SIZE_AT, data.size, true);
+    view.setUint32(at + REPLY_SIZE_AT, data.dataSize(), true);
     view.setUint32(at + 8, 0);
-    view.setUint32(at + REPLY_JS_AT, data.notes.firstJs + 1, true);
+    view.setUint32(at + REPLY_JS_AT, data.buffer.notes.firstJs + 1, true);
     view.setUint32(at + 16, 0);
     this.putParcel(at + REPLY_PREFIX, data, binders, listed);
     return start;
@@ -108,11 +108,11 @@ export class FrameBuffer {
   /** Copies `data` to `at`, fills in its addresses, and, if `listed`, puts the object table behind it. */
   putParcel(at: number, data: Parcel, binders: readonly FlatBinder[], listed = true): void {
     const { view } = this;
-    const { size } = data;
-    copyRange(data.view, 0, size, this, at);
+    const { view: source, base, size, objects } = data.buffer;
+    copyRange(source, base, size, this, at);
     for (let index = 0; index < binders.length; index++) {
       const { owner, id, stability } = binders[index]!;
-      const { offset } = data.objects[index]!;
+      const { offset } = objects[index]!;
       view.setUint32(at + offset + 4, owner, true);
       view.setUint32(at + offset + 8, id, true);
       view.setInt32(at + offset + 12, stability, true);

@@ -33,8 +33,8 @@ export function readParcel(
     throw protocolError(`sent a parcel of ${size} bytes in a frame with ${end - start} bytes for it`);
   }
   const parcel = Parcel.withLayout(layout);
-  if (owned && size >= ADOPTED_SIZE) parcel.adopt(bytesOf(bytes, start, table));
-  else parcel.load(bytes, start, table);
+  if (owned && size >= ADOPTED_SIZE) parcel.buffer.adopt(bytesOf(bytes, start, table));
+  else parcel.buffer.load(bytes, start, table);
 
   for (let entry = table, free = 0; entry < end; entry += 4) {
     const offset = wordAt(bytes, entry);
@@ -44,7 +44,7 @@ export function readParcel(
     }
     free = offset + FLAT_BINDER_SIZE;
     const binder = resolver.receive(wordAt(bytes, at + 4), wordAt(bytes, at + 8), wordAt(bytes, at + 12));
-    parcel.objects.push({ offset, binder });
+    parcel.buffer.objects.push({ offset, binder });
   }
   return parcel;
 }

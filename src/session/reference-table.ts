@@ -98,7 +98,8 @@ export class ReferenceTable<Imported = unknown, Exported = unknown> implements B
   }
 
   /** Counts each binder of `parcel` as sent, and gives their entries in order. `decrementSent` undoes it. */
-  sendAll({ objects }: Parcel): readonly Entry<Imported, Exported>[] {
+  sendAll(parcel: Parcel): readonly Entry<Imported, Exported>[] {
+    const { objects } = parcel.buffer;
     if (objects.length === 0) return NONE;
     const entries = [];
     try {

@@ -187,7 +187,7 @@ export class FollowingBinder extends RemoteBinder {
     describe: (copy: Parcel) => Omit<HeldCall, 'data' | 'size'>,
   ): HeldCall {
     this.checkAlive(subject);
-    const size = data.size + attachedSize(data, this.layout);
+    const size = data.dataSize() + attachedSize(data, this.layout);
     checkSize(subject, size, this.layout.maxSize);
     this.#flow.checkRoom(subject, size, this.#settings);
     const copy = data.copy();

@@ -16,7 +16,7 @@ const crossed = (bundle) => received(parcelOf(bundle)).readBundle();
 /** A parcel with `bundle`, in which the class of every Point has a name that nobody has registered. */
 function withUnknownClass(bundle, layout, name = 'Poinx') {
   const parcel = received(parcelOf(bundle, layout));
-  const bytes = Buffer.from(parcel.bytes.buffer, parcel.bytes.byteOffset, parcel.size);
+  const bytes = Buffer.from(parcel.buffer.bytes.buffer, parcel.buffer.bytes.byteOffset, parcel.dataSize());
   bytes.write(name, bytes.indexOf('Point', 0, 'utf16le'), 'utf16le');
   return parcel;
 }

@@ -1,3 +1,4 @@
+import { writeSized } from '../../src/parcel/nesting.js';
 import * as errors from '../../src/base/errors.js';
 import { expect, test } from 'vitest';
 import { fromHex, layout, LOOPWIRE, received, strict, thrownBy, written } from './fixtures.js';
@@ -131,7 +132,7 @@ test("Android's stack trace is kept", () => {
   const reply = written((parcel) => {
     parcel.writeInt(-8);
     parcel.writeString('boom');
-    parcel.writeSized(() => parcel.writeString('\tat a.B.c(B.java:1)\n'));
+    writeSized(parcel.buffer, () => parcel.writeString('\tat a.B.c(B.java:1)\n'));
     parcel.writeInt(42);
   });
   const error = thrownBy(() => received(reply).readException());

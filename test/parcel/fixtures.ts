@@ -18,7 +18,8 @@ export const kernel = (bundles: Layout['bundles'] = 13) =>
     ),
   });
 
-export const hexOf = (parcel: Parcel) => Buffer.from(parcel.bytes.subarray(0, parcel.size)).toString('hex');
+export const hexOf = (parcel: Parcel) =>
+  Buffer.from(parcel.buffer.bytes.subarray(0, parcel.dataSize())).toString('hex');
 export const fromHex = (hex: string) => Parcel.from(Buffer.from(hex, 'hex'));
 
 /** A parcel that `write` has filled, in `target`'s layout or else unbound. */
@@ -31,9 +32,9 @@ export function written(write: (parcel: Parcel) => void, target?: Layout): Parce
 /** The parcel as a transport would hand it to its receiver: bytes, binders and buffers, but no notes. */
 export function received(sent: Parcel, as: Layout = sent.layout): Parcel {
   const parcel = Parcel.withLayout(as);
-  parcel.load(sent.view, 0, sent.size);
-  parcel.objects = sent.objects.map((object) => ({ ...object }));
-  parcel.buffers = [...sent.buffers];
+  parcel.buffer.load(sent.buffer.view, 0, sent.dataSize());
+  parcel.buffer.objects = sent.buffer.objects.map((object) => ({ ...object }));
+  parcel.buffer.outOfBand = [...sent.buffer.outOfBand];
   return parcel;
 }
 

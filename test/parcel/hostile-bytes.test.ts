@@ -63,11 +63,11 @@ const mutations = fc.noBias(fc.array(mutation, { minLength: 1, maxLength: 3 }));
 function mutated(sample, changes) {
   const parcel = received(sample);
   for (const { at, word, kind } of changes) {
-    const offset = at % (sample.size - 3);
+    const offset = at % (sample.dataSize() - 3);
     if (kind === 'cut') parcel.buffer.size = offset;
     else if (kind === 'byte' || kind === 'tag')
-      parcel.bytes[offset] = kind === 'tag' ? 0x80 + (word & 0x1f) : word;
-    else parcel.view.setInt32(kind === 'aligned' ? offset & ~3 : offset, word, true);
+      parcel.buffer.bytes[offset] = kind === 'tag' ? 0x80 + (word & 0x1f) : word;
+    else parcel.buffer.view.setInt32(kind === 'aligned' ? offset & ~3 : offset, word, true);
   }
   return parcel;
 }

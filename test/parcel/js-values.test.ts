@@ -318,7 +318,7 @@ describe('transfer', () => {
   test('a marked buffer travels beside the bytes, once', () => {
     const view = transfer(new Uint32Array(4096));
     const parcel = written((fresh) => fresh.writeValue([view, view.buffer]), LOOPWIRE);
-    expect(parcel.buffers).toHaveLength(1);
+    expect(parcel.buffer.outOfBand).toHaveLength(1);
     expect(parcel.dataSize()).toBeLessThan(100);
     const [copy, buffer] = received(parcel).readValue();
     expect(copy.buffer).toBe(view.buffer);
@@ -328,7 +328,7 @@ describe('transfer', () => {
   test('a view on part of a buffer is copied, and the buffer stays', () => {
     const pooled = transfer(Buffer.from('mine'));
     const parcel = written((fresh) => fresh.writeValue(pooled));
-    expect(parcel.buffers).toEqual([]);
+    expect(parcel.buffer.outOfBand).toEqual([]);
     expect(received(parcel).readValue()).toEqual(new TextEncoder().encode('mine'));
   });
 
@@ -343,7 +343,7 @@ describe('transfer', () => {
   test('a refused write leaves no buffer to be moved', () => {
     const parcel = Parcel.obtain();
     expect(() => parcel.writeList([transfer(new ArrayBuffer(1)), Symbol('s')])).toThrow(BadParcelableError);
-    expect(parcel.buffers).toEqual([]);
+    expect(parcel.buffer.outOfBand).toEqual([]);
   });
 
   test('only buffers and views can be marked', () => {

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { Binder, Bundle, Parcel, SecurityError, typed } from 'loopwire';
 import { expect, test } from 'vitest';
+import { writeSized } from '../../src/parcel/nesting.js';
 import { Box, hexOf, kernel, LOOPWIRE, Person, received, strict, written } from './fixtures.js';
 
 const binder = new Binder('test.A');
@@ -36,12 +37,12 @@ const { value, step } = fc.letrec((tie) => ({
     tie('value').map((content) => (parcel) => parcel.writeValue(content)),
     fc
       .array(tie('step'), { maxLength: 3 })
-      .map((steps) => (parcel) => parcel.writeSized(() => run(steps, parcel))),
+      .map((steps) => (parcel) => writeSized(parcel.buffer, () => run(steps, parcel))),
   ),
 }));
 
 const run = (steps, parcel) => steps.forEach((write) => write(parcel));
-const contents = (parcel) => [hexOf(parcel), parcel.objects.map(({ offset }) => offset)];
+const contents = (parcel) => [hexOf(parcel), parcel.buffer.objects.map(({ offset }) => offset)];
 
 test('a converted parcel is the one that would have been written for its target', () => {
   const sources = fc.constantFrom(undefined, ...LAYOUTS);

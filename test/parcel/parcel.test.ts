@@ -13,6 +13,7 @@ import {
 import { describe, expect, test } from 'vitest';
 import { STATUS, statusOfError } from '../../src/binder/status.js';
 import { InterfaceToken } from '../../src/parcel/android/interface-token.js';
+import { readSized, writeSized } from '../../src/parcel/nesting.js';
 import { collectUntil } from '../support/gc.js';
 import {
   Box,
@@ -164,7 +165,7 @@ describe('binders', () => {
   test('a binder takes 16 bytes and null 8 in Binder RPC, and only the binder is listed', () => {
     const parcel = written((fresh) => fresh.writeBinderArray([null, first]), LOOPWIRE);
     expect(hexOf(parcel)).toBe(`02000000${'0'.repeat(16)}01000000${'0'.repeat(16)}0c000000`);
-    expect(parcel.objects).toEqual([{ offset: 12, binder: first }]);
+    expect(parcel.buffer.objects).toEqual([{ offset: 12, binder: first }]);
     expect(received(parcel).createBinderArray()).toEqual([null, first]);
     expect(() => parcel.marshall()).toThrow(IllegalStateError);
   });
@@ -179,7 +180,9 @@ describe('binders', () => {
     parcel.writeStrongBinder(second);
     parcel.setDataPosition(20);
     parcel.writeInt(1);
-    expect(parcel.objects.map(({ offset, binder }) => [offset, binder === second])).toEqual([[0, true]]);
+    expect(parcel.buffer.objects.map(({ offset, binder }) => [offset, binder === second])).toEqual([
+      [0, true],
+    ]);
   });
 
   test('appendFrom brings the binders of its range', () => {
@@ -197,8 +200,8 @@ describe('binders', () => {
   test('without a table, each binder is asked for once, also in a Bundle that is read later', () => {
     const parcel = received(written((fresh) => fresh.writeBundle(Bundle.from({ list: [first] })), LOOPWIRE));
     const asked = [];
-    parcel.objects = [];
-    parcel.findBinder = (offset) => (asked.push(offset), second);
+    parcel.buffer.objects = [];
+    parcel.buffer.findBinder = (offset) => (asked.push(offset), second);
     const bundle = parcel.readBundle();
     parcel.recycle();
     expect(bundle.get('list')[0]).toBe(second);
@@ -208,11 +211,11 @@ describe('binders', () => {
 
 describe.each([LOOPWIRE, kernel()])('tokens in the layout $objects', (target) => {
   test.each(['test.Odd1', 'test.Even1'])('a precomputed token has the bytes of %s', (descriptor) => {
-    const parcel = written((fresh) => fresh.writeToken(new InterfaceToken(descriptor)), target);
+    const parcel = written((fresh) => new InterfaceToken(descriptor).write(fresh.buffer), target);
     expect(hexOf(parcel)).toBe(hexOf(written((fresh) => fresh.writeInterfaceToken(descriptor), target)));
     const copy = received(parcel);
-    expect(copy.hasToken(new InterfaceToken('test.Odd2'))).toBe(false);
-    expect(copy.hasToken(new InterfaceToken(descriptor))).toBe(true);
+    expect(new InterfaceToken('test.Odd2').tryRead(copy.buffer)).toBe(false);
+    expect(new InterfaceToken(descriptor).tryRead(copy.buffer)).toBe(true);
     expect(copy.dataAvail()).toBe(0);
   });
 
@@ -254,12 +257,12 @@ describe('Parcelables', () => {
 
   test('a sized block hides what follows it, and what its reader leaves is skipped', () => {
     const parcel = written((fresh) => {
-      fresh.writeSized(() => [1, 2].forEach((int) => fresh.writeInt(int)));
+      writeSized(fresh.buffer, () => [1, 2].forEach((int) => fresh.writeInt(int)));
       fresh.writeInt(3);
     });
     expect(hexOf(parcel)).toBe('0c000000010000000200000003000000');
     const copy = received(parcel);
-    expect(copy.readSized(() => [copy.readInt(), copy.dataAvail()])).toEqual([1, 4]);
+    expect(readSized(copy.buffer, () => [copy.readInt(), copy.dataAvail()])).toEqual([1, 4]);
     expect(copy.readInt()).toBe(3);
   });
 });
@@ -282,7 +285,7 @@ describe('the pool', () => {
       parcel.writeList(held);
       parcel.writeException(held[2]);
       parcel.setDataPosition(0);
-      return [...held, ...parcel.readArrayList(), parcel.bytes].map((object) => new WeakRef(object));
+      return [...held, ...parcel.readArrayList(), parcel.buffer.bytes].map((object) => new WeakRef(object));
     };
     const references = fill();
     parcel.recycle();
@@ -292,8 +295,8 @@ describe('the pool', () => {
   test('adopted bytes are read in place, and never written again after recycling', () => {
     const frame = Uint8Array.of(9, 1, 0, 0, 0);
     const parcel = Parcel.withLayout(LOOPWIRE);
-    parcel.adopt(frame.subarray(1));
-    expect([parcel.bytes.buffer === frame.buffer, parcel.readInt()]).toEqual([true, 1]);
+    parcel.buffer.adopt(frame.subarray(1));
+    expect([parcel.buffer.bytes.buffer === frame.buffer, parcel.readInt()]).toEqual([true, 1]);
     parcel.recycle();
     Parcel.obtain().writeInt(-1);
     expect([...frame]).toEqual([9, 1, 0, 0, 0]);

@@ -179,22 +179,22 @@ export class StreamProducer extends Binder {
   #add(item: unknown): void {
     if (this.#ended) return;
     const batch = this.#currentBatch();
-    const start = batch.size;
-    const attached = batch.buffers.length;
+    const start = batch.dataSize();
+    const attached = batch.buffer.outOfBand.length;
     try {
       batch.writeInt(ITEM);
       this.#method.writeResult(batch, item);
     } catch (error) {
       batch.setDataSize(start);
-      batch.buffers.length = attached;
+      batch.buffer.outOfBand.length = attached;
       this.#abort(error);
       return;
     }
     // Items that left one by one count toward the first batch, so pauses never let the source run further ahead.
     const endsFirstBatch = ++this.#totalItems === FIRST_BATCH_ITEMS;
-    if (batch.buffers.length > attached && !batch.buffers.slice(attached).every(isBuffer)) {
+    if (batch.buffer.outOfBand.length > attached && !batch.buffer.outOfBand.slice(attached).every(isBuffer)) {
       this.#moveToOwnBatch(batch, start, attached);
-    } else if (++this.#items >= this.#batchItems || endsFirstBatch || batch.size >= BATCH_BYTES) {
+    } else if (++this.#items >= this.#batchItems || endsFirstBatch || batch.dataSize() >= BATCH_BYTES) {
       this.#batchItems = Math.min(this.#batchItems * 2, MAX_BATCH_ITEMS);
       this.#closeBatch();
     }
@@ -207,7 +207,7 @@ export class StreamProducer extends Binder {
       const own = this.#origin!.obtainReply();
       own.appendFrom(batch, start);
       batch.setDataSize(start);
-      batch.buffers.length = attached;
+      batch.buffer.outOfBand.length = attached;
       this.#closeBatch();
       this.#filling = own;
     }
@@ -253,7 +253,7 @@ export class StreamProducer extends Binder {
 
   #closeBatch(): void {
     // The batch is empty if its first item could not be written.
-    if (!this.#filling?.size) return;
+    if (!this.#filling?.dataSize()) return;
     this.#ready.push(this.#filling);
     this.#readyBytes += sizeOf(this.#filling);
     this.#filling = undefined;
@@ -285,6 +285,7 @@ export class StreamProducer extends Binder {
 }
 
 /** The bytes of a batch, with its platform objects. */
-function sizeOf({ size, buffers, layout }: Parcel): number {
-  return buffers.reduce((sum, entry) => (isBuffer(entry) ? sum : sum + costOf(entry, layout)), size);
+function sizeOf(batch: Parcel): number {
+  const { size, outOfBand, layout } = batch.buffer;
+  return outOfBand.reduce((sum, entry) => (isBuffer(entry) ? sum : sum + costOf(entry, layout)), size);
 }

@@ -137,7 +137,9 @@ function copyThroughParcel(values: object[]): object[] {
   try {
     parcel.writeJsCopy(values);
     // Clone the buffers that are marked for transfer, or sending the first patch would detach them.
-    parcel.buffers.forEach((buffer, index) => (parcel.buffers[index] = structuredClone(buffer)));
+    parcel.buffer.outOfBand.forEach(
+      (buffer, index) => (parcel.buffer.outOfBand[index] = structuredClone(buffer)),
+    );
     parcel.setDataPosition(0);
     return parcel.readJsValue() as object[];
   } finally {

@@ -50,9 +50,13 @@ const BUILT_IN: Executor = {
 
 /** Throws what a loopwire peer threw, if a relayed `reply` holds it in a form that libbinder cannot read. */
 function rethrowRelayed(reply: Parcel): void {
-  if (reply.notes.firstJs <= 0 || reply.notes.at(0).kind !== 'foreign' || reply.view.getInt32(0, true) >= 0)
+  if (
+    reply.buffer.notes.firstJs <= 0 ||
+    reply.buffer.notes.at(0).kind !== 'foreign' ||
+    reply.buffer.view.getInt32(0, true) >= 0
+  )
     return;
-  reply.position = 0;
+  reply.buffer.position = 0;
   reply.readException();
 }
 

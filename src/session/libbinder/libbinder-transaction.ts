@@ -36,12 +36,12 @@ export class LibbinderTransaction extends Transaction {
   ) {
     super(code, data, flags, owner.caller);
     this.layout = data.layout;
-    this.#objects = data.objects.length > 0 ? data.objects : undefined;
+    this.#objects = data.buffer.objects.length > 0 ? data.buffer.objects : undefined;
   }
 
   /** Frees the proxies that only this call has brought and that its target never read, without waiting for the collector. */
   releaseUnread(): void {
-    const { objects, position } = this.data;
+    const { objects, position } = this.data.buffer;
     // A parcel that had binders gets a new list when it is recycled.
     if (objects !== this.#objects) return;
     for (const { offset, binder } of objects) {

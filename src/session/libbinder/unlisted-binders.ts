@@ -1,5 +1,6 @@
 import { BadParcelableError } from '../../base/errors.js';
 import { toError } from '../../base/warning.js';
+import type { ParcelBuffer } from '../../parcel/parcel-buffer.js';
 import type { IBinder, Parcel } from '../../parcel/parcel.js';
 import { wordAt } from '../frames.js';
 import type { BinderResolver } from '../read-parcel.js';
@@ -17,14 +18,14 @@ export interface LateBinderResolver extends BinderResolver {
  */
 export function findBindersLater(parcel: Parcel, resolver: LateBinderResolver): void {
   let known: Map<number, () => IBinder> | undefined;
-  const { view, size } = parcel;
+  const { view, size } = parcel.buffer;
   for (let at = 0; at + 16 <= size; at += 4) {
     if (view.getInt32(at, true) !== 1) continue;
     const receive = resolver.reserve(view.getUint32(at + 4, true), view.getUint32(at + 8, true));
     if (receive) (known ??= new Map()).set(at, receive);
   }
-  parcel.findBinder = function (this: Parcel, offset) {
-    const word = (index: number): number => wordAt(this.view, offset + index * 4);
+  parcel.buffer.findBinder = function (this: ParcelBuffer, offset) {
+    const word = (index: number): number => wordAt(this.view, this.base + offset + index * 4);
     try {
       const binder = known?.get(offset)?.() ?? resolver.receive(word(1), word(2), word(3));
       (known ??= new Map()).set(offset, () => binder);

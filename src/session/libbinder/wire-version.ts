@@ -71,7 +71,7 @@ export class WireVersion {
       frames.reply(status, reply, binders, this.listsBinders);
       return;
     }
-    const body = frames.begin(REPLY, this.#replyPrefix + reply.size) + HEADER_SIZE;
+    const body = frames.begin(REPLY, this.#replyPrefix + reply.dataSize()) + HEADER_SIZE;
     frames.view.setInt32(body, status, true);
     frames.putParcel(body + this.#replyPrefix, reply, binders, false);
   }
@@ -104,7 +104,7 @@ export class WireVersion {
 
   /** Returns the size of the parcel and its table. The two limits count different shares of the prefix. */
   #checkSize(subject: string, parcel: Parcel, newPrefix: number, oldPrefix: number): number {
-    const size = parcel.size + (this.listsBinders ? parcel.objects.length * 4 : 0);
+    const size = parcel.dataSize() + (this.listsBinders ? parcel.buffer.objects.length * 4 : 0);
     // Android 16 sends nothing that reaches its limit with the header included.
     const limit = this.version >= 2 ? NEW_LIMIT - HEADER_SIZE - newPrefix - 1 : OLD_LIMIT - oldPrefix;
     if (size <= limit) return size;

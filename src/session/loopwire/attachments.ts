@@ -10,7 +10,8 @@ import { protocolError } from '../protocol-error.js';
 import { type ArrivedObject, decodeObject } from './object-frame.js';
 
 /** What the buffers and platform objects of `parcel` add to its size. */
-export function attachedSize({ buffers }: Parcel, layout: Layout): number {
+export function attachedSize(parcel: Parcel, layout: Layout): number {
+  const buffers = parcel.buffer.outOfBand;
   let size = 0;
   for (let index = 0; index < buffers.length; index++) {
     const entry = buffers[index]!;
@@ -23,7 +24,8 @@ export function attachedSize({ buffers }: Parcel, layout: Layout): number {
  * Takes a parcel's buffers and platform objects from their owner. Those that are not marked for transfer are copied,
  * as the parcel may be sent again. Call this only when nothing else can refuse the send any more.
  */
-export function detach({ buffers, sentOnce }: Parcel, layout: Layout): readonly object[] {
+export function detach(parcel: Parcel, layout: Layout): readonly object[] {
+  const { outOfBand: buffers, sentOnce } = parcel.buffer;
   if (buffers.some((entry) => isBuffer(entry) && isDetached(entry)))
     throw new BadParcelableError('The parcel holds a buffer whose memory has been transferred away.');
   // Node does not clone a Blob that reads from a file.
@@ -85,7 +87,7 @@ export class ReceivedAttachments {
       const object = objects[next]?.index === index ? objects[next++] : undefined;
       const buffer = buffers[index - next];
       if (!object && !buffer) throw protocolError('sent platform objects out of order');
-      parcel.buffers.push(object?.value ?? buffer!);
+      parcel.buffer.outOfBand.push(object?.value ?? buffer!);
       size += object?.cost ?? buffer!.byteLength + BUFFER_COST;
     }
     this.#size -= size;
@@ -100,6 +102,7 @@ export class ReceivedAttachments {
 }
 
 /** Why one of the platform objects of `parcel` did not arrive, if one did not. */
-export function lossOf({ buffers }: Parcel): Error | undefined {
+export function lossOf(parcel: Parcel): Error | undefined {
+  const buffers = parcel.buffer.outOfBand;
   return buffers.length === 0 ? undefined : buffers.find((entry) => entry instanceof BadParcelableError);
 }

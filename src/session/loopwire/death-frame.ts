@@ -12,8 +12,11 @@ import { MAX_TEXT_SIZE, OBJECT_DIED } from './commands.js';
 export function writeDeath(frames: FrameBuffer, { owner, id, binder }: Export, layout: Layout): void {
   const reason = Parcel.withLayout({ ...layout, maxSize: Infinity });
   reason.writeException(binder.death);
-  const fits = reason.size <= MAX_TEXT_SIZE - 8 && reason.objects.length === 0 && reason.buffers.length === 0;
-  const body = frames.begin(OBJECT_DIED, fits ? 8 + reason.size : 8) + HEADER_SIZE;
+  const fits =
+    reason.dataSize() <= MAX_TEXT_SIZE - 8 &&
+    reason.buffer.objects.length === 0 &&
+    reason.buffer.outOfBand.length === 0;
+  const body = frames.begin(OBJECT_DIED, fits ? 8 + reason.dataSize() : 8) + HEADER_SIZE;
   frames.view.setUint32(body, owner, true);
   frames.view.setUint32(body + 4, id, true);
   if (fits) frames.putParcel(body + 8, reason, []);
@@ -23,9 +26,9 @@ export function writeDeath(frames: FrameBuffer, { owner, id, binder }: Export, l
 /** Decodes the reason of an OBJECT_DIED. `description` is the body after the address. */
 export function readDeath(description: Uint8Array, layout: Layout): Error {
   const parcel = Parcel.withLayout(layout);
-  parcel.load(viewOf(description), 0, description.length);
+  parcel.buffer.load(viewOf(description), 0, description.length);
   try {
-    if (parcel.size > 0) parcel.readException();
+    if (parcel.dataSize() > 0) parcel.readException();
   } catch (reason) {
     return toError(reason);
   } finally {

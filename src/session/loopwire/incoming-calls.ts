@@ -229,7 +229,7 @@ export class IncomingCalls {
     }
     const loss = lossOf(call.data);
     if (loss) return call.fail(loss);
-    const tally = (call.data.tally = { weight: 0 });
+    const tally = (call.data.buffer.tally = { weight: 0 });
     deliver(call.target, call);
     this.#weight += call.weight = tally.weight;
     this.#releaseWeight(call);
@@ -252,7 +252,7 @@ export class IncomingCalls {
   #answer(call: LoopwireTransaction, status: number, reply: Parcel): void {
     const { layout, writer } = this.#output;
     const parcel = reply.inLayout(layout);
-    const size = parcel.size + attachedSize(parcel, layout);
+    const size = parcel.dataSize() + attachedSize(parcel, layout);
     checkSize('The reply', size, layout.maxSize);
     // Small replies are never refused, so that a refusal can be reported. Congestion bounds their number.
     if (size > 16 * 1024 && writer.backlog > 0)

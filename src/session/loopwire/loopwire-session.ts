@@ -250,7 +250,7 @@ export class LoopwireSession extends Session {
     const target = this.#table.exported(wordAt(bytes, body), wordAt(bytes, body + 4));
     const size = wordAt(bytes, body + TRANSACT_SIZE_AT);
     const data = readParcel(bytes, body + TRANSACT_PREFIX, size, end, owned, this.layout, this.#table);
-    data.noteUnreadJs(wordAt(bytes, body + TRANSACT_JS_AT) - 1);
+    data.buffer.noteUnreadJs(wordAt(bytes, body + TRANSACT_JS_AT) - 1);
     const attached = this.#attachments.claim(wordAt(bytes, start + commands.TRANSACT_BUFFERS_AT), data);
     this.#incoming.receive(
       target,
@@ -271,7 +271,7 @@ export class LoopwireSession extends Session {
     const resolver = this.#outgoing.awaits(callId) ? table : { receive: table.discard.bind(table) };
     const size = wordAt(bytes, body + REPLY_SIZE_AT);
     const reply = readParcel(bytes, body + REPLY_PREFIX, size, end, owned, this.layout, resolver);
-    reply.noteUnreadJs(wordAt(bytes, body + REPLY_JS_AT) - 1);
+    reply.buffer.noteUnreadJs(wordAt(bytes, body + REPLY_JS_AT) - 1);
     this.#attachments.claim(wordAt(bytes, start + commands.REPLY_BUFFERS_AT), reply);
     const call = this.#outgoing.takeCall(callId);
     const loss = lossOf(reply);
@@ -337,7 +337,7 @@ export class LoopwireSession extends Session {
 /** What the target threw. */
 function readFailure(reply: Parcel, subject: string): unknown {
   try {
-    if (reply.size > 0) reply.readException();
+    if (reply.dataSize() > 0) reply.readException();
   } catch (thrown) {
     return thrown;
   }

@@ -54,7 +54,7 @@ export interface ArrivedObject {
 export function decodeObject(body: Uint8Array, nextPosted: (() => unknown) | undefined): ArrivedObject {
   const parcel = Parcel.withLayout({ ...LOOPWIRE_LAYOUT, maxSize: Infinity });
   try {
-    parcel.adopt(body);
+    parcel.buffer.adopt(body);
     const index = parcel.readInt() >>> 0;
     const cost = parcel.readInt() >>> 0;
     if (cost < Math.max(body.length, BUFFER_COST)) throw new Error('Its cost is too low.');
@@ -89,7 +89,7 @@ function readObject(parcel: Parcel, nextPosted: (() => unknown) | undefined): ob
       : lost(text);
   }
   if (kind !== BLOB_KIND) throw new Error(`Its kind is ${kind}.`);
-  const contents = nextPosted ? nextPosted() : parcel.bytes.subarray(parcel.position);
+  const contents = nextPosted ? nextPosted() : parcel.buffer.bytes.subarray(parcel.buffer.position);
   if (nextPosted && !isBlob(contents)) return lost(name === null ? 'a Blob' : 'a File');
   // Node 20 clones a File to a Blob.
   if (isBlob(contents) && fileNameOf(contents) === name) return contents;

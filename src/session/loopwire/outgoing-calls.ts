@@ -171,9 +171,9 @@ export class OutgoingCalls implements ProxySender<Target> {
     const output = this.#output;
     const { writer } = output;
     const parcel = data.inLayout(this.layout);
-    const payload = parcel.size + attachedSize(parcel, this.layout);
+    const payload = parcel.dataSize() + attachedSize(parcel, this.layout);
     checkSize(subject, payload, this.layout.maxSize);
-    const overhead = HEADER_SIZE + TRANSACT_PREFIX + parcel.objects.length * 4;
+    const overhead = HEADER_SIZE + TRANSACT_PREFIX + parcel.buffer.objects.length * 4;
     const cost = overhead + payload;
     const { backlog } = writer;
     // One transaction always fits, whatever the limits are.
@@ -183,7 +183,7 @@ export class OutgoingCalls implements ProxySender<Target> {
     const lane = this.#laneOf(target, flags);
     const direct = !lane.queue.first && lane.inFlight < this.#window;
     if (direct) output.attach(buffers, callId === 0);
-    const frames = direct ? writer : lane.roomFor(overhead + parcel.size);
+    const frames = direct ? writer : lane.roomFor(overhead + parcel.dataSize());
     const start = frames.transact(target, code, flags, parcel, binders);
     frames.view.setUint32(start + CALL_ID_AT, callId, true);
     frames.view.setUint32(start + LANE_ID_AT, lane.id, true);

@@ -69,7 +69,7 @@ export class SessionOutput {
 
   /** Counts the binders of `parcel` as sent and detaches its buffers, or throws with nothing changed. */
   takeAttachments(parcel: Parcel): Attachments {
-    if (parcel.objects.length === 0 && parcel.buffers.length === 0) return NO_ATTACHMENTS;
+    if (parcel.buffer.objects.length === 0 && parcel.buffer.outOfBand.length === 0) return NO_ATTACHMENTS;
     const binders = this.#table.sendAll(parcel);
     try {
       return { binders, buffers: detach(parcel, this.layout) };

@@ -58,18 +58,19 @@ export function encodeEnvelope({ message, request, replyTo }: Envelope, maxPaylo
     parcel.writeInt(MAGIC);
     parcel.writeInt((copy.isAsynchronous() ? ASYNCHRONOUS : 0) | (request ? REQUEST : 0));
     parcel.writeString(replyTo);
-    const lengthAt = parcel.reserve(4);
+    const lengthAt = parcel.buffer.reserve(4);
     copy.writeToParcel(parcel);
-    parcel.view.setInt32(lengthAt, parcel.size - lengthAt - 4, true);
+    parcel.buffer.view.setInt32(lengthAt, parcel.dataSize() - lengthAt - 4, true);
     // Buffers cannot be transferred over a network, so those marked by transfer() are copied after the message.
-    for (const buffer of parcel.buffers as ArrayBuffer[]) parcel.writeByteArray(new Uint8Array(buffer));
+    for (const buffer of parcel.buffer.outOfBand as ArrayBuffer[])
+      parcel.writeByteArray(new Uint8Array(buffer));
   } catch (error) {
     if (!(error instanceof TransactionTooLargeError)) throw error;
     throw tooLarge(`more than ${formatSize(LAYOUT.maxSize)}`, maxPayload);
   } finally {
     copy.recycle();
   }
-  checkPayload(parcel.size, maxPayload);
+  checkPayload(parcel.dataSize(), maxPayload);
   return takeBytes(parcel);
 }
 
@@ -83,7 +84,7 @@ export function encodeFailure(error: unknown, maxPayload: number): Uint8Array {
 }
 
 function takeBytes(parcel: Parcel): Uint8Array {
-  const bytes = copyBytes(parcel.bytes, 0, parcel.size);
+  const bytes = copyBytes(parcel.buffer.bytes, 0, parcel.dataSize());
   parcel.recycle();
   return bytes;
 }
@@ -100,20 +101,20 @@ export function decodeEnvelope(payload: Uint8Array, subject: string): ReceivedEn
   const parcel = parcelOf(payload);
   try {
     if (kindOf(payload) !== 'message') throw new Error('It was not sent by a NatsPipe.');
-    parcel.position = 4;
+    parcel.buffer.position = 4;
     const flags = parcel.readInt();
     const replyTo = parcel.readString();
     const problem = replyTo !== null && problemWithName(replyTo);
     if (problem) throw new Error(`The subject of its replyTo ${problem}.`);
-    const start = parcel.consume(parcel.readInt() >>> 0, 'a Message');
-    while (parcel.dataAvail() > 0) parcel.buffers.push(parcel.createByteArray()!.buffer);
-    parcel.position = start;
+    const start = parcel.buffer.consume(parcel.readInt() >>> 0, 'a Message');
+    while (parcel.dataAvail() > 0) parcel.buffer.outOfBand.push(parcel.createByteArray()!.buffer);
+    parcel.buffer.position = start;
     const message = Message.CREATOR.createFromParcel(parcel);
     message.setAsynchronous((flags & ASYNCHRONOUS) !== 0);
     // NATS does not say who published, and the sender's own claim cannot be trusted.
     message.caller = UNKNOWN_CALLER;
     message.sendingUid = -1;
-    const size = Math.max(payload.length, parcel.tally?.weight ?? 0);
+    const size = Math.max(payload.length, parcel.buffer.tally?.weight ?? 0);
     return { message, request: (flags & REQUEST) !== 0, replyTo, size };
   } catch (cause) {
     throw new BadParcelableError(`A message on ${subject} cannot be read. ${toError(cause).message}`, {
@@ -128,7 +129,7 @@ export function decodeEnvelope(payload: Uint8Array, subject: string): ReceivedEn
 export function decodeFailure(payload: Uint8Array): unknown {
   const parcel = parcelOf(payload);
   try {
-    parcel.position = 8;
+    parcel.buffer.position = 8;
     parcel.readException();
     return new BadParcelableError('A NATS peer reported a failure, but sent no error.');
   } catch (failure) {
@@ -140,6 +141,6 @@ export function decodeFailure(payload: Uint8Array): unknown {
 
 function parcelOf(payload: Uint8Array): Parcel {
   const parcel = Parcel.withLayout(LAYOUT);
-  parcel.load(viewOf(payload), 0, payload.length);
+  parcel.buffer.load(viewOf(payload), 0, payload.length);
   return parcel;
 }

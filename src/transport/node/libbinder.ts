@@ -17,7 +17,7 @@ function translate(transaction: Transaction, layout: Layout): void {
     // If only the two ends know the class of `obj`, it is passed on unread, provided that its bytes allow that.
     if (!(error instanceof UnknownClassError)) throw error;
   }
-  transaction.data.position = 0;
+  transaction.data.buffer.position = 0;
 }
 
 /** What all sessions with libbinder have in common. */

@@ -32,7 +32,7 @@ function stored(write, targets = new Map()) {
   write(written);
   const parcel = reader.Parcel.obtain(targets.get(reader));
   parcel.unmarshall(written.marshall());
-  parcel.position = 0;
+  parcel.setDataPosition(0);
   return parcel;
 }
 

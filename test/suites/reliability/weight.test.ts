@@ -52,8 +52,8 @@ test('a reader counts no more than the writer did, so what was sent can be read'
     const sent = written((parcel) => parcel.writeValue(Bundle.from({ value })), target);
     const parcel = received(sent);
     fetchAll(parcel.readValue());
-    expect(parcel.buffer.tally.buffer.weight).toBeLessThanOrEqual(sent.buffer.weight);
-    expect(parcel.buffer.tally.buffer.weight).toBeGreaterThan(sent.buffer.weight / 2);
+    expect(parcel.buffer.tally.weight).toBeLessThanOrEqual(sent.buffer.weight);
+    expect(parcel.buffer.tally.weight).toBeGreaterThan(sent.buffer.weight / 2);
   }
 });
 

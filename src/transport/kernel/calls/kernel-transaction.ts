@@ -5,6 +5,7 @@ import { nextTurn } from '../../../base/timers.js';
 import { statusOfReply } from '../../../binder/status.js';
 import { Transaction } from '../../../binder/transaction.js';
 import type { Layout } from '../../../parcel/layout/layout.js';
+import { descriptorsOf } from '../../../parcel/object-table.js';
 import type { ParcelFileDescriptor } from '../../../parcel/parcel-file-descriptor.js';
 import { Parcel } from '../../../parcel/parcel.js';
 import type { LocalObject } from '../local-objects.js';
@@ -41,8 +42,8 @@ abstract class KernelTransaction extends Transaction {
     this.host = host;
     this.target = target;
     this.layout = host.layout;
-    this.#descriptors = data.fileDescriptors();
-    this.#size = data.size;
+    this.#descriptors = descriptorsOf(data.buffer.objects);
+    this.#size = data.dataSize();
     if (this.oneway) target.backlog.add('A one-way transaction', this.#size);
   }
 
@@ -112,9 +113,9 @@ export class TwoWayTransaction extends KernelTransaction {
       // A stub writes every error as an exception, but Android expects a status for some errors.
       const status = this.layout.extended ? 0 : statusOfReply(reply);
       if (status === 0) this.#setReply(reply, 0);
-      else this.onFailure(reply.notes.at(0).detail);
+      else this.onFailure(reply.buffer.notes.at(0).detail);
     } finally {
-      for (const descriptor of reply.fileDescriptors()) descriptor.close();
+      for (const descriptor of descriptorsOf(reply.buffer.objects)) descriptor.close();
       reply.recycle();
     }
   }

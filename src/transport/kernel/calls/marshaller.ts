@@ -4,6 +4,7 @@ import type { AbstractBinder } from '../../../binder/abstract-binder.js';
 import { FLAG_ONEWAY } from '../../../binder/codes.js';
 import { viewOf } from '../../../parcel/buffer-pool.js';
 import type { Layout } from '../../../parcel/layout/layout.js';
+import { addObject } from '../../../parcel/object-table.js';
 import { ParcelFileDescriptor } from '../../../parcel/parcel-file-descriptor.js';
 import { Parcel } from '../../../parcel/parcel.js';
 import {
@@ -68,22 +69,22 @@ export class Marshaller {
       for (const unpin of unpins.splice(0)) unpin();
     };
     try {
-      const { objects } = parcel;
+      const { objects } = parcel.buffer;
       // The driver's layout takes no platform objects.
-      const buffers = parcel.buffers as ArrayBuffer[];
+      const buffers = parcel.buffer.outOfBand as ArrayBuffer[];
       const hasTrailer = buffers.length > 0;
       if (hasTrailer && !this.layout.extended) {
         throw new BadParcelableError(
           `${subject} holds transferred buffers, which only loopwire reads. Write them as byte arrays, or open both devices with extended: true.`,
         );
       }
-      const size = parcel.size + trailerSize(buffers);
+      const size = parcel.dataSize() + trailerSize(buffers);
       const offsets = (size + 7) & ~7;
       const total = offsets + 8 * objects.length;
       checkFits(subject, total, header.flags);
       const memory = new ArrayBuffer(total);
-      new Uint8Array(memory).set(parcel.bytes.subarray(0, parcel.size));
-      if (hasTrailer) writeTrailer(memory, parcel.size, buffers);
+      new Uint8Array(memory).set(parcel.buffer.slice());
+      if (hasTrailer) writeTrailer(memory, parcel.dataSize(), buffers);
       const view = new DataView(memory);
       for (const [index, { offset, binder }] of objects.entries()) {
         view.setUint32(offsets + 8 * index, offset, true);
@@ -116,24 +117,24 @@ export class Marshaller {
       ? readTrailer(data, (offsets.at(-1) ?? -OBJECT_SIZE) + OBJECT_SIZE)
       : undefined;
     const parcel = Parcel.withLayout(this.layout);
-    parcel.load(viewOf(data), 0, trailer?.parcelSize ?? data.length);
-    if (trailer) parcel.buffers = trailer.buffers;
+    parcel.buffer.load(viewOf(data), 0, trailer?.parcelSize ?? data.length);
+    if (trailer) parcel.buffer.outOfBand = trailer.buffers;
     for (const offset of offsets) {
       const type = view.getUint32(offset, true);
       const value = view.getUint32(offset + VALUE_OFFSET, true);
       if (type === ObjectType.FD) {
         const descriptor = new ParcelFileDescriptor(value, this.#file.libc.close);
         descriptor.unread = true;
-        parcel.addObject(offset, descriptor);
+        addObject(parcel.buffer, offset, descriptor);
       } else if (type === ObjectType.HANDLE) {
         const end = offset + OBJECT_SIZE;
         const proxy = this.#handles.proxyFor(value, end + 4 <= delivery.size ? view.getInt32(end, true) : 0);
         if (delivery.kind === 'transaction' && !(delivery.flags & FLAG_ONEWAY))
           proxy.handle.likelyOwnerPid = delivery.pid;
-        parcel.addObject(offset, proxy);
+        addObject(parcel.buffer, offset, proxy);
       } else if (type === ObjectType.BINDER) {
         const object = this.#locals.find(Number(view.getBigUint64(offset + VALUE_OFFSET, true)));
-        if (object) parcel.addObject(offset, object.binder);
+        if (object) addObject(parcel.buffer, offset, object.binder);
       }
       // Weak references and HIDL buffers are skipped. Reading one fails, and the driver frees them with the buffer.
     }

@@ -197,7 +197,7 @@ export class Sender implements ProxyHost, TargetQueueHost {
 
   #checkRoom(subject: string, data: Parcel): void {
     this.#host.checkOpen(subject);
-    this.#host.activity.unsent.checkRoom(subject, data.size, this.#settings);
+    this.#host.activity.unsent.checkRoom(subject, data.dataSize(), this.#settings);
   }
 
   #request(

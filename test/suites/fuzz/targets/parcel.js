@@ -57,7 +57,12 @@ const ERRORS = [
 function sampleOf(layout, form, value) {
   const parcel = Parcel.withLayout(layout);
   form.write(parcel, value);
-  return { layout, form, bytes: Buffer.from(parcel.bytes.subarray(0, parcel.size)), objects: parcel.objects };
+  return {
+    layout,
+    form,
+    bytes: Buffer.from(parcel.buffer.bytes.subarray(0, parcel.dataSize())),
+    objects: parcel.buffer.objects,
+  };
 }
 
 const SAMPLES = LAYOUTS.flatMap((layout) => [
@@ -75,8 +80,8 @@ export function attempt(random) {
     else bytes = rearrange(random, bytes, random.pick(SAMPLES).bytes, 4);
   });
   const parcel = Parcel.withLayout(layout);
-  parcel.load(new DataView(bytes.buffer, bytes.byteOffset), 0, bytes.length);
-  parcel.objects = objects.filter(({ offset }) => offset + 16 <= bytes.length);
+  parcel.buffer.load(new DataView(bytes.buffer, bytes.byteOffset), 0, bytes.length);
+  parcel.buffer.objects = objects.filter(({ offset }) => offset + 16 <= bytes.length);
 
   let value;
   const sendOn = () => accepts(() => form.write(Parcel.withLayout(random.pick(LAYOUTS)), value));

@@ -22,10 +22,10 @@ const SAMPLES = ['writeJsCopy', 'writeJsThrown'].flatMap((write) =>
   JS_VALUES.map((value) => {
     const parcel = Parcel.withLayout(LOOPWIRE_LAYOUT);
     parcel[write](value);
-    const bytes = Buffer.from(parcel.bytes.subarray(0, parcel.size));
+    const bytes = Buffer.from(parcel.buffer.bytes.subarray(0, parcel.dataSize()));
     const size = bytes.readInt32LE();
     const end = 4 + padded(size);
-    const objects = parcel.objects.map(({ offset, binder }) => ({ offset: offset - end, binder }));
+    const objects = parcel.buffer.objects.map(({ offset, binder }) => ({ offset: offset - end, binder }));
     return { stream: bytes.subarray(4, 4 + size), attachments: bytes.subarray(end), objects };
   }),
 );
@@ -52,8 +52,11 @@ function mutated(random) {
   const head = Buffer.alloc(4 + padded(stream.length));
   stream.copy(head, head.writeInt32LE(stream.length));
   const parcel = Parcel.withLayout(LOOPWIRE_LAYOUT);
-  parcel.adopt(Buffer.concat([head, attachments]));
-  parcel.objects = sample.objects.map(({ offset, binder }) => ({ offset: offset + head.length, binder }));
+  parcel.buffer.adopt(Buffer.concat([head, attachments]));
+  parcel.buffer.objects = sample.objects.map(({ offset, binder }) => ({
+    offset: offset + head.length,
+    binder,
+  }));
   return parcel;
 }
 

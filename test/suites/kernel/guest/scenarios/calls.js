@@ -238,8 +238,8 @@ export const scenarios = {
     truncated.setDataSize(truncated.dataSize() - 8);
     const forged = Parcel.obtain(service);
     forged.appendFrom(methodParcel('echo', new Binder()));
-    const bytes = forged.bytes.slice(0, forged.dataSize());
-    new DataView(bytes.buffer).setUint32(forged.objects[0].offset + 8, 1, true);
+    const bytes = forged.buffer.bytes.slice(0, forged.dataSize());
+    new DataView(bytes.buffer).setUint32(forged.buffer.objects[0].offset + 8, 1, true);
     for (const data of [truncated, Parcel.from(bytes)]) {
       await assert.rejects(
         service.transact(1, data).then((reply) => reply.readException()),

@@ -24,8 +24,8 @@ export const scenarios = {
     const { service, device } = await plain();
     const listed = Parcel.obtain(service);
     listed.appendFrom(methodParcel('echo', new Binder()));
-    const bytes = listed.bytes.slice(0, listed.dataSize());
-    new DataView(bytes.buffer).setUint32(listed.objects[0].offset, 0x73682a85, true);
+    const bytes = listed.buffer.bytes.slice(0, listed.dataSize());
+    new DataView(bytes.buffer).setUint32(listed.buffer.objects[0].offset, 0x73682a85, true);
     const { proxy, client } = await pair(serveMethods({ echo: (value) => value }));
     // The first receiver is the manager's own process, and the second is not.
     for (const [target, holder] of [
