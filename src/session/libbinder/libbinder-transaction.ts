@@ -22,7 +22,7 @@ export class LibbinderTransaction extends Transaction {
   readonly layout: Layout;
   /** Its place on the connection's stack, if it is two-way. */
   incoming: IncomingCall | undefined;
-  readonly #objects: Parcel['objects'] | undefined;
+  readonly #objects: Parcel['buffer']['objects'] | undefined;
 
   constructor(
     code: number,
