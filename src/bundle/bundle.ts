@@ -57,7 +57,7 @@ export class Bundle {
   /** @internal */
   static readonly branded = /* @__PURE__ */ brand(this);
 
-  /** Reads a Bundle, for `readTypedObject` and its kin. */
+  /** Reads a Bundle, for `readTypedObject` and the like. */
   static readonly CREATOR = {
     /** Reads one Bundle at the parcel's position. */
     createFromParcel: (parcel: { readBundle(): Bundle | null }): Bundle =>
@@ -66,7 +66,7 @@ export class Bundle {
 
   /** @internal */
   readonly entries = new Map<Key, Entry>();
-  /** @internal The bytes it came in, where its entries would not give the same. `failure` says why it has none. */
+  /** @internal The bytes that it arrived in, if writing its entries would give others. `failure` says why they cannot be read. */
   original: { readonly failure?: Error | undefined } | undefined;
 
   /** An empty Bundle, or a shallow copy of `source`. */

@@ -1,6 +1,6 @@
 import type { WaitOptions } from '../base/wait.js';
 
-/** Hears, once, that a binder has died. `reason` names the cause, such as a child's exit code. */
+/** Called once when a binder dies. `reason` names the cause, such as a child's exit code. */
 export type DeathRecipient<Binder> = (binder: Binder, reason: Error) => void;
 
 /**

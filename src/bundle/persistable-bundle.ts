@@ -19,7 +19,7 @@ function persistableType(value: unknown): ValueType | undefined {
 
 /** A Bundle that holds only booleans, ints, longs, doubles, strings, arrays of those, and others of its kind. */
 export class PersistableBundle extends Bundle {
-  /** Reads a PersistableBundle, for `readTypedObject` and its kin. */
+  /** Reads a PersistableBundle, for `readTypedObject` and the like. */
   static override readonly CREATOR = {
     /** Reads one PersistableBundle at the parcel's position. */
     createFromParcel: (parcel: { readBundle(): Bundle | null }): PersistableBundle =>

@@ -3,7 +3,7 @@ import { describe } from '../base/describe.js';
 import { BadParcelableError } from '../base/errors.js';
 import { Bundle } from '../bundle/bundle.js';
 
-/** Why a value is refused that no transport carries. */
+/** The reason for refusing a value that no transport carries. */
 export const CANNOT_CROSS = 'which cannot cross to another thread or process';
 
 /** Why JavaScript's own values are refused where Android reads. */
@@ -16,41 +16,41 @@ export class UnknownClassError extends BadParcelableError {}
 
 /**
  * Thrown by a writer that meets a value that cannot cross. Writers keep no path, since nearly all writes succeed:
- * the outermost one catches this and looks for the culprit.
+ * the outermost one catches this and searches for the refused value.
  */
 export class Refusal extends BadParcelableError {
-  readonly #culprit: unknown;
+  readonly #refused: unknown;
   readonly #reason: string;
   #bundle: Bundle | undefined;
 
-  constructor(culprit: unknown, reason = CANNOT_CROSS) {
-    super(`The value is ${describe(culprit)}, ${reason}.`);
-    this.#culprit = culprit;
+  constructor(refused: unknown, reason = CANNOT_CROSS) {
+    super(`The value is ${describe(refused)}, ${reason}.`);
+    this.#refused = refused;
     this.#reason = reason;
   }
 
-  /** Notes a value around the culprit. A Bundle gives the path where a Parcelable's private fields hide it. */
+  /** Notes a value around the refused one. If private fields hide the path, it starts at the innermost Bundle. */
   within(value: unknown): void {
     if (value instanceof Bundle) this.#bundle ??= value;
   }
 
-  /** The error for the user, with the path to the culprit from `root`, which is called `name`. */
+  /** The error for the user, with the path to the refused value from `root`, which is called `name`. */
   locate(root: unknown, name: string): BadParcelableError {
-    const path = findPath(root, this.#culprit);
-    const inner = path ?? findPath(this.#bundle, this.#culprit);
+    const path = findPath(root, this.#refused);
+    const inner = path ?? findPath(this.#bundle, this.#refused);
     const place = path === undefined ? `In ${name}, bundle` : name;
     const subject = inner === undefined ? `${name} holds` : `${place}${inner} is`;
-    return new BadParcelableError(`${subject} ${describe(this.#culprit)}, ${this.#reason}.`);
+    return new BadParcelableError(`${subject} ${describe(this.#refused)}, ${this.#reason}.`);
   }
 }
 
-function findPath(root: unknown, culprit: unknown): string | undefined {
-  if (Object.is(root, culprit)) return '';
+function findPath(root: unknown, refused: unknown): string | undefined {
+  if (Object.is(root, refused)) return '';
   // A Map visits what is added while it is iterated, which makes this a breadth-first search.
   const paths = new Map<unknown, string>([[root, '']]);
   for (const [parent, path] of paths) {
     for (const [step, child] of childrenOf(parent)) {
-      if (Object.is(child, culprit)) return path + step;
+      if (Object.is(child, refused)) return path + step;
       if (typeof child === 'object' && !paths.has(child)) paths.set(child, path + step);
     }
   }

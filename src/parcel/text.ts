@@ -1,4 +1,4 @@
-import { NodeBuffer } from './buffer-pool.js';
+import { NodeBuffer } from './memory.js';
 
 const { fromCharCode } = String;
 
@@ -45,7 +45,7 @@ export function readUtf16(bytes: Uint8Array, at: number, length: number): string
   return text;
 }
 
-/** Writes `text` at one byte a character. Returns false, having written rubbish, if one does not fit. */
+/** Writes `text` at one byte a character. Returns false, leaving the bytes undefined, if one does not fit. */
 export function writeLatin1(bytes: Uint8Array, at: number, text: string): boolean {
   const { length } = text;
   if (length >= LONG && NodeBuffer) {

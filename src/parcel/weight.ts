@@ -1,5 +1,6 @@
-// Two bytes can stand for a Map of two hundred, so the size of a parcel does not bound the memory that reading it
-// takes. Its weight does. Writers and readers count it alike, so a release may lower these figures but never raise them.
+// An empty Map takes 2 bytes on the wire and about 200 in memory, so a parcel's size does not bound the memory that
+// reading it takes. Its weight, an estimate of that memory, does. A reader must accept what any release's writer
+// accepts, so these figures may be lowered but never raised.
 
 import { TransactionTooLargeError } from '../base/errors.js';
 import { formatSize } from '../base/format-size.js';
@@ -22,7 +23,7 @@ export function propertyWeight(index: number): number {
   return index < 128 ? ENTRY : SMALL;
 }
 
-/** What has been read from one parcel, and later from the Bundles that it held. */
+/** The weight read so far from one parcel, and later from the Bundles that it held. */
 export interface Tally {
   weight: number;
 }

@@ -1,4 +1,4 @@
-import { copyRange, takeBuffer, viewOf } from '../parcel/buffer-pool.js';
+import { copyRange, takeBuffer, viewOf } from '../parcel/memory.js';
 import type { Parcel } from '../parcel/parcel.js';
 import {
   type Address,

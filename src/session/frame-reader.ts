@@ -1,5 +1,5 @@
 import { formatSize } from '../base/format-size.js';
-import { takeBuffer, viewOf } from '../parcel/buffer-pool.js';
+import { takeBuffer, viewOf } from '../parcel/memory.js';
 import { HEADER_SIZE, wordAt } from './frames.js';
 import { protocolError } from './protocol-error.js';
 

@@ -1,4 +1,4 @@
-import { viewOf } from '../parcel/buffer-pool.js';
+import { viewOf } from '../parcel/memory.js';
 import type { Connection } from './connection.js';
 import { CLIENT, type Role, SERVER, wordAt } from './frames.js';
 import { protocolError } from './protocol-error.js';

@@ -1,5 +1,5 @@
-import { bytesOf } from '../parcel/buffer-pool.js';
 import type { Layout } from '../parcel/layout/layout.js';
+import { bytesOf } from '../parcel/memory.js';
 import { type IBinder, Parcel } from '../parcel/parcel.js';
 import { wordAt } from './frames.js';
 import { protocolError } from './protocol-error.js';

@@ -18,8 +18,7 @@ export const kernel = (bundles: Layout['bundles'] = 13) =>
     ),
   });
 
-export const hexOf = (parcel: Parcel) =>
-  Buffer.from(parcel.buffer.bytes.subarray(0, parcel.dataSize())).toString('hex');
+export const hexOf = (parcel: Parcel) => Buffer.from(parcel.buffer.slice()).toString('hex');
 export const fromHex = (hex: string) => Parcel.from(Buffer.from(hex, 'hex'));
 
 /** A parcel that `write` has filled, in `target`'s layout or else unbound. */

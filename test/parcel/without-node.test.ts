@@ -4,7 +4,7 @@ import { hexOf, written } from './fixtures.js';
 test("where Node's Buffer is missing, as in a browser, the bytes and values are the same", async () => {
   vi.resetModules();
   vi.stubGlobal('Buffer', undefined);
-  const { NodeBuffer } = await import('../../src/parcel/buffer-pool.js').finally(() => vi.unstubAllGlobals());
+  const { NodeBuffer } = await import('../../src/parcel/memory.js').finally(() => vi.unstubAllGlobals());
   const { Parcel } = await import('../../src/parcel/parcel.js');
   expect(NodeBuffer).toBeUndefined();
 

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, it, vi } from 'vitest';
-import { bytesOf } from '../../src/parcel/buffer-pool.js';
+import { bytesOf } from '../../src/parcel/memory.js';
 import { FrameBuffer } from '../../src/session/frame-buffer.js';
 import { FrameReader } from '../../src/session/frame-reader.js';
 

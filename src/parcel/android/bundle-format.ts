@@ -2,7 +2,6 @@ import { mismatch } from '../../base/checks.js';
 import { describe } from '../../base/describe.js';
 import { IllegalArgumentError, IllegalStateError } from '../../base/errors.js';
 import { Bundle, type Entry } from '../../bundle/bundle.js';
-import { viewOf } from '../buffer-pool.js';
 import {
   BUNDLE_MAGIC,
   type Excerpt,
@@ -11,6 +10,7 @@ import {
   writeExcerpt,
 } from '../layout/excerpt.js';
 import type { Note } from '../layout/notes.js';
+import { viewOf } from '../memory.js';
 import { readWithin, writeWhole } from '../nesting.js';
 import type { ParcelBuffer } from '../parcel-buffer.js';
 import { UnknownClassError } from '../refusal.js';
@@ -91,18 +91,18 @@ export function readBundle<Kind extends Bundle>(buffer: ParcelBuffer, Class: new
   if (length === 0) return bundle;
   const magic = readMagic(buffer, length);
   const mayKeep = buffer.depth < DEEPEST_ORIGINAL;
-  let regular = false;
+  let canonical = false;
   let failure: Error | undefined;
   try {
-    regular = readWithin(buffer, length, 'a Bundle', () => readEntries(buffer, bundle));
+    canonical = readWithin(buffer, length, 'a Bundle', () => readEntries(buffer, bundle));
   } catch (error) {
-    // Nothing says where the entry after such a value starts, but the Bundle as a whole can be passed on.
+    // The entries after a value of an unknown class cannot be found, but the Bundle's bytes can still be passed on.
     if (!(error instanceof UnknownClassError && mayKeep)) throw error;
     failure = error;
     bundle.entries.clear();
   }
-  if (buffer.layout.bundles === 16 && buffer.readInt() !== 0) regular = false;
-  if (mayKeep && !(regular && magic === BUNDLE_MAGIC)) {
+  if (buffer.layout.bundles === 16 && buffer.readInt() !== 0) canonical = false;
+  if (mayKeep && !(canonical && magic === BUNDLE_MAGIC)) {
     const original: Original = {
       ...excerptOf(buffer, start, buffer.position, true),
       failure,
@@ -116,7 +116,7 @@ export function readBundle<Kind extends Bundle>(buffer: ParcelBuffer, Class: new
   return bundle;
 }
 
-/** The classes of these errors are those that Android throws. */
+/** Reads and checks a Bundle's magic number, and throws the same classes of error as Android. */
 function readMagic(buffer: ParcelBuffer, length: number): number {
   if (length % 4 !== 0)
     throw new IllegalStateError(`A Bundle claims ${length} bytes, which is no multiple of 4.`);
@@ -133,11 +133,11 @@ function readMagic(buffer: ParcelBuffer, length: number): number {
   return magic;
 }
 
-/** Returns whether writing the entries would give the same bytes. */
+/** Reads the entries, and returns whether writing them again would give the same bytes. */
 function readEntries(buffer: ParcelBuffer, { entries }: Bundle): boolean {
   const count = buffer.readCount(8, 'a Bundle');
   buffer.weighRead(Math.max(count, 0) * Weight.SMALL);
-  let regular = count > 0;
+  let canonical = count > 0;
   let inOrder = true;
   for (let index = 0, lastHash = -Infinity; index < count; index++) {
     const key = buffer.readString();
@@ -153,7 +153,7 @@ function readEntries(buffer: ParcelBuffer, { entries }: Bundle): boolean {
       const value = readPayload(buffer, kind);
       // A NaN has many forms, as has false, and a null may come under any tag.
       const oddFalse = value === false && buffer.intAt(start + 4) !== 0;
-      if (Number.isNaN(value) || oddFalse || (value === null && kind.type !== 'null')) regular = false;
+      if (Number.isNaN(value) || oddFalse || (value === null && kind.type !== 'null')) canonical = false;
       entries.set(key, { type: kind.type, value });
     }
   }
@@ -162,9 +162,10 @@ function readEntries(buffer: ParcelBuffer, { entries }: Bundle): boolean {
     entries.clear();
     for (const { key, entry } of list) entries.set(key, entry);
   }
-  return regular && inOrder && buffer.position === buffer.size;
+  return canonical && inOrder && buffer.position === buffer.size;
 }
 
+/** Moves past a value that has its size before it, and returns an entry that decodes it on demand. */
 function skipValue(buffer: ParcelBuffer, kind: ValueKind, start: number): Entry {
   const size = buffer.readCount(1, 'a value in a Bundle');
   if (size < 0 || size % 4 !== 0) throw buffer.damaged(`a value in a Bundle claims ${size} bytes`);
@@ -174,7 +175,7 @@ function skipValue(buffer: ParcelBuffer, kind: ValueKind, start: number): Entry 
   const { withScratch } = buffer.parcel;
   let { tally } = buffer;
   if (buffer.findBinder) {
-    // Binders that no table lists are only found by reading, and only while the transaction is at hand.
+    // Read the value now: a binder that no table lists is found only by reading, during its transaction.
     try {
       buffer.depth--;
       readWithin(buffer, size, 'a value', () => kind.read(buffer));
@@ -198,7 +199,7 @@ function skipValue(buffer: ParcelBuffer, kind: ValueKind, start: number): Entry 
         // Past the tag and the size.
         source.position = 8;
         const value = kind.read(source);
-        // It counts once, however often it is decoded to be sent on.
+        // The value's weight counts once, however often it is decoded to be sent on.
         tally = undefined;
         return value;
       }),

@@ -36,9 +36,9 @@ const APP_OPS_HEADER = -127;
 const STRICT_MODE_HEADER = -128;
 
 const PARCELABLE_EXCEPTION = 'android.os.ParcelableException';
-/** In place of the size of a stack trace: the thrown value follows the rest. */
+/** Stands in place of the size of a stack trace, and says that the thrown value follows Android's form. */
 const VALUE_FOLLOWS = -1;
-/** How much of a text is sent where the whole is sent elsewhere, or is too much. */
+/** The length to which a message is cut when the thrown value carries all of it, or when it does not fit. */
 const BRIEF = 500;
 
 /** Android's code for `error`, or 0 if it has none. */
@@ -108,7 +108,7 @@ function isExpected(error: unknown): boolean {
   );
 }
 
-/** Writes what was thrown. It arrives whatever it holds: each form that fails gives way to a plainer one. */
+/** Writes what was thrown. If a form cannot be written, a plainer one is tried, so some error always arrives. */
 export function writeException(buffer: ParcelBuffer, error: unknown): void {
   const { extended, objects, onStackWithheld } = buffer.layout;
   if (onStackWithheld && !isExpected(error)) onStackWithheld(error);
@@ -116,7 +116,7 @@ export function writeException(buffer: ParcelBuffer, error: unknown): void {
     writeAndroidForm(buffer, error, BRIEF, VALUE_FOLLOWS);
     buffer.parcel.writeJsThrown(value);
   };
-  // Without a target, the bytes are Android's wherever it has any; conversion writes the error again.
+  // A parcel with no target uses Android's form if the error has one. Conversion writes the error again.
   const forms =
     extended && (objects !== 'unbound' || codeOf(error) === 0)
       ? [() => withValue(error), () => withValue(reduced(error))]
@@ -135,7 +135,7 @@ export function writeException(buffer: ParcelBuffer, error: unknown): void {
   }
 }
 
-/** Whether a loopwire peer has written a thrown value at the position of `parcel`, which stays. */
+/** Whether a loopwire peer has written a thrown value at the position. The position does not move. */
 export function atThrownValue(buffer: ParcelBuffer): boolean {
   const { position } = buffer;
   try {
@@ -191,7 +191,7 @@ function readAndroidError(buffer: ParcelBuffer, code: number, message: string): 
   });
 }
 
-/** Whoever awaits the call adds its own frames after the line that marks the crossing. */
+/** Ends the stack with a line that marks the crossing. The caller's own frames are added after it later. */
 function withRemoteStack(error: Error, remote: string): Error {
   const heading = remote.trimEnd() || `${textOf(error, 'name')}: ${textOf(error, 'message')}`;
   define(error, 'stack', `${heading}\n    --- thrown by the remote side of this call ---`, false);

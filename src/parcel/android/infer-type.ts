@@ -76,7 +76,7 @@ function isPlainMemory({ buffer, byteLength }: ArrayBufferView): boolean {
   return !isTransferred(buffer) && (byteLength > 0 || !isDetached(buffer));
 }
 
-/** Whether `buffer` has been moved away. */
+/** Whether `buffer` has been detached, by a transfer. */
 export function isDetached(buffer: ArrayBuffer): boolean {
   if (buffer.byteLength > 0) return false;
   try {

@@ -1,6 +1,6 @@
 import { Bundle } from '../../bundle/bundle.js';
 
-/** `Codec`, over the class that carries the data, for the files below `Parcel`. */
+/** As `Codec`, with `Data` in place of `Parcel`, for the files that `Parcel` itself imports. */
 export interface CodecOf<Data, Value> {
   /** Writes `value` at the parcel's position. */
   write(parcel: Data, value: Value): void;

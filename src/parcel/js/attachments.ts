@@ -4,8 +4,8 @@ import { readByteArray } from '../android/arrays.js';
 import { readStrongBinder, writeStrongBinder } from '../android/binders.js';
 import { readBoolean, writeBoolean } from '../android/scalars.js';
 import { readValue, writeValue } from '../android/tagged-values.js';
-import { copyBytes } from '../buffer-pool.js';
 import { checkParcelSize, checkReference } from '../limits.js';
+import { copyBytes } from '../memory.js';
 import type { ParcelBuffer } from '../parcel-buffer.js';
 import { LARGE } from '../weight.js';
 import { COPIED_BUFFER, MOVED_BUFFER, RESIZABLE_BUFFER, TAGGED_VALUE } from './format.js';
@@ -40,7 +40,7 @@ interface Run {
 
 /**
  * What a JavaScript value holds that is written after it, in the parcel's own forms: binders, Bundles, Parcelables,
- * platform objects and memory. Of a buffer, only the bytes that the value shows are sent, since the rest may be anyone's.
+ * platform objects and memory. Of a buffer, only the bytes that the value shows are sent, since the rest may hold other data.
  */
 export class Attachments {
   readonly #objects: { value: object; reference?: Reference | undefined; captured?: object }[] = [];
@@ -48,7 +48,7 @@ export class Attachments {
   #platformIndexes: Map<object, number> | undefined;
   readonly #windows = new Map<Resizable, Window[]>();
 
-  /** Adds a reference, or else what `writeValue` takes, and returns its index. */
+  /** Adds a reference, or a value for `writeValue`, and returns its index. */
   add(value: object, reference?: Reference): number {
     return this.#objects.push({ value, reference }) - 1;
   }
@@ -60,14 +60,14 @@ export class Attachments {
     return indexes.get(value)!;
   }
 
-  /** Adds a part of `buffer`. */
+  /** Adds a part of `memory`. */
   addWindow(memory: ArrayBuffer, window: Window): void {
     const windows = this.#windows.get(memory as Resizable);
     if (windows) windows.push(window);
     else this.#windows.set(memory as Resizable, [window]);
   }
 
-  /** Writes their number, and then each of them. */
+  /** Writes the number of attachments, and then each of them. */
   write(buffer: ParcelBuffer): void {
     const countOffset = buffer.position;
     buffer.reserve(4);
@@ -75,7 +75,7 @@ export class Attachments {
     for (const { value, reference, captured } of this.#objects) {
       buffer.writeInt(captured ? MOVED_BUFFER : (reference?.kind ?? TAGGED_VALUE));
       if (captured) {
-        // Only what is moved must not be listed twice.
+        // A transferred object may be listed only once. A cloned one may repeat.
         writeMovedIndex(buffer, captured, isTransferred(captured));
       } else if (reference) {
         checkReference(value, buffer.layout);
@@ -123,7 +123,7 @@ export function writeMovedIndex(buffer: ParcelBuffer, entry: object, once = true
   note.end = buffer.position;
 }
 
-/** Returns the offset in `buffer` at which the other side's buffer starts. */
+/** Returns the offset in `memory` at which the receiver's ArrayBuffer starts. */
 function writeRun(buffer: ParcelBuffer, memory: Resizable, { start, end, windows }: Run): number {
   const whole = end - start === memory.byteLength;
   if (whole && isTransferred(memory)) {

@@ -24,8 +24,8 @@ function isDomException(error: Error): boolean {
   return typeof DOMException === 'function' && isInstance(error, DOMException);
 }
 
-/** The parts of an error that is a value, as `structuredClone` takes them, or all those of one that was `thrown`. */
-export function takeApart(error: Error, thrown: boolean, stacks: boolean): ErrorParts {
+/** What to send of `error`: all its properties if it was `thrown`, or else those that `structuredClone` keeps. */
+export function errorParts(error: Error, thrown: boolean, stacks: boolean): ErrorParts {
   const { name, message, stack } = error;
   const hidden = new Map<string, unknown>();
   const visible = new Map<string, unknown>();
@@ -54,7 +54,7 @@ export function takeApart(error: Error, thrown: boolean, stacks: boolean): Error
   return { className, hidden, visible };
 }
 
-/** An error of the class that `takeApart` named, with no properties yet. A class from a later release is `Error`. */
+/** An error of the class that `errorParts` named, with no properties yet. A class from a later release is `Error`. */
 export function blankError(className: string): Error {
   // V8 would keep the captured frames even after `stack` is deleted, and with them the parcel and all that it holds.
   const { stackTraceLimit } = Error;

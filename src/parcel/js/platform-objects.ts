@@ -1,5 +1,5 @@
-// The platform's own objects, such as a Blob or a MessagePort, have no bytes in a parcel. They lie among its
-// `buffers`, and the transport carries them.
+// The platform's own objects, such as a Blob or a MessagePort, have no bytes in a parcel. They are in its
+// `outOfBand` list, and the transport carries them.
 import { attempt } from '../../base/builtins.js';
 import { describe, tagOf } from '../../base/describe.js';
 import { BadParcelableError } from '../../base/errors.js';
@@ -7,7 +7,7 @@ import type { Layout } from '../layout/layout.js';
 import { CANNOT_CROSS, Refusal } from '../refusal.js';
 import { isOnlyMoved, isTransferred, transfer } from './transfer.js';
 
-/** Tells the two kinds of entry in a parcel's `buffers` apart. */
+/** Whether an entry of a parcel's `outOfBand` list is an ArrayBuffer, rather than a platform object. */
 export function isBuffer(value: unknown): value is ArrayBuffer {
   return (value as Partial<ArrayBuffer> | null | undefined)?.[Symbol.toStringTag] === 'ArrayBuffer';
 }
@@ -30,15 +30,15 @@ function whyNotCarried(value: object, { platformObjects, objects }: Layout): str
   return `which crosses only in a session${copied ? '' : ' on a port'}, to a peer newer than loopwire 0.1`;
 }
 
-/** Throws unless a parcel of `layout` can hold `value` among its buffers. */
+/** Throws unless a parcel of `layout` can hold `value` out of band. */
 export function checkCarried(value: object, layout: Layout): void {
   const reason = isBuffer(value) ? undefined : whyNotCarried(value, layout);
   if (reason) throw new Refusal(value, reason).locate(undefined, 'The parcel');
 }
 
 /**
- * What a parcel of `layout` keeps for `value`, or else the clause with which it is refused. An object that can
- * change is cloned now, just as other values are written now.
+ * Returns the object that a parcel of `layout` keeps for `value`, or the reason why it refuses `value`. An object
+ * that can change is cloned, so that later changes do not reach the receiver.
  */
 export function capture(value: object, layout: Layout): object | string {
   const moved = isTransferred(value);

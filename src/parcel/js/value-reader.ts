@@ -14,7 +14,7 @@ const LAST_INDEX = 2 ** 32 - 2;
 /** A longer list of objects is not kept for the next value. */
 const MOST_KEPT = 64;
 
-/** The properties of an error that everyone puts into strings, which an object could make throw. */
+/** The properties of an error that callers turn into strings. An object there could make that throw. */
 const TEXTS = new Set(['name', 'message', 'stack']);
 
 /** Recent property names, by a hash of their bytes. A name that is used again need not be made and interned again. */
@@ -37,7 +37,7 @@ function startsWithDigit(key: string): boolean {
   return first <= 0x39 && first >= 0x30;
 }
 
-/** Reads one value. A hot path, which `bench/` holds against JSON. */
+/** Reads one value. A hot path, which `bench/` compares with JSON. */
 class JsReader {
   #buffer!: ParcelBuffer;
   /** Indexes into the buffer's memory, which does not move while it is read. */
@@ -296,7 +296,7 @@ class JsReader {
   }
 }
 
-/** One reader is enough: it runs no code but its own. */
+/** One reader is enough, because it calls no user code and so is never re-entered. */
 let reader: JsReader | undefined;
 
 /** Reads a JavaScript value. */

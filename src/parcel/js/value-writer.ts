@@ -11,7 +11,7 @@ import { checkParcelSize } from '../limits.js';
 import { writeWhole } from '../nesting.js';
 import type { ParcelBuffer } from '../parcel-buffer.js';
 import { Attachments } from './attachments.js';
-import { takeApart } from './error-parts.js';
+import { errorParts } from './error-parts.js';
 import * as Tag from './format.js';
 import { Typed } from '../../bundle/value-type.js';
 import { parcelableOf } from '../android/parcelable-registry.js';
@@ -66,7 +66,7 @@ function holdsReferences({ parcel, layout, depth }: ParcelBuffer, value: object)
   });
 }
 
-/** Writes one value, straight into the parcel's memory. A hot path, which `bench/` holds against JSON. */
+/** Writes one value, straight into the parcel's memory. A hot path, which `bench/` compares with JSON. */
 class JsWriter {
   #buffer!: ParcelBuffer;
   #mode: Mode = 'copy';
@@ -202,7 +202,7 @@ class JsWriter {
   #properties(value: object, depth: number): void {
     let index = 0;
     for (const key in value) {
-      // In this form, V8 answers from the loop's own cache.
+      // V8 optimizes exactly this call inside a for-in loop.
       if (!Object.prototype.hasOwnProperty.call(value, key)) continue;
       this.#buffer.weighWritten(Weight.propertyWeight(index++));
       this.#string(key);
@@ -240,7 +240,7 @@ class JsWriter {
       this.#remember(value, Weight.ELEMENT);
       return this.#tagAndInt(Tag.ATTACHED, (this.#attachments ??= new Attachments()).add(value, reference));
     }
-    // What is left of loopwire's objects, such as a Handler or another copy's Bundle, is more than its fields.
+    // A copy of the fields would not stand for loopwire's other objects, such as a Handler or another copy's Bundle.
     if (typeof value === 'function' || (isBranded(value) && !(value instanceof Error)))
       return this.#refuse(value);
     if (Array.isArray(value)) return this.#array(value, depth);
@@ -264,9 +264,9 @@ class JsWriter {
     this.#tagAndInt(Tag.ATTACHED, index);
   }
 
-  /** Returns its index among the attachments, or else the clause with which it is refused. */
+  /** Returns its index among the attachments, or the reason why it is refused. */
   #attachPlatformObject(value: object): number | string {
-    // An error must reach any peer, also through a relay.
+    // A thrown error must reach any peer, also through a relay, so it carries no platform objects.
     const captured = this.#mode === 'thrown' ? CANNOT_CROSS : capture(value, this.#buffer.layout);
     if (typeof captured === 'string') return captured;
     return (this.#attachments ??= new Attachments()).addPlatformObject(value, captured);
@@ -316,7 +316,7 @@ class JsWriter {
 
   #error(error: Error, outerDepth: number): void {
     const depth = this.#enter(error, outerDepth, Weight.ERROR);
-    const { className, hidden, visible } = takeApart(
+    const { className, hidden, visible } = errorParts(
       error,
       this.#mode === 'thrown',
       this.#buffer.layout.stacks,
@@ -380,7 +380,7 @@ function writeJsInt(buffer: ParcelBuffer, int: number): void {
   buffer.setIntAt(end - 4, 0);
 }
 
-/** The writer to use next. There is none while it is busy, since getters and codecs may write values too. */
+/** The writer to reuse. It is taken while in use, because a getter or a codec may write another value meanwhile. */
 let idle: JsWriter | undefined;
 
 function writerFor(mode: Mode): (buffer: ParcelBuffer, value: unknown) => void {

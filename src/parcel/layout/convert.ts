@@ -73,7 +73,7 @@ export function canSendAsIs(source: ParcelBuffer, to: Layout): boolean {
 
 function isCompatible(source: ParcelBuffer, to: Layout): boolean {
   const { notes, firstPatch } = source;
-  // loopwire reads the driver's null too, so that need not move bytes whose length the user has written.
+  // Converting a null binder would move bytes whose length the user may have written. loopwire reads both forms.
   const keepsNulls =
     firstPatch >= 0 && to.extended && to.objects === 'rpc' && source.layout.objects === 'unbound';
   for (let index = 0; index < notes.count; index++) {
@@ -120,7 +120,7 @@ class Converter {
     const { notes } = this.#source;
     while (this.#index < notes.count && notes.at(this.#index).start < end) {
       const note = notes.at(this.#index++);
-      if (note.kind === 'foreign') this.#foreign(note, end);
+      if (note.kind === 'foreign') this.#convertForeign(note, end);
       else if (note.start >= this.#at && note.end <= end && note.end >= note.start) {
         this.#copyUpTo(note.start);
         this.#convert(note);
@@ -141,37 +141,37 @@ class Converter {
         break;
       case 'binder':
         if (differs(source, note, target.layout)) writeStrongBinder(target, binderAt(source, note));
-        else this.#keep(note);
+        else this.#copyNoted(note);
         break;
       case 'bundle': {
         const block = beginBundle(target);
-        this.#inside(start + 8, source.layout.bundles === 16 ? end - 4 : end);
+        this.#convertRange(start + 8, source.layout.bundles === 16 ? end - 4 : end);
         endBundle(target, block);
         break;
       }
       case 'sized': {
         const block = beginSized(target);
-        this.#inside(start + 4, end);
+        this.#convertRange(start + 4, end);
         endSized(target, block);
         break;
       }
       case 'prefixed': {
         const block = beginPrefixed(target);
-        this.#inside(source.layout.bundles === 12 ? start : start + 4, end);
+        this.#convertRange(source.layout.bundles === 12 ? start : start + 4, end);
         endPrefixed(target, block);
         break;
       }
       case 'js':
         if (!target.layout.extended) throw new Refusal(note.detail, NOT_LOOPWIRE).locate(note.root, 'value');
-        this.#keep(note);
+        this.#copyNoted(note);
         break;
       case 'exception':
         if (differs(source, note, target.layout)) writeException(target, note.detail);
-        else this.#keep(note);
+        else this.#copyNoted(note);
         break;
       case 'recent':
         if (differs(source, note, target.layout)) this.#writeAgain(start);
-        else this.#keep(note);
+        else this.#copyNoted(note);
         break;
       case 'moved':
         writeMovedIndex(target, source.outOfBand[source.intAt(start)]!);
@@ -181,9 +181,9 @@ class Converter {
   }
 
   /** Copies a note's bytes, with the notes inside them. */
-  #keep(note: Note): void {
+  #copyNoted(note: Note): void {
     const copy = this.#target.notes.add(note.kind, this.#target.position, OPEN, note.detail, note.root);
-    this.#inside(note.start, note.end);
+    this.#convertRange(note.start, note.end);
     copy.end = this.#target.position;
   }
 
@@ -200,12 +200,12 @@ class Converter {
     }
   }
 
-  #inside(start: number, end: number): void {
+  #convertRange(start: number, end: number): void {
     this.#at = start;
     this.#convertUpTo(end);
   }
 
-  #foreign(note: Note, limit: number): void {
+  #convertForeign(note: Note, limit: number): void {
     const start = Math.max(note.start, this.#at);
     const end = Math.min(note.end, limit);
     if (start >= end) return;
@@ -232,7 +232,7 @@ class Converter {
     return -1;
   }
 
-  /** Reads the value at `start`, only to name it. */
+  /** The error for the JavaScript value at `start`, which is read so that the error can describe it. */
   #refuseUnread(start: number): Error {
     const source = this.#source;
     const { position } = source;

@@ -1,6 +1,6 @@
 import { BadParcelableError } from '../../base/errors.js';
-import { copyBytes } from '../buffer-pool.js';
 import { checkCarried } from '../js/platform-objects.js';
+import { copyBytes } from '../memory.js';
 import { addObject, type BinderObject, keepDescriptors, objectsIn } from '../object-table.js';
 import type { ParcelBuffer } from '../parcel-buffer.js';
 import { UnknownClassError } from '../refusal.js';
@@ -17,11 +17,11 @@ export interface Excerpt {
   readonly objects: readonly BinderObject[];
   readonly buffers: readonly object[];
   readonly layout: Layout;
-  /** Writes the same in another layout, by decoding it. */
+  /** Decodes the bytes, and writes their value in the layout of `target`. */
   rewrite?(target: ParcelBuffer): void;
 }
 
-/** A range of `parcel`, which shares its memory unless `copy` is set. */
+/** A range of `buffer`, which shares its memory unless `copy` is set. */
 export function excerptOf(buffer: ParcelBuffer, start: number, end: number, copy: boolean): Excerpt {
   const { outOfBand, layout } = buffer;
   const objects = objectsIn(buffer.objects, start, end, layout);
@@ -64,7 +64,7 @@ export function readsAlike(bytes: Uint8Array, from: Layout, to: Layout): boolean
   return from.bundles !== 12 && to.bundles !== 12 && !mayHoldBundle(bytes);
 }
 
-/** Appends the bytes of `excerpt` as they are, with their binders and buffers. */
+/** Appends the bytes of `excerpt` as they are, with their binders and buffers, and returns their offset. */
 export function paste(target: ParcelBuffer, { bytes, objects, buffers }: Excerpt): number {
   if (buffers.some((memory, index) => (target.outOfBand[index] ?? memory) !== memory)) {
     throw new BadParcelableError(
@@ -80,10 +80,10 @@ export function paste(target: ParcelBuffer, { bytes, objects, buffers }: Excerpt
   return start;
 }
 
-/** Appends `excerpt`: as it is where that will do, or else decoded and written again. */
+/** Appends `excerpt`. Its bytes are copied if the target reads them alike, and otherwise decoded and written again. */
 export function writeExcerpt(target: ParcelBuffer, excerpt: Excerpt): void {
   const { bytes, layout } = excerpt;
-  // What the user has marshalled is the user's to get right.
+  // Marshalled bytes have no known layout, so they are passed on unchecked.
   const alike =
     readsAlike(bytes, layout, target.layout) || (layout.objects === 'unbound' && !excerpt.rewrite);
   if (excerpt.rewrite && (!alike || shouldRewrite(excerpt, target.layout))) {

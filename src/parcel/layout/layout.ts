@@ -4,7 +4,7 @@
  */
 export type BundleLayout = 12 | 13 | 16;
 
-/** @internal What the driver's parcels have of an Android release and a partition. */
+/** @internal The parts of the driver's parcels that depend on the Android release and the partition. */
 export interface DriverFormat {
   /** The ints before an interface's descriptor. */
   readonly token: readonly number[];
@@ -35,17 +35,17 @@ export interface Layout {
   readonly stacks: boolean;
   /** Whether the references in what was thrown are replaced by their descriptions. */
   readonly inertErrors?: boolean;
-  /** Hears of each unexpected error that is sent without its stack. */
+  /** Called with each unexpected error that is sent without its stack. */
   readonly onStackWithheld?: ((error: unknown) => void) | undefined;
   /** The most bytes in one parcel. */
   readonly maxSize: number;
   /** The deepest nesting of one value. */
   readonly maxDepth: number;
-  /** Whether the transport carries a parcel's `buffers` more cheaply than its bytes. */
+  /** Whether the transport carries a parcel's `outOfBand` buffers more cheaply than its bytes. */
   readonly movesBuffers?: boolean;
   /** The platform objects that can cross: URL, Blob and File, or also all that the platform clones. Default: none. */
   readonly platformObjects?: 'copied' | 'cloned' | undefined;
-  /** Where no reference can cross: the clause with which one is refused. */
+  /** Set if no reference can cross. It is the reason that the error gives, starting with "which". */
   readonly refusesReferences?: string;
 }
 

@@ -3,7 +3,7 @@
  * - `token`, `binder`: the three ints before a descriptor, where there are any; a binder or null.
  * - `bundle`, `sized`, `prefixed`: blocks that begin with their length, and hold further notes.
  * - `js`: a value that only loopwire reads, which holds further notes. `detail` is the value.
- * - `unreadJs`: the start of the first such value in bytes that have arrived, as their sender has told it.
+ * - `unreadJs`: the start of the first such value in bytes that have arrived, as their sender reported it.
  * - `recent`: a tagged value that Android 12 writes in another way.
  * - `moved`: the index of a transferred buffer or a platform object.
  * - `exception`: `detail` is what was thrown.
@@ -88,7 +88,7 @@ export class Notes {
     for (let index = 0; index < this.#count; index++) this.at(index).end = Math.min(this.at(index).end, size);
   }
 
-  /** Drops the notes of a write that failed amid older ones. */
+  /** Drops the unfinished notes of a write that failed in the middle of the parcel. */
   dropOpen(): void {
     for (let index = this.#count - 1; index >= 0; index--)
       if (this.#all[index]!.end === OPEN) this.#remove(index);
@@ -105,11 +105,11 @@ export class Notes {
     return low;
   }
 
-  /** Forgets what began in a range that is being overwritten. */
+  /** Drops the notes that start in a range that is being overwritten. */
   forget(start: number, end: number): void {
     for (let index = this.indexFrom(end) - 1; index >= 0 && this.#all[index]!.start >= start; index--) {
       const note = this.#all[index]!;
-      // Foreign bytes stay foreign around the change. The other two are what is being written.
+      // Foreign bytes stay foreign around the change. An open note and a new token belong to this very write.
       const isNewToken = note === this.#latest && note.end === start;
       if (note.kind !== 'foreign' && note.end !== OPEN && !isNewToken) this.#remove(index);
     }

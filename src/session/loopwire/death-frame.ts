@@ -1,7 +1,7 @@
 import { DeadObjectError } from '../../base/errors.js';
 import { toError } from '../../base/warning.js';
-import { viewOf } from '../../parcel/buffer-pool.js';
 import type { Layout } from '../../parcel/layout/layout.js';
+import { viewOf } from '../../parcel/memory.js';
 import { Parcel } from '../../parcel/parcel.js';
 import type { FrameBuffer } from '../frame-buffer.js';
 import { HEADER_SIZE } from '../frames.js';

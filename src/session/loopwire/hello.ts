@@ -1,6 +1,6 @@
 import { IllegalArgumentError, RemoteError, SecurityError } from '../../base/errors.js';
 import { WINDOW } from '../../binder/limits.js';
-import { viewOf } from '../../parcel/buffer-pool.js';
+import { viewOf } from '../../parcel/memory.js';
 import type { Connection } from '../connection.js';
 import { FrameBuffer } from '../frame-buffer.js';
 import { HEADER_SIZE, wordAt } from '../frames.js';

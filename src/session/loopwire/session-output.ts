@@ -1,10 +1,10 @@
 import { describe } from '../../base/describe.js';
 import { BadParcelableError } from '../../base/errors.js';
 import { costOf } from '../../binder/object-cost.js';
-import { viewOf } from '../../parcel/buffer-pool.js';
 import { isBlob, isBuffer, isUrl } from '../../parcel/js/platform-objects.js';
 import { isTransferred } from '../../parcel/js/transfer.js';
 import type { Layout } from '../../parcel/layout/layout.js';
+import { viewOf } from '../../parcel/memory.js';
 import type { Parcel } from '../../parcel/parcel.js';
 import type { Connection } from '../connection.js';
 import { FrameWriter } from '../frame-writer.js';

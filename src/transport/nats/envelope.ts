@@ -4,8 +4,8 @@ import { BadParcelableError, TransactionTooLargeError } from '../../base/errors.
 import { formatSize } from '../../base/format-size.js';
 import { toError } from '../../base/warning.js';
 import { Message } from '../../message/message.js';
-import { copyBytes, viewOf } from '../../parcel/buffer-pool.js';
 import { type Layout, LOOPWIRE_LAYOUT } from '../../parcel/layout/layout.js';
+import { copyBytes, viewOf } from '../../parcel/memory.js';
 import { Parcel } from '../../parcel/parcel.js';
 import { copyOf } from '../../pipe/pipe.js';
 import { problemWithName } from './subject.js';

@@ -2,7 +2,7 @@ import type { Caller } from '../../base/caller.js';
 import { DeadObjectError } from '../../base/errors.js';
 import { printable } from '../../base/printable.js';
 import { startTimer } from '../../base/timers.js';
-import { bytesOf } from '../../parcel/buffer-pool.js';
+import { bytesOf } from '../../parcel/memory.js';
 import type { Link, LinkPeer } from '../../session/link.js';
 import { protocolError } from '../../session/protocol-error.js';
 import { flushAtExit } from '../exit-flush.js';

@@ -2,8 +2,8 @@ import { BadParcelableError, IllegalArgumentError, TransactionTooLargeError } fr
 import { formatSize } from '../../../base/format-size.js';
 import type { AbstractBinder } from '../../../binder/abstract-binder.js';
 import { FLAG_ONEWAY } from '../../../binder/codes.js';
-import { viewOf } from '../../../parcel/buffer-pool.js';
 import type { Layout } from '../../../parcel/layout/layout.js';
+import { viewOf } from '../../../parcel/memory.js';
 import { addObject } from '../../../parcel/object-table.js';
 import { ParcelFileDescriptor } from '../../../parcel/parcel-file-descriptor.js';
 import { Parcel } from '../../../parcel/parcel.js';

@@ -1,4 +1,4 @@
-/** Node's `Buffer`, where there is one. It is only ever a faster way to do the same. */
+/** Node's `Buffer`, where there is one. It is used only for speed. */
 export const NodeBuffer = /* @__PURE__ */ (() => (globalThis as Partial<typeof globalThis>).Buffer)();
 
 /** Below this size, zeroing costs less than avoiding it. */
