@@ -127,7 +127,7 @@ export class Message<What extends number = number, Obj = unknown> {
       const kind = parcel.readInt();
       if (kind !== OBJ_NULL)
         message.obj = kind === OBJ_JS_VALUE ? parcel.readJsValue() : parcel.readParcelable();
-      message.when = parcel.buffer.readLongAsNumber();
+      message.when = parcel.readLongAsNumber();
       const extras = Message.#ownExtras(message);
       extras.data = parcel.readBundle();
       extras.replyTo = parcel.readMessenger<ReplyTarget>();

@@ -246,12 +246,6 @@ export class ParcelBuffer<Owner extends BufferOwner = BufferOwner> {
     return this.view.getInt32(this.consume(4, 'an int'), true);
   }
 
-  /** Reads a 64-bit integer as the nearest number, for times. */
-  readLongAsNumber(): number {
-    const at = this.consume(8, 'a long');
-    return this.view.getInt32(at + 4, true) * 2 ** 32 + this.view.getUint32(at, true);
-  }
-
   /** Reads how many elements `what` has, or -1 for null, and checks that there are enough bytes left for them. */
   readCount(leastElementSize: number, what: string): number {
     const count = this.readInt();

@@ -785,6 +785,11 @@ export class Parcel {
     return readJsValue(this.buffer);
   }
 
+  /** @internal Reads a 64-bit integer as the nearest number, for times. */
+  readLongAsNumber(): number {
+    return Scalars.readLongAsNumber(this.buffer);
+  }
+
   /** @internal Reads a binder, or null, as a Messenger. */
   readMessenger<Messenger>(): Messenger | null {
     const binder = this.readStrongBinder();

@@ -54,9 +54,7 @@ test('any sequence of writes reads back', () => {
       using source = Parcel.obtain();
       for (const { writer, value } of sequence) source[writer](value);
       using parcel = Parcel.from(source.marshall());
-      expect(sequence.map(({ reader }) => (reader in parcel ? parcel : parcel.buffer)[reader]())).toEqual(
-        sequence.map(({ value }) => value),
-      );
+      expect(sequence.map(({ reader }) => parcel[reader]())).toEqual(sequence.map(({ value }) => value));
       expect(parcel.dataAvail()).toBe(0);
     }),
     { seed: 3, numRuns: 150 },

@@ -21,7 +21,7 @@ export type Creator<Data, Value> =
 /** A codec to use in place of the registered one. Android's flags are accepted here, and mean nothing. */
 export type Writer<Data, Value> = Pick<CodecOf<Data, Value>, 'write'> | number;
 
-/** @internal A class that crosses by name. */
+/** A class that crosses by name. */
 export interface Registration {
   readonly name: string;
   readonly Class: ClassOf<unknown>;
@@ -31,18 +31,18 @@ export interface Registration {
 const byName = /* @__PURE__ */ new Map<string, Registration>();
 const byPrototype = /* @__PURE__ */ new WeakMap<object, Registration>();
 
-/** @internal */
+/** */
 export function addRegistration(registration: Registration): void {
   byName.set(registration.name, registration);
   byPrototype.set(registration.Class.prototype as object, registration);
 }
 
-/** @internal The class that was registered under `name`. */
+/** The class that was registered under `name`. */
 export function parcelableNamed(name: string): Registration | undefined {
   return byName.get(name);
 }
 
-/** @internal The nearest registered class that `value` is an instance, or the prototype, of. */
+/** The nearest registered class that `value` is an instance, or the prototype, of. */
 export function parcelableOf(value: unknown): Registration | undefined {
   for (let link = value; typeof link === 'object' && link !== null; link = Object.getPrototypeOf(link)) {
     const registration = byPrototype.get(link);
@@ -51,12 +51,12 @@ export function parcelableOf(value: unknown): Registration | undefined {
   return undefined;
 }
 
-/** @internal Whether `writeParcelable` takes `value`. */
+/** Whether `writeParcelable` takes `value`. */
 export function isParcelable(value: unknown): value is object {
   return value instanceof Bundle || parcelableOf(value) !== undefined;
 }
 
-/** @internal What a program must do to read the class `name`, which is not registered. */
+/** What a program must do to read the class `name`, which is not registered. */
 export function remedyFor(name: string): string {
   let remedy = 'Call registerParcelable() for it on this side too';
   if (name === 'loopwire.Args') remedy = 'Call defineChannel() on this side too';

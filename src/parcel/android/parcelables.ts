@@ -3,9 +3,6 @@ import { mismatch } from '../../base/checks.js';
 import type { Parcel } from '../parcel.js';
 import { addRegistration, type ClassOf } from './parcelable-registry.js';
 
-/** @internal */
-export { parcelableNamed } from './parcelable-registry.js';
-
 /** Writes values of one type to a parcel, and reads them back. */
 export interface Codec<T> {
   /** Writes `value` at the parcel's position. */

@@ -24,6 +24,11 @@ export function readLong(buffer: ParcelBuffer): bigint {
   return buffer.view.getBigInt64(buffer.consume(8, 'a long'), true);
 }
 
+export function readLongAsNumber(buffer: ParcelBuffer): number {
+  const at = buffer.consume(8, 'a long');
+  return buffer.view.getInt32(at + 4, true) * 2 ** 32 + buffer.view.getUint32(at, true);
+}
+
 export function writeFloat(buffer: ParcelBuffer, value: number): void {
   checkType(value, 'number', 'A float');
   const at = buffer.reserve(4);

@@ -46,17 +46,17 @@ export function transfer<Data extends object>(data: Data): Data {
   return data;
 }
 
-/** @internal Whether `transfer` has marked `value`. */
+/** Whether `transfer` has marked `value`. */
 export function isTransferred(value: object): boolean {
   return marked().has(value);
 }
 
-/** @internal Whether `value` is a platform object that can be moved. */
+/** Whether `value` is a platform object that can be moved. */
 export function isTransferable(value: object): boolean {
   return isOnlyMoved(value) || isOneOf(MOVED_OR_CLONED, value);
 }
 
-/** @internal Whether `value` is a platform object that can be moved and cannot be cloned. */
+/** Whether `value` is a platform object that can be moved and cannot be cloned. */
 export function isOnlyMoved(value: object): boolean {
   return isOneOf(ONLY_MOVED, value);
 }

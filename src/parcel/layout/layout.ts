@@ -4,7 +4,7 @@
  */
 export type BundleLayout = 12 | 13 | 16;
 
-/** @internal The parts of the driver's parcels that depend on the Android release and the partition. */
+/** The parts of the driver's parcels that depend on the Android release and the partition. */
 export interface DriverFormat {
   /** The ints before an interface's descriptor. */
   readonly token: readonly number[];
@@ -15,7 +15,7 @@ export interface DriverFormat {
   readonly nullBinder: readonly number[];
 }
 
-/** @internal What differs between the parcels of one peer and another, and the limits that they share. */
+/** What differs between the parcels of one peer and another, and the limits that they share. */
 export interface Layout {
   /**
    * How binders and interface tokens are written.
@@ -49,7 +49,7 @@ export interface Layout {
   readonly refusesReferences?: string;
 }
 
-/** @internal Whether binders and tokens have the same bytes in both layouts, null apart. */
+/** Whether binders and tokens have the same bytes in both layouts, null apart. */
 export function sameObjects(one: Layout, other: Layout): boolean {
   return one.driver === other.driver || driverKey(one) === driverKey(other);
 }
@@ -58,7 +58,7 @@ function driverKey({ driver }: Layout): string {
   return JSON.stringify([driver?.token, driver?.stability]);
 }
 
-/** @internal The layout that all loopwire peers share, at the default limits. */
+/** The layout that all loopwire peers share, at the default limits. */
 export const LOOPWIRE_LAYOUT: Layout = {
   objects: 'rpc',
   bundles: 13,
@@ -68,11 +68,11 @@ export const LOOPWIRE_LAYOUT: Layout = {
   maxDepth: 256,
 };
 
-/** @internal The layout of calls within a thread. */
+/** The layout of calls within a thread. */
 export const LOCAL_LAYOUT: Layout = /* @__PURE__ */ (() => ({
   ...LOOPWIRE_LAYOUT,
   platformObjects: 'cloned' as const,
 }))();
 
-/** @internal The layout of a parcel that has no target. */
+/** The layout of a parcel that has no target. */
 export const UNBOUND_LAYOUT: Layout = /* @__PURE__ */ (() => ({ ...LOOPWIRE_LAYOUT, objects: 'unbound' }))();
