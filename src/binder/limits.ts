@@ -7,6 +7,9 @@ export const WINDOW = 1024 * 1024;
 /** When a session's links hold this many bytes that the system has not taken, senders are asked to wait. */
 export const LINK_HIGH_WATER = 128 * 1024;
 
+/** The most bytes of metadata that one call may have, as JSON. */
+export const MAX_METADATA_SIZE = 8 * 1024;
+
 /** How much may wait before a send is refused. */
 export interface QueueLimits {
   readonly maxUnsentBytes: number;

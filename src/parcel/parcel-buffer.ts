@@ -66,6 +66,8 @@ export class ParcelBuffer<Owner extends BufferOwner = BufferOwner> {
   outOfBand: object[] = [];
   /** Whether loopwire made the parcel and sends it only once. Then a copy of a large buffer may go out of band. */
   sentOnce = false;
+  /** The metadata of the call that the parcel belongs to. See `binder/metadata.ts`. */
+  metadata: Uint8Array | undefined = undefined;
   readonly notes = new Notes();
   /** The lowest offset that was written twice, or -1. It may hold a length that only its writer knows of. */
   firstPatch = -1;
@@ -99,7 +101,7 @@ export class ParcelBuffer<Owner extends BufferOwner = BufferOwner> {
   /** Lets go of everything that a pooled buffer must not hold. */
   close(): void {
     this.clear();
-    this.findBinder = undefined;
+    this.findBinder = this.metadata = undefined;
     this.sentOnce = false;
     this.layout = UNBOUND_LAYOUT;
     this.#use(this.#own);

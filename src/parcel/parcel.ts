@@ -744,6 +744,7 @@ export class Parcel {
     const converted = Parcel.withLayout(layout);
     converted.appendFrom(this);
     converted.buffer.position = 0;
+    converted.buffer.metadata = this.buffer.metadata;
     return converted;
   }
 

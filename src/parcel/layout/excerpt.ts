@@ -42,6 +42,7 @@ export function copyContents(source: ParcelBuffer, target: ParcelBuffer): void {
   keepDescriptors(source.objects);
   if (source.outOfBand.length > 0) target.outOfBand = [...source.outOfBand];
   target.findBinder = source.findBinder;
+  target.metadata = source.metadata;
   target.deepest = source.deepest;
   target.weight = source.weight;
   target.firstPatch = source.firstPatch;
