@@ -86,6 +86,7 @@ test('a parcel that has stopped borrowing outlives the memory', () => {
   const memory = memoryOf(START + size);
   using parcel = reading(memory);
   parcel.buffer.stopBorrowing();
+  expect(parcel.buffer.isBorrowing).toBe(false);
   memory.bytes.fill(0);
   expectToRead(parcel);
 });
