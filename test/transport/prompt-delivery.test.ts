@@ -56,4 +56,20 @@ describe.each(Object.keys(transports))('over %s', (transport) => {
     const reply = busy.ping().then(() => writeFileSync(join(folder, 'reply'), ''));
     await Promise.all([reply, busy.block(folder, 'reply')]);
   });
+
+  it("an Observable's item reaches a waiting reader while the service goes on computing", async () => {
+    const session = await transports[transport]();
+    onTestFinished(() => session.close());
+    const busy = Busy.asInterface(session.root);
+    const folder = temporaryFolder();
+    await using items = busy.observe();
+    for (const step of [1, 2]) {
+      const item = items.next().finally(() => writeFileSync(join(folder, String(step)), ''));
+      // Two round trips: the stream opens, and then its request for an item arrives.
+      await busy.ping();
+      await busy.ping();
+      await busy.emit(folder, step);
+      expect(await item).toEqual({ done: false, value: step });
+    }
+  });
 });

@@ -168,6 +168,8 @@ export class StreamProducer extends Binder {
           const message = `${this.#method.name} is 16 MiB ahead of its reader. Return an async iterable, which can wait.`;
           this.#abort(new QueueFullError(message));
         }
+        // An Observable cannot be paused, and may compute for long after this item, so a waiting reader gets it now.
+        if (!this.#ended) this.#answer();
       },
       error: (error) => this.#onSourceEnd({ error }),
       complete: () => this.#onSourceEnd(),
@@ -260,18 +262,25 @@ export class StreamProducer extends Binder {
     this.#items = 0;
   }
 
-  /** Answers the pull in the next turn. That gathers more items, and a local reader cannot starve the event loop. */
-  #answerSoon(): void {
-    if (!this.#pull || this.#answerScheduled || !(this.#ended || this.#filling || this.#ready.length > 0))
-      return;
-    this.#answerScheduled = true;
-    nextTurn(() => this.#answer());
+  get #hasAnswer(): boolean {
+    return this.#ended || this.#filling !== undefined || this.#ready.length > 0;
   }
 
+  /** Answers the pull in the next turn. That gathers more items, and a local reader cannot starve the event loop. */
+  #answerSoon(): void {
+    if (!this.#pull || this.#answerScheduled || !this.#hasAnswer) return;
+    this.#answerScheduled = true;
+    nextTurn(() => {
+      this.#answerScheduled = false;
+      this.#answer();
+    });
+  }
+
+  /** Answers the pull, if there is one and there is something to say. */
   #answer(): void {
-    const pull = this.#pull!;
+    const pull = this.#pull;
+    if (!pull || !this.#hasAnswer) return;
     this.#pull = undefined;
-    this.#answerScheduled = false;
     if (this.#ready.length === 0) this.#closeBatch();
     const batch = this.#ready.shift();
     if (!batch) {
