@@ -1,4 +1,5 @@
 import { isInstance } from '../../base/builtins.js';
+import { tagOf } from '../../base/describe.js';
 import type { Subscribable } from '../../method/remote-types.js';
 
 /** What the producer pulls from. */
@@ -13,6 +14,8 @@ type Candidate = Partial<
 
 /** Whether `value` crosses as a stream wherever it is found: an async iterable, a ReadableStream or an Observable. */
 export function isStream(value: object): boolean {
+  // A folder's handle lists its entries, but it is an object that the platform clones.
+  if (tagOf(value) === 'FileSystemDirectoryHandle') return false;
   const observable = (Symbol as { observable?: symbol }).observable ?? '@@observable';
   return Symbol.asyncIterator in value || observable in value || isInstance(value, ReadableStream);
 }

@@ -56,6 +56,16 @@ const PEERS = {
   },
 };
 
+it("a worker gets a folder's handle as a handle, and not as a stream of its entries", async () => {
+  const page = await pageWith(PEERS['a worker']);
+  const same = await page.evaluate(async () => {
+    const folder = await navigator.storage.getDirectory();
+    const [echoed] = await lab.echo([folder]);
+    return echoed !== folder && folder.isSameEntry(echoed);
+  });
+  expect(same).toBe(true);
+});
+
 describe.each(Object.entries(PEERS))('%s', (_, connect) => {
   it('gets clones of what postMessage clones, as they were when they were sent', async () => {
     const page = await pageWith(connect);
