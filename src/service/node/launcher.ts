@@ -12,6 +12,7 @@ import { inheritedExecArgv } from '../../transport/node/spawn/exec-argv.js';
 import { BEGUN, retryInterruptedSpawn } from '../../transport/node/spawn/interrupted-spawn.js';
 import { readReport } from '../../transport/node/spawn/preload.js';
 import { modulePath } from '../../transport/node/spawn/spawn-service.js';
+import { waitForSpawn } from '../../transport/node/spawn/wait-for-spawn.js';
 import { bootstrapArgument, LAUNCH_VARIABLE, type LaunchParameters, REPORT_FD } from './bootstrap.js';
 import { DIRECTORY_VARIABLE, quote } from './directory.js';
 
@@ -100,7 +101,7 @@ export class Launcher {
         detached: true,
         windowsHide: true,
       });
-      await once(child, 'spawn');
+      await waitForSpawn(child, cwd);
       return child;
     } finally {
       if (output !== 'ignore') closeSync(output);

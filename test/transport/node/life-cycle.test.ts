@@ -119,6 +119,14 @@ describe("a thread's output", () => {
       ]);
     },
   );
+
+  it("goes through the parent's process.stdout.write if the parent has replaced that", async () => {
+    const job = startJob('worker', 'redirected');
+    job.stdin.end('print\nclose\n');
+    const [output, errors] = await Promise.all([text(job.stdout), text(job.stderr)]);
+    expect(output).toBe('');
+    expect(errors).toContain('199'.padEnd(999, '.'));
+  });
 });
 
 describe.each(['process', 'worker', 'autoCreate'])('a module that cannot be loaded (%s)', (place) => {

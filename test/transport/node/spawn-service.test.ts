@@ -38,7 +38,9 @@ describe('the start', () => {
   it('rejects for a module that is missing, or that ends without serving', async () => {
     await expect(spawnService('no-such-service.js')).rejects.toThrow(/Cannot find module/);
     await expect(start('forget')).rejects.toThrow(/exited with code 0 before it called serve/);
-    await expect(spawnService(SERVICE, { cwd: join(temporaryFolder(), 'gone') })).rejects.toThrow(/ENOENT/);
+    await expect(spawnService(SERVICE, { cwd: join(temporaryFolder(), 'gone') })).rejects.toThrow(
+      /ENOENT.*gone \(cwd\) does not exist/,
+    );
   });
 
   it('rejects at its signal or timeout, and leaves no process', async () => {

@@ -1,5 +1,4 @@
 import { type ChildProcess, spawn } from 'node:child_process';
-import { once } from 'node:events';
 import { basename, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { isInstance } from '../../../base/builtins.js';
@@ -15,6 +14,7 @@ import { ChildLink } from './child-link.js';
 import { inheritedExecArgv } from './exec-argv.js';
 import { retryInterruptedSpawn } from './interrupted-spawn.js';
 import { startThread } from './thread.js';
+import { waitForSpawn } from './wait-for-spawn.js';
 
 /**
  * How to start a service. The `timeout`, by default 30 s, and the `signal` cover the start alone. Limits that are set
@@ -105,7 +105,7 @@ async function startProcess(
     // On Windows this option would give it a console of its own.
     detached: process.platform !== 'win32',
   });
-  await once(child, 'spawn');
+  await waitForSpawn(child, cwd);
   spawned(child);
   return new ChildLink(child, basename(path), config.exitTimeout);
 }

@@ -98,11 +98,17 @@ function withoutEntry(error: Error, { href }: URL): Error {
 
 // Node passes a thread's output through its parent's event loop, which loses it when either ends. So the thread writes
 // to the descriptors itself, as a child process does, and waits while a pipe is full.
-const DIRECT_OUTPUT = `
+function directOutput(): string {
+  // A program that has replaced a stream's `write`, to capture or redirect its output, still gets the thread's.
+  const names = (['stdout', 'stderr'] as const).filter(
+    (name) => process[name].write === (Object.getPrototypeOf(process[name]) as NodeJS.WriteStream).write,
+  );
+  return `
 const { writeSync } = process.getBuiltinModule('fs');
 const sleeper = new Int32Array(new SharedArrayBuffer(4));
-for (const [fd, stream] of [[1, process.stdout], [2, process.stderr]]) {
-  stream._writev = (chunks, done) => {
+for (const name of ${JSON.stringify(names)}) {
+  const fd = name === 'stdout' ? 1 : 2;
+  process[name]._writev = (chunks, done) => {
     const bytes = Buffer.concat(chunks.map(({ chunk, encoding }) => Buffer.from(chunk, encoding)));
     for (let offset = 0; offset < bytes.length; ) {
       try {
@@ -115,12 +121,13 @@ for (const [fd, stream] of [[1, process.stdout], [2, process.stderr]]) {
     done();
   };
 }`;
+}
 
 /** A module that imports the service. It is inline so that it still works when this package is bundled. */
 function bootstrap(path: string, argumentCount: number, execArgv: readonly string[]): URL {
   const source = `
 process.argv.splice(1, process.argv.length - ${argumentCount + 2});
-${DIRECT_OUTPUT}
+${directOutput()}
 ${tsxPrelude(path, execArgv)}
 await import(${JSON.stringify(pathToFileURL(path))});`;
   return new URL(`data:text/javascript,${encodeURIComponent(source)}`);
