@@ -28,5 +28,20 @@ export function isBranded(value: unknown): boolean {
 
 /** Whether `value` belongs to another copy of loopwire. */
 export function isForeign(value: unknown): boolean {
-  return ((value as Owned)?.[OWNER] ?? THIS_COPY) !== THIS_COPY;
+  const owner = (value as Owned)?.[OWNER];
+  return owner
+    ? owner !== THIS_COPY
+    : typeof value === 'object' && !!value && isRelease1Class(Object(Object.getPrototypeOf(value)));
+}
+
+/** Release 1 has no marks. These members identify its Bundle, Message, Handler, binders, Intent and Messenger. */
+function isRelease1Class(prototype: object): boolean {
+  return (
+    'putSizeF' in prototype ||
+    'sendToTarget' in prototype ||
+    'watchEnd' in prototype ||
+    'announceDeath' in prototype ||
+    'filterEquals' in prototype ||
+    ('writeToParcel' in prototype && 'getBinder' in prototype)
+  );
 }

@@ -1,10 +1,12 @@
+import { isForeign } from './brand.js';
 import { builtinsOf, sourceOf } from './builtins.js';
 import { tagOf } from './describe.js';
 
 /** The tags of built-in objects whose class has no global name. */
 const NAMELESS = /Generator$|Iterator|^Module$|\./;
-/** The use of a `#private` member, or of what TypeScript, Babel and esbuild compile it to. */
-const PRIVATE = /\.#[\p{ID_Start}_$]|_(classPrivateField|private(Add|Get|Set))/u;
+/** A `#private` member, what TypeScript, Babel and esbuild compile one to, or a WeakMap that is keyed by `this`. */
+const PRIVATE =
+  /(\.|[{};]\s*)#[\p{ID_Start}_$]|_(classPrivateField|private(Add|Get|Set))|\.[gs]et\(this\s*[,)]/u;
 
 /** Whether `value` is one of the objects in which Node's classes keep their native state. */
 function isHandle(value: unknown): boolean {
@@ -31,6 +33,11 @@ function declaresState(value: object): boolean {
   );
 }
 
+/** Whether `value` is a Vue ref or a MobX box or computed. Its fields are the library's records of its observers. */
+export function isReactiveBox(value: object): boolean {
+  return '__v_isRef' in value || 'isMobXObservableValue' in value || 'isMobXComputedValue' in value;
+}
+
 /**
  * Whether a copy of the fields of `value` would miss what it is. That holds for an instance of a native or platform
  * class, and for an instance that has state but no enumerable field, and so would arrive as `{}`.
@@ -46,6 +53,7 @@ export function hasHiddenState(value: object): boolean {
   const prototype = Object.getPrototypeOf(value) as object | null;
   // A dictionary, or another realm's plain object.
   if (!prototype || !Object.getPrototypeOf(prototype)) return false;
+  if (isReactiveBox(value) || isForeign(value)) return true;
   const symbols = Object.getOwnPropertySymbols(value);
   if (symbols.some((key) => isHandle(Object.getOwnPropertyDescriptor(value, key)?.value))) return true;
   for (const key in value) if (Object.hasOwn(value, key)) return false;

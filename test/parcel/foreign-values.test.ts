@@ -5,7 +5,7 @@ import { createHistogram } from 'node:perf_hooks';
 import { MIMEType } from 'node:util';
 import { runInNewContext, Script } from 'node:vm';
 import { enableMapSet, produce } from 'immer';
-import { observable } from 'mobx';
+import { computed as mobxComputed, observable } from 'mobx';
 import { describe, expect, test } from 'vitest';
 import { computed, reactive, readonly, ref, shallowReactive } from 'vue';
 import { Bundle, defineInterface, IllegalArgumentError, Message, PersistableBundle } from 'loopwire';
@@ -48,6 +48,11 @@ describe('hidden state', () => {
       return hidden.get(this);
     }
   }
+  class Purse {
+    constructor() {
+      hidden.set(this, 5);
+    }
+  }
 
   test.each([
     ['SecretKeyObject', createSecretKey(Buffer.alloc(16))],
@@ -64,6 +69,12 @@ describe('hidden state', () => {
     ['Money', new Money()],
     ['Euros', new (class Euros extends Money {})()],
     ['Wallet', new Wallet()],
+    ['Purse', new Purse()],
+    ['Token', runInNewContext('new (class Token { #secret = 1 })()')],
+    ['RefImpl', ref(1)],
+    ['ComputedRefImpl', computed(() => 1)],
+    ['ObservableValue', observable.box(1)],
+    ['ComputedValue', mobxComputed(() => 1)],
   ])('a %s is refused by name', (name, value) => {
     for (const send of [crossed, inBundle, inMessage])
       expect(() => send([{ value }])).toThrow(new RegExp(`\\[0\\]\\.value is an? \\w*${name},`));
@@ -86,6 +97,11 @@ describe('hidden state', () => {
     ]);
     expect(crossed(process.env)).toEqual({ ...process.env });
     expect(crossed(Object.assign(new EventEmitter(), { id: 1 }))).toMatchObject({ id: 1 });
+  });
+
+  test('the error for a ref says to send its value, also in a SharedState', () => {
+    expect(() => crossed(reactive([ref(1)]))).toThrow(/Send the value that it holds/);
+    expect(() => new SharedState({ count: ref(1) })).toThrow(/count is a RefImpl/);
   });
 
   test('a built-in object that has no class is refused too', () => {

@@ -8,6 +8,7 @@ import { markAsUntransferable } from 'node:worker_threads';
 import {
   BadParcelableError,
   Bundle,
+  CustomActionPipe,
   defineInterface,
   Message,
   openSession,
@@ -365,6 +366,11 @@ describe('where no platform object crosses', () => {
     const Source = defineInterface('test.Source', { get: 'call' });
     const { client } = await inMemory(Source.stub({ get: () => value }));
     await expect(Source.asInterface(await atVersion1(client.root)).get()).rejects.toThrow(name);
+  });
+
+  it('a carrier pipe names it', () => {
+    const pipe = new CustomActionPipe({ sendCustomAction() {} });
+    expect(() => pipe.send(Message.obtain(null, 1, { values }))).toThrow(/values\[0\] is a URL/);
   });
 
   it('NATS names it', () => {

@@ -3,6 +3,7 @@
 import { attempt } from '../../base/builtins.js';
 import { describe, tagOf } from '../../base/describe.js';
 import { BadParcelableError } from '../../base/errors.js';
+import { isReactiveBox } from '../../base/hidden-state.js';
 import type { Layout } from '../layout/layout.js';
 import { CANNOT_CROSS, Refusal } from '../refusal.js';
 import { isOnlyMoved, isTransferred, transfer } from './transfer.js';
@@ -41,6 +42,7 @@ export function checkCarried(value: object, layout: Layout): void {
  * that can change is cloned, so that later changes do not reach the receiver.
  */
 export function capture(value: object, layout: Layout): object | string {
+  if (isReactiveBox(value)) return `${CANNOT_CROSS}. Send the value that it holds`;
   const moved = isTransferred(value);
   if (!moved && isOnlyMoved(value))
     return whyNotCarried(value, layout) ?? 'which can only be moved. Mark it with transfer()';

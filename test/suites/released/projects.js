@@ -54,7 +54,11 @@ export function projects() {
   return [
     project('api', { tests: NEW, peers: NEW, include: ['test/**/*.test.ts', here('surface.test.js')] }),
     project('generated', { tests: NEW, peers: NEW, generator: OLD, include: WITH_GENERATED_CODE }),
-    project('new-to-old', { tests: NEW, peers: OLD, include: [...mixed, here('platform-objects.test.js')] }),
+    project('new-to-old', {
+      tests: NEW,
+      peers: OLD,
+      include: [...mixed, here('platform-objects.test.js'), here('second-copy.test.js')],
+    }),
     project('old-to-new', { tests: OLD, peers: NEW, include: mixed }),
   ];
 }
