@@ -7,7 +7,9 @@ import { callListener } from '../base/guarded.js';
 import type { WaitOptions } from '../base/wait.js';
 import { warn } from '../base/warning.js';
 import { BinderBrand, type DeathRecipient } from '../bundle/ibinder.js';
+import type { InterfaceToken } from '../parcel/android/interface-token.js';
 import type { Layout } from '../parcel/layout/layout.js';
+import type { ParcelBuffer } from '../parcel/parcel-buffer.js';
 import { type IBinder, Parcel } from '../parcel/parcel.js';
 import { checkCode, FLAG_ASYNCHRONOUS, INTERFACE_TRANSACTION, PING_TRANSACTION } from './codes.js';
 import type { Operation } from './pending-call.js';
@@ -99,6 +101,22 @@ export abstract class AbstractBinder extends BinderBrand implements IBinder {
     this.#recipients?.splice(index, 1);
     this.onWatchersChanged();
     return true;
+  }
+
+  /**
+   * @internal A parcel for one call, with `token` written. It may lie in a session's next batch, so fill it, pass it to
+   * this binder's `call` or `send`, and recycle it, all at once.
+   */
+  beginCall(token: InterfaceToken | undefined): Parcel {
+    const data = Parcel.withLayout(this.layout);
+    data.buffer.sentOnce = true;
+    token?.write(data.buffer);
+    return data;
+  }
+
+  /** @internal Whether `execute` can read `data` without the parts that its frame left out. If not, they are restored. */
+  readsCompact(_data: ParcelBuffer): boolean {
+    return false;
   }
 
   /** @internal Who owns the object, as far as this side can tell. */

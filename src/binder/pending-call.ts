@@ -10,6 +10,8 @@ export interface Operation<T> {
   readonly flags: number;
   /** Turns the reply into the result, or throws. This function owns the reply, and keeps or recycles it. */
   read(reply: Parcel): T;
+  /** Whether `read` takes a Message whose last fields were left out. If not, they are restored first. */
+  readonly readsCompact?: boolean;
   /** May replace the target's error with a more helpful one. */
   readonly explain?: ((failure: unknown) => unknown) | undefined;
 }

@@ -34,7 +34,7 @@ function looksLikeBinder(view: DataView, at: number): boolean {
 /** Rewrites a relayed error for a caller that must get no references in errors. Other replies are returned unread. */
 function withInertError(reply: Parcel, transaction: Transaction): Parcel {
   if (!transaction.layout.inertErrors || reply.dataSize() < 4) return reply;
-  const ofStream = reply.buffer.view.getInt32(0, true) === STREAM_FAILURE;
+  const ofStream = reply.buffer.intAt(0) === STREAM_FAILURE;
   reply.buffer.position = ofStream ? 4 : 0;
   try {
     if (atThrownValue(reply.buffer)) reply.readException();

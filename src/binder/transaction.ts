@@ -55,6 +55,13 @@ export abstract class Transaction {
     return Parcel.withLayout(this.layout);
   }
 
+  /** As `obtainReply`, for a reply that is filled and given to `reply` at once. It may lie in a session's next batch. */
+  beginReply(): Parcel {
+    const reply = this.obtainReply();
+    reply.buffer.sentOnce = true;
+    return reply;
+  }
+
   /** Says that the call has left its queue, which gives the sender its credit back. */
   taken(): void {
     if (this.#taken) return;

@@ -69,12 +69,11 @@ async function answerLater(
 
 function answer(transaction: Transaction, method: Method, result: unknown, args: unknown[]): void {
   if (transaction.oneway) return;
-  const reply = transaction.obtainReply();
-  reply.buffer.sentOnce = true;
-  if (method.kind === 'stream') {
-    const producer = new StreamProducer(result, method);
-    producer.start(transaction);
-    if (transaction.canceled) void producer.stop();
+  const producer = method.kind === 'stream' ? new StreamProducer(result, method) : undefined;
+  producer?.start(transaction);
+  if (transaction.canceled) void producer?.stop();
+  const reply = transaction.beginReply();
+  if (producer) {
     reply.writeNoException();
     reply.writeStrongBinder(producer);
   } else {

@@ -4,7 +4,7 @@ import type { AbstractBinder } from '../binder/abstract-binder.js';
 import type { Operation } from '../binder/pending-call.js';
 import { MAY_GIVE_UP } from '../method/codes.js';
 import type { Method } from '../method/method.js';
-import { Parcel } from '../parcel/parcel.js';
+import type { Parcel } from '../parcel/parcel.js';
 
 /** Makes a one-way call, or throws. */
 export function sendMethod(binder: AbstractBinder, method: Method, args: unknown[], code: number): void {
@@ -77,9 +77,7 @@ function sendsSignal(method: Method, args: unknown[]): boolean {
 }
 
 function writeCall(binder: AbstractBinder, method: Method, args: unknown[]): Parcel {
-  const data = Parcel.withLayout(binder.layout);
-  data.buffer.sentOnce = true;
-  if (method.token) method.token.write(data.buffer);
+  const data = binder.beginCall(method.token);
   method.writeArguments(data, args);
   return data;
 }

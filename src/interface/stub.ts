@@ -4,6 +4,7 @@ import { Binder } from '../binder/binder.js';
 import { DESCRIBE_TRANSACTION, unknownTransaction } from '../binder/codes.js';
 import type { Transaction } from '../binder/transaction.js';
 import { LAST_CODE, MAY_GIVE_UP, UNTYPED } from '../method/codes.js';
+import type { ParcelBuffer } from '../parcel/parcel-buffer.js';
 import { replyWithError } from './incoming.js';
 import type { ServedInterface } from './served-interface.js';
 
@@ -18,6 +19,10 @@ export class Stub extends Binder {
 
   override queryLocalInterface(descriptor: string): unknown {
     return this.services.find(({ table }) => table.descriptor === descriptor)?.implementation ?? null;
+  }
+
+  override readsCompact(data: ParcelBuffer): boolean {
+    return data.omittedWords === 0;
   }
 
   protected override handle(transaction: Transaction): void {

@@ -31,6 +31,12 @@ type FieldsOf<Sent> =
 export type Empty<Obj> = null extends Obj ? true : undefined extends Obj ? true : false;
 
 // A message's state is one number: these flags, plus its delay times FLAG_VALUES.
+// How many words a message has on the wire from each field to its end, if those fields are at their defaults.
+const WORDS_FROM_ARG1 = 10;
+const WORDS_FROM_ARG2 = 9;
+const WORDS_FROM_OBJ = 8;
+const WORDS_FROM_WHEN = 7;
+
 const ASYNCHRONOUS = 1;
 const IN_USE = 2;
 const FLAG_VALUES = 4;
@@ -120,20 +126,7 @@ export class Message<What extends number = number, Obj = unknown> {
   static readonly CREATOR = {
     /** Reads one message at the parcel's position. */
     createFromParcel(parcel: Parcel): Message {
-      const message = Message.obtain();
-      message.what = parcel.readInt();
-      message.arg1 = parcel.readInt();
-      message.arg2 = parcel.readInt();
-      const kind = parcel.readInt();
-      if (kind !== OBJ_NULL)
-        message.obj = kind === OBJ_JS_VALUE ? parcel.readJsValue() : parcel.readParcelable();
-      message.when = parcel.readLongAsNumber();
-      const extras = Message.#ownExtras(message);
-      extras.data = parcel.readBundle();
-      extras.replyTo = parcel.readMessenger<ReplyTarget>();
-      extras.sendingUid = parcel.readInt();
-      extras.workSourceUid = parcel.readInt();
-      return message;
+      return Message.read(parcel, 0);
     },
   };
 
@@ -182,6 +175,50 @@ export class Message<What extends number = number, Obj = unknown> {
     if (message === undefined) return new Message();
     message.#state = 0;
     return message;
+  }
+
+  /** @internal Reads a message whose last `omitted` words were left out by `writeLast`. */
+  static read(parcel: Parcel, omitted: number): Message {
+    const message = Message.obtainBlank();
+    message.what = parcel.readInt();
+    if (omitted < WORDS_FROM_ARG1) message.arg1 = parcel.readInt();
+    if (omitted < WORDS_FROM_ARG2) message.arg2 = parcel.readInt();
+    const kind = omitted < WORDS_FROM_OBJ ? parcel.readInt() : OBJ_NULL;
+    if (kind !== OBJ_NULL)
+      message.obj = kind === OBJ_JS_VALUE ? parcel.readJsValue() : parcel.readParcelable();
+    if (omitted > 0) return message;
+    message.when = parcel.readLongAsNumber();
+    const extras = Message.#ownExtras(message);
+    extras.data = parcel.readBundle();
+    extras.replyTo = parcel.readMessenger<ReplyTarget>();
+    extras.sendingUid = parcel.readInt();
+    extras.workSourceUid = parcel.readInt();
+    return message;
+  }
+
+  static #write(message: Message, parcel: Parcel, omitted: number): void {
+    if (message.callback) throw new BadParcelableError('A Message with a callback cannot cross processes.');
+    message.checkFields();
+    const { obj, when } = message;
+    parcel.writeInt(message.what);
+    if (omitted < WORDS_FROM_ARG1) parcel.writeInt(message.arg1);
+    if (omitted < WORDS_FROM_ARG2) parcel.writeInt(message.arg2);
+    if (obj == null) {
+      if (omitted < WORDS_FROM_OBJ) parcel.writeInt(OBJ_NULL);
+    } else if (!isParcelable(obj)) {
+      // Android has no such kind, so `writeJsCopy` throws for an Android peer.
+      parcel.writeInt(OBJ_JS_VALUE);
+      parcel.writeJsCopy(obj, 'obj');
+    } else {
+      parcel.writeInt(OBJ_PARCELABLE);
+      parcel.writeParcelable(obj);
+    }
+    if (omitted > 0) return;
+    parcel.writeLong(Math.min(Math.floor(when), Number.MAX_SAFE_INTEGER));
+    parcel.writeBundle(message.#extras.data);
+    parcel.writeStrongBinder(message.replyTo?.getBinder() ?? null);
+    parcel.writeInt(message.sendingUid);
+    parcel.writeInt(message.workSourceUid);
   }
 
   /** For tests: while on, nothing is pooled, and any use of a message after it is recycled throws. Default off. */
@@ -325,27 +362,19 @@ export class Message<What extends number = number, Obj = unknown> {
 
   /** Writes Android's bytes. For a loopwire peer, `obj` may be any value that can cross. */
   writeToParcel(parcel: Parcel): void {
-    if (this.callback) throw new BadParcelableError('A Message with a callback cannot cross processes.');
-    this.checkFields();
-    const { obj, when } = this;
-    parcel.writeInt(this.what);
-    parcel.writeInt(this.arg1);
-    parcel.writeInt(this.arg2);
-    if (obj == null) {
-      parcel.writeInt(OBJ_NULL);
-    } else if (!isParcelable(obj)) {
-      // Android has no such kind, so `writeJsCopy` throws for an Android peer.
-      parcel.writeInt(OBJ_JS_VALUE);
-      parcel.writeJsCopy(obj, 'obj');
-    } else {
-      parcel.writeInt(OBJ_PARCELABLE);
-      parcel.writeParcelable(obj);
-    }
-    parcel.writeLong(Math.min(Math.floor(when), Number.MAX_SAFE_INTEGER));
-    parcel.writeBundle(this.#extras.data);
-    parcel.writeStrongBinder(this.replyTo?.getBinder() ?? null);
-    parcel.writeInt(this.sendingUid);
-    parcel.writeInt(this.workSourceUid);
+    Message.#write(this, parcel, 0);
+  }
+
+  /** @internal Writes the message as the end of `parcel`. In a compact parcel, it ends after the last field that is set. */
+  writeLast(parcel: Parcel): void {
+    const { buffer } = parcel;
+    const { data, replyTo, sendingUid, workSourceUid } = this.#extras;
+    if (!buffer.compact || this.when !== 0 || data || replyTo || sendingUid !== -1 || workSourceUid !== -1)
+      return this.writeToParcel(parcel);
+    if (this.obj != null) buffer.omittedWords = WORDS_FROM_WHEN;
+    else if (this.arg2 !== 0) buffer.omittedWords = WORDS_FROM_OBJ;
+    else buffer.omittedWords = this.arg1 !== 0 ? WORDS_FROM_ARG2 : WORDS_FROM_ARG1;
+    Message.#write(this, parcel, buffer.omittedWords);
   }
 
   /** The fields that are set, such as `{ what=1 arg1=2 obj=Point target=Handler }`. */

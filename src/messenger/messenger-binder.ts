@@ -16,7 +16,7 @@ export const REQUEST_TRANSACTION = 0x5f524551;
 
 /** Reads a message and recycles `parcel`. The sender is `caller`, whatever the message itself claims. */
 export function readMessage(parcel: Parcel, caller: Caller): Message {
-  const message = Message.CREATOR.createFromParcel(parcel);
+  const message = Message.read(parcel, parcel.buffer.omittedWords);
   message.caller = caller;
   message.sendingUid = caller.uid;
   parcel.recycle();
@@ -44,10 +44,9 @@ class RemoteSender implements Receipt, Requester {
   }
 
   answer(message: Message): void {
-    const reply = this.#transaction.obtainReply();
-    reply.buffer.sentOnce = true;
+    const reply = this.#transaction.beginReply();
     reply.writeNoException();
-    message.writeToParcel(reply);
+    message.writeLast(reply);
     this.#transaction.reply(reply);
   }
 
@@ -79,6 +78,10 @@ export class MessengerBinder extends Binder {
 
   override get death(): Error | undefined {
     return super.death ?? this.#handlerPipe?.death;
+  }
+
+  override readsCompact(): boolean {
+    return true;
   }
 
   protected override handle(transaction: Transaction): void {

@@ -56,7 +56,7 @@ function requestByCall(
     return readMessage(reply, binder.peer);
   };
   const data = encodeMessage(message, binder);
-  const operation = { name: SUBJECT, flags: flagsOf(message, binder), read, explain };
+  const operation = { name: SUBJECT, flags: flagsOf(message, binder), read, readsCompact: true, explain };
   const answer = binder.call(REQUEST_TRANSACTION, data, operation, options);
   data.recycle();
   return answer;

@@ -37,6 +37,13 @@ export interface BufferOwner {
   withScratch<Value>(this: void, layout: Layout, use: (buffer: ParcelBuffer) => Value): Value;
 }
 
+/** An interface token that a session sends as a number. `size` is that of its bytes. */
+export interface NumberedToken {
+  readonly id: number;
+  readonly descriptor: string;
+  readonly size: number;
+}
+
 /**
  * The contents of a parcel: its bytes, the position in them, and the tables that go with them. Each format is a
  * module of functions over this class.
@@ -68,6 +75,12 @@ export class ParcelBuffer<Owner extends BufferOwner = BufferOwner> {
   sentOnce = false;
   /** The metadata of the call that the parcel belongs to. See `binder/metadata.ts`. */
   metadata: Uint8Array | undefined = undefined;
+  /** Whether the parcel will be sent in a compact frame, and so may leave out the two parts below. */
+  compact = false;
+  /** The interface token that belongs before the bytes. */
+  omittedToken: NumberedToken | undefined = undefined;
+  /** How many words belong after the bytes, for the fields of a Message that are at their defaults. */
+  omittedWords = 0;
   readonly notes = new Notes();
   /** The lowest offset that was written twice, or -1. It may hold a length that only its writer knows of. */
   firstPatch = -1;
@@ -101,8 +114,9 @@ export class ParcelBuffer<Owner extends BufferOwner = BufferOwner> {
   /** Lets go of everything that a pooled buffer must not hold. */
   close(): void {
     this.clear();
-    this.findBinder = this.metadata = undefined;
-    this.sentOnce = false;
+    this.findBinder = this.metadata = this.omittedToken = undefined;
+    this.sentOnce = this.compact = false;
+    this.omittedWords = 0;
     this.layout = UNBOUND_LAYOUT;
     this.#use(this.#own);
     this.capacity = -1;
@@ -144,14 +158,14 @@ export class ParcelBuffer<Owner extends BufferOwner = BufferOwner> {
     this.clear();
     if (size > this.capacity) this.expand(size);
     copyRange(source, start, size, this, this.base);
-    this.#markReceived(size);
+    this.markReceived(size);
   }
 
   /** Replaces the contents with `bytes`, which become the buffer's own. */
   adopt(bytes: Uint8Array): void {
     this.clear();
     this.#use({ bytes: bytesOf(bytes), view: viewOf(bytes) });
-    this.#markReceived(bytes.length);
+    this.markReceived(bytes.length);
   }
 
   /** Starts anew in a range of someone else's memory. A write that does not fit moves all to the buffer's own. */
@@ -166,7 +180,15 @@ export class ParcelBuffer<Owner extends BufferOwner = BufferOwner> {
     this.clear();
     this.#use(memory, start, 0);
     this.#borrowed = end - start;
-    this.#markReceived(end - start);
+    this.markReceived(end - start);
+  }
+
+  /** Takes the first `size` bytes as contents that were written elsewhere, ready to be read. */
+  markReceived(size: number): void {
+    this.size = size;
+    this.position = 0;
+    this.notes.keep(0);
+    this.notes.add('foreign', 0, size);
   }
 
   /** Whether the contents lie in someone else's memory. */
@@ -315,11 +337,6 @@ export class ParcelBuffer<Owner extends BufferOwner = BufferOwner> {
     this.base = base;
     this.#borrowed = -1;
     this.capacity = Math.min(room, this.layout.maxSize);
-  }
-
-  #markReceived(size: number): void {
-    this.size = size;
-    this.notes.add('foreign', 0, size);
   }
 
   #overwrite(start: number, end: number): void {

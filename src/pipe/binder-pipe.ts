@@ -5,7 +5,7 @@ import { FLAG_ASYNCHRONOUS } from '../binder/codes.js';
 import { requireBinder } from '../binder/senders.js';
 import { checkMessage, type Message } from '../message/message.js';
 import { InterfaceToken } from '../parcel/android/interface-token.js';
-import { type IBinder, Parcel } from '../parcel/parcel.js';
+import type { IBinder, Parcel } from '../parcel/parcel.js';
 import type { Pipe } from './pipe.js';
 
 /** @internal The interface that Android's Messenger speaks. */
@@ -56,11 +56,9 @@ export class BinderPipe implements Pipe {
 /** @internal The arguments of `IMessenger.send`. */
 export function encodeMessage(message: Message, target: AbstractBinder): Parcel {
   checkMessage(message);
-  const data = Parcel.withLayout(target.layout);
-  data.buffer.sentOnce = true;
-  MESSENGER_TOKEN.write(data.buffer);
+  const data = target.beginCall(MESSENGER_TOKEN);
   data.writeInt(1);
-  message.writeToParcel(data);
+  message.writeLast(data);
   return data;
 }
 

@@ -2,6 +2,8 @@ import type { Caller } from '../base/caller.js';
 import { DeadObjectError } from '../base/errors.js';
 import type { Transaction } from '../binder/transaction.js';
 import { TransportProxy, type TransportSender } from '../binder/transport-proxy.js';
+import type { InterfaceToken } from '../parcel/android/interface-token.js';
+import type { Parcel } from '../parcel/parcel.js';
 import type { FlatBinder } from './frames.js';
 
 /** What a proxy needs of its entry in the reference table. */
@@ -18,6 +20,8 @@ export interface ProxySender<Target extends ProxyEntry = ProxyEntry> extends Tra
   readonly caller: Caller;
   /** Rewrites a relayed call, which was laid out for another session, for this one. May throw. */
   translate?(transaction: Transaction): void;
+  /** Replaces `AbstractBinder.beginCall`. */
+  beginCall?(token: InterfaceToken | undefined): Parcel;
 }
 
 /** An object in another thread, process or machine, reached through a session. There is one proxy per address. */
@@ -38,6 +42,10 @@ export class BinderProxy extends TransportProxy<ProxyEntry> {
   override execute(transaction: Transaction): void {
     this.#sender.translate?.(transaction);
     super.execute(transaction);
+  }
+
+  override beginCall(token: InterfaceToken | undefined): Parcel {
+    return this.#sender.beginCall?.(token) ?? super.beginCall(token);
   }
 
   release(): void {

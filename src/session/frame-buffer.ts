@@ -1,4 +1,5 @@
 import { copyRange, takeBuffer, viewOf } from '../parcel/memory.js';
+import type { ParcelBuffer } from '../parcel/parcel-buffer.js';
 import type { Parcel } from '../parcel/parcel.js';
 import {
   type Address,
@@ -21,6 +22,9 @@ import {
 /** The largest count that one DEC_STRONG can carry. */
 const MAX_DEC_STRONG = 0xffffffff;
 
+/** The least room that a parcel is lent. One that outgrows its room moves to memory of its own. */
+const LEAST_LENT = 256;
+
 const EMPTY = /* @__PURE__ */ new Uint8Array();
 const EMPTY_VIEW = /* @__PURE__ */ new DataView(/* @__PURE__ */ new ArrayBuffer(0));
 
@@ -29,6 +33,15 @@ export class FrameBuffer {
   bytes: Uint8Array = EMPTY;
   view: DataView = EMPTY_VIEW;
   length = 0;
+  /** The parcel that is being written where the next frame will have it. */
+  #borrower: ParcelBuffer | undefined;
+
+  /** Lets `data` be written at `offset` in the next frame, so that encoding that frame need not copy it. */
+  lend(data: ParcelBuffer, offset: number): void {
+    this.length = this.#reserve(offset + LEAST_LENT);
+    data.borrowToWrite(this, this.length + offset, this.bytes.length);
+    this.#borrower = data;
+  }
 
   /** A frame whose body is `words`. */
   words(command: number, ...words: number[]): number {
@@ -60,7 +73,11 @@ export class FrameBuffer {
     binders: readonly FlatBinder[],
     listed = true,
   ): number {
-    const start = this.begin(TRANSACT, TRANSACT_PREFIX + data.dataSize() + (listed ? binders.length * 4 : 0));
+    const start = this.begin(
+      TRANSACT,
+      TRANSACT_PREFIX + data.dataSize() + (listed ? binders.length * 4 : 0),
+      data.buffer,
+    );
     const { view } = this;
     const at = start + HEADER_SIZE;
     view.setUint32(at, target.owner, true);
@@ -72,13 +89,17 @@ export class FrameBuffer {
     view.setUint32(at + 28, 0);
     view.setUint32(at + TRANSACT_JS_AT, data.buffer.notes.firstJs + 1, true);
     view.setUint32(at + 36, 0);
-    this.putParcel(at + TRANSACT_PREFIX, data, binders, listed);
+    this.putParcel(at + TRANSACT_PREFIX, data.buffer, binders, listed);
     return start;
   }
 
   /** A REPLY. */
   reply(status: number, data: Parcel, binders: readonly FlatBinder[], listed = true): number {
-    const start = this.begin(REPLY, REPLY_PREFIX + data.dataSize() + (listed ? binders.length * 4 : 0));
+    const start = this.begin(
+      REPLY,
+      REPLY_PREFIX + data.dataSize() + (listed ? binders.length * 4 : 0),
+      data.buffer,
+    );
     const { view } = this;
     const at = start + HEADER_SIZE;
     view.setInt32(at, status, true);
@@ -86,7 +107,7 @@ export class FrameBuffer {
     view.setUint32(at + 8, 0);
     view.setUint32(at + REPLY_JS_AT, data.buffer.notes.firstJs + 1, true);
     view.setUint32(at + 16, 0);
-    this.putParcel(at + REPLY_PREFIX, data, binders, listed);
+    this.putParcel(at + REPLY_PREFIX, data.buffer, binders, listed);
     return start;
   }
 
@@ -96,8 +117,9 @@ export class FrameBuffer {
     this.bytes.set(source.subarray(start, end), at);
   }
 
-  /** Writes a header, and makes room for the body. */
-  begin(command: number, bodySize: number): number {
+  /** Writes a header, and makes room for the body. `data` is the frame's parcel, if it has one. */
+  begin(command: number, bodySize: number, data?: ParcelBuffer): number {
+    if (data === this.#borrower) this.#borrower = undefined;
     const start = this.#reserve(HEADER_SIZE + bodySize);
     this.view.setUint32(start, command, true);
     this.view.setUint32(start + 4, bodySize, true);
@@ -105,11 +127,11 @@ export class FrameBuffer {
     return start;
   }
 
-  /** Copies `data` to `at`, fills in its addresses, and, if `listed`, puts the object table behind it. */
-  putParcel(at: number, data: Parcel, binders: readonly FlatBinder[], listed = true): void {
+  /** Copies `data` to `at` unless it is there, fills in its addresses, and, if `listed`, puts the object table behind it. */
+  putParcel(at: number, data: ParcelBuffer, binders: readonly FlatBinder[], listed = true): void {
     const { view } = this;
-    const { view: source, base, size, objects } = data.buffer;
-    copyRange(source, base, size, this, at);
+    const { view: source, base, size, objects } = data;
+    if (source !== view || base !== at) copyRange(source, base, size, this, at);
     for (let index = 0; index < binders.length; index++) {
       const { owner, id, stability } = binders[index]!;
       const { offset } = objects[index]!;
@@ -128,13 +150,27 @@ export class FrameBuffer {
     this.length = 0;
   }
 
+  /**
+   * Call this before the memory is used for anything but the borrower's frame, as when a getter sends while its own
+   * call is being encoded. The borrower then keeps the old memory, and is copied when it is sent.
+   */
+  protected endLoan(): void {
+    if (this.#borrower?.bytes === this.bytes) this.#move(this.bytes.length);
+    this.#borrower = undefined;
+  }
+
   #reserve(size: number): number {
+    if (this.#borrower) this.endLoan();
     const { bytes, length } = this;
-    if (length + size > bytes.length) {
-      this.renew(Math.max(length + size, bytes.length * 2, 512));
-      this.bytes.set(bytes.subarray(0, length));
-    }
+    if (length + size > bytes.length) this.#move(Math.max(length + size, bytes.length * 2, 512));
     this.length = length + size;
     return length;
+  }
+
+  #move(capacity: number): void {
+    const { bytes, length } = this;
+    this.renew(capacity);
+    this.bytes.set(bytes.subarray(0, length));
+    this.length = length;
   }
 }

@@ -64,12 +64,16 @@ export class FrameWriter extends FrameBuffer {
     this.length = 0;
   }
 
-  /** Ends a frame: writes the batch if it is due, or else schedules it for the end of the turn. */
+  /** Makes sure that the batch is written by the end of the turn. */
+  schedule(): void {
+    if (this.#scheduled) return;
+    this.#scheduled = true;
+    endOfTurn(this.#flushScheduled);
+  }
+
+  /** Ends a frame: writes the batch if it is due, or else schedules it. */
   commit(): void {
-    if (!this.#scheduled) {
-      this.#scheduled = true;
-      endOfTurn(this.#flushScheduled);
-    }
+    this.schedule();
     if (++this.#frames >= this.#batchFrames) this.#batchFrames += this.#batchFrames >> 1;
     else if (this.length + this.#piecesSize < this.#batchSize && !this.#pacer.due()) return;
     this.flush();
@@ -80,6 +84,7 @@ export class FrameWriter extends FrameBuffer {
     this.#frames = 0;
     if (this.#stopped) this.#discard();
     if (this.length === 0) return;
+    this.endLoan();
     try {
       // A link may deliver inside `write`, and so cause a flush within this one. Each takes what is next.
       for (let piece; (piece = this.#pieces.shift());) {

@@ -1,5 +1,5 @@
 import type { Layout } from '../parcel/layout/layout.js';
-import { bytesOf } from '../parcel/memory.js';
+import { bytesOf, type Memory } from '../parcel/memory.js';
 import { type IBinder, Parcel } from '../parcel/parcel.js';
 import { wordAt } from './frames.js';
 import { protocolError } from './protocol-error.js';
@@ -17,7 +17,7 @@ export interface BinderResolver {
 
 /**
  * The parcel of `size` bytes at `start`, with the binders of the object table that fills the frame up to `end`.
- * If `owned`, the parcel may keep `bytes`.
+ * If `owned`, the parcel may keep `bytes`. With `lent`, which is the same memory, it may borrow them instead of copying.
  */
 export function readParcel(
   bytes: DataView,
@@ -27,6 +27,7 @@ export function readParcel(
   owned: boolean,
   layout: Layout,
   resolver: BinderResolver,
+  lent?: Memory,
 ): Parcel {
   const table = start + size;
   if (table > end || size > layout.maxSize || (end - table) % 4 !== 0) {
@@ -34,6 +35,7 @@ export function readParcel(
   }
   const parcel = Parcel.withLayout(layout);
   if (owned && size >= ADOPTED_SIZE) parcel.buffer.adopt(bytesOf(bytes, start, table));
+  else if (lent) parcel.buffer.borrowToRead(lent, start, table);
   else parcel.buffer.load(bytes, start, table);
 
   for (let entry = table, free = 0; entry < end; entry += 4) {

@@ -31,7 +31,7 @@ export function enforceInterface(buffer: ParcelBuffer, descriptor: string): void
   let found: string | null = null;
   try {
     buffer.consume(headerSize(buffer), 'a token');
-    found = buffer.readString();
+    found = buffer.omittedToken?.descriptor ?? buffer.readString();
   } catch (error) {
     if (!(error instanceof BadParcelableError)) throw error;
   }
@@ -45,27 +45,28 @@ export function enforceInterface(buffer: ParcelBuffer, descriptor: string): void
 export class InterfaceToken {
   readonly descriptor: string;
   /** The descriptor as a parcel holds a string. */
-  readonly #bytes: Uint8Array;
+  readonly bytes: Uint8Array;
   /** The same bytes, to compare four at a time. */
   readonly #words: Int32Array;
 
   constructor(descriptor: string) {
     this.descriptor = checkType(descriptor, 'string', 'An interface descriptor');
     this.#words = new Int32Array(2 + (descriptor.length >> 1));
-    this.#bytes = new Uint8Array(this.#words.buffer);
+    this.bytes = new Uint8Array(this.#words.buffer);
     this.#words[0] = descriptor.length;
-    writeUtf16(this.#bytes, 4, descriptor);
+    writeUtf16(this.bytes, 4, descriptor);
   }
 
   /** As `writeInterfaceToken`. */
   write(buffer: ParcelBuffer): void {
     writeTokenHeader(buffer);
-    const at = buffer.reserve(this.#bytes.length);
-    buffer.bytes.set(this.#bytes, at);
+    const at = buffer.reserve(this.bytes.length);
+    buffer.bytes.set(this.bytes, at);
   }
 
   /** Reads this token if it comes next, and returns whether it did. */
   tryRead(buffer: ParcelBuffer): boolean {
+    if (buffer.omittedToken) return buffer.omittedToken.descriptor === this.descriptor;
     const words = this.#words;
     const start = buffer.position + headerSize(buffer);
     const end = start + words.length * 4;

@@ -73,7 +73,7 @@ export class WireVersion {
     }
     const body = frames.begin(REPLY, this.#replyPrefix + reply.dataSize()) + HEADER_SIZE;
     frames.view.setInt32(body, status, true);
-    frames.putParcel(body + this.#replyPrefix, reply, binders, false);
+    frames.putParcel(body + this.#replyPrefix, reply.buffer, binders, false);
   }
 
   /** The parcel of the TRANSACT or REPLY in `bytes[start, end)`. If `owned`, it may keep `bytes`. */

@@ -12,12 +12,18 @@ export const CANCEL = 0x6c770004;
 export const OBJECT_DIED = 0x6c770005;
 /** Shows that the sender is alive. */
 export const HEARTBEAT = 0x6c770006;
-/** A transferred buffer, for the next TRANSACT or REPLY. */
+/** A transferred buffer, for the next call or reply. */
 export const BUFFER = 0x6c770007;
 /** The last frame: empty, or the reason as JSON. */
 export const CLOSE = 0x6c770008;
-/** A platform object, for the next TRANSACT or REPLY. From version 2 of the extension. */
+/** A platform object, for the next call or reply. From version 2 of the extension. */
 export const OBJECT = 0x6c770009;
+/** Opens a lane: names its target, so that a CALL need not. From version 2. */
+export const LANE = 0x6c77000a;
+/** The token of an interface, which CALLs then name by a number. From version 2. */
+export const INTERFACE = 0x6c77000b;
+/** The metadata of the next call. From version 2. */
+export const METADATA = 0x6c77000c;
 
 /** The status of a REPLY whose parcel holds what the target threw. */
 export const THROWN = 0x6c770000;

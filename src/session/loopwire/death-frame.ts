@@ -19,7 +19,7 @@ export function writeDeath(frames: FrameBuffer, { owner, id, binder }: Export, l
   const body = frames.begin(OBJECT_DIED, fits ? 8 + reason.dataSize() : 8) + HEADER_SIZE;
   frames.view.setUint32(body, owner, true);
   frames.view.setUint32(body + 4, id, true);
-  if (fits) frames.putParcel(body + 8, reason, []);
+  if (fits) frames.putParcel(body + 8, reason.buffer, []);
   reason.recycle();
 }
 

@@ -1,31 +1,18 @@
 import type { Caller } from '../../base/caller.js';
 import { OperationCanceledError, QueueFullError } from '../../base/errors.js';
 import { formatSize } from '../../base/format-size.js';
-import type { AbstractBinder } from '../../binder/abstract-binder.js';
 import { checkRoom, checkSize, QUEUE_LIMITS, WINDOW } from '../../binder/limits.js';
 import { deliver, Transaction, unsendableError } from '../../binder/transaction.js';
 import type { Layout } from '../../parcel/layout/layout.js';
 import { Parcel } from '../../parcel/parcel.js';
 import { protocolError } from '../protocol-error.js';
-import type { Export } from '../reference-table.js';
 import type { Settings } from '../settings.js';
 import { attachedSize, lossOf } from './attachments.js';
-import { CALL_ID_AT, CREDIT, REPLY_BUFFERS_AT, THROWN } from './commands.js';
-import { laneIndex } from './lane.js';
+import { CREDIT, THROWN } from './commands.js';
+import { wholeSize } from './compact-frames.js';
+import type { IncomingLane } from './incoming-lanes.js';
 import type { SessionOutput } from './session-output.js';
 import { UnansweredCalls } from './unanswered-calls.js';
-
-/** The credit of one of the peer's lanes. */
-interface LaneCredit {
-  readonly laneId: number;
-  /** The bytes that have arrived and for which no CREDIT has been sent yet. */
-  used: number;
-  /** The part of `used` that has left its queue, which the next CREDIT gives back. */
-  freed: number;
-}
-
-/** The credit of one exported object's two lanes, by `laneIndex`. */
-export type LaneCredits = [LaneCredit?, LaneCredit?];
 
 /** While the peer leaves this much unread, its calls are not started, so that their replies cannot pile up. */
 const CONGESTED = 8 * 1024 * 1024;
@@ -46,13 +33,16 @@ class LoopwireTransaction extends Transaction {
     data: Parcel,
     flags: number,
     readonly owner: IncomingCalls,
-    readonly target: AbstractBinder,
-    readonly credit: LaneCredit,
+    readonly lane: IncomingLane,
     readonly cost: number,
     readonly callId: number,
   ) {
     super(code, data, flags, owner.caller);
     this.layout = data.layout;
+  }
+
+  override beginReply(): Parcel {
+    return this.owner.beginReply();
   }
 
   warn(warning: Error): void {
@@ -110,19 +100,9 @@ export class IncomingCalls {
     return this.#queuedCount;
   }
 
-  /** Handles a TRANSACT. Throws if the peer has sent more than its credit allows. */
-  receive(
-    target: Export<LaneCredits>,
-    code: number,
-    data: Parcel,
-    flags: number,
-    callId: number,
-    laneId: number,
-    cost: number,
-  ): void {
-    const credits = (target.state ??= []);
-    const credit = (credits[laneIndex(flags)] ??= { laneId, used: 0, freed: 0 });
-    if (credit.used >= WINDOW) throw protocolError('sent more than its credit allows');
+  /** Takes a call that has arrived. Throws if the peer has sent more than its credit allows. */
+  receive(lane: IncomingLane, code: number, data: Parcel, flags: number, callId: number, cost: number): void {
+    if (lane.used >= WINDOW) throw protocolError('sent more than its credit allows');
     if (this.#queuedBytes > this.#budget || this.#queuedCount >= QUEUE_LIMITS.maxUnsentMessages) {
       throw new QueueFullError(
         `The peer has ${this.#queuedCount} messages of ${formatSize(this.#queuedBytes)} waiting in this process, across all its targets, which is more than a session may hold.`,
@@ -133,11 +113,11 @@ export class IncomingCalls {
         `The peer's waiting messages hold objects of ${formatSize(this.#weight)} in this process, which is more than a session may hold.`,
       );
     }
-    credit.used += cost;
+    lane.used += cost;
     this.#queuedCount++;
     this.#queuedBytes += cost;
 
-    const call = new LoopwireTransaction(code, data, flags, this, target.binder, credit, cost, callId);
+    const call = new LoopwireTransaction(code, data, flags, this, lane, cost, callId);
     if (this.#resuming || this.#deferred.length > 0 || this.#checkCongestion()) this.#deferred.push(call);
     else this.#start(call);
     if (!call.oneway && !call.answered) this.#open.add(call);
@@ -168,18 +148,22 @@ export class IncomingCalls {
 
   /** Handles a call that has left its queue. Credit goes back in large steps, which saves a write for each message. */
   taken(call: LoopwireTransaction): void {
-    const { credit, cost } = call;
+    const { lane, cost } = call;
     call.dequeued = true;
     this.#releaseWeight(call);
     this.#queuedCount--;
     this.onTaken?.();
     this.#queuedBytes -= cost;
-    credit.freed += cost;
-    if (credit.freed < WINDOW / 4) return;
-    this.#output.writer.words(CREDIT, credit.laneId, credit.freed);
-    credit.used -= credit.freed;
-    credit.freed = 0;
+    lane.freed += cost;
+    if (lane.freed < WINDOW / 4) return;
+    this.#output.writer.words(CREDIT, lane.id, lane.freed);
+    lane.used -= lane.freed;
+    lane.freed = 0;
     this.#output.writer.commit();
+  }
+
+  beginReply(): Parcel {
+    return this.#output.beginReply();
   }
 
   reply(call: LoopwireTransaction, reply: Parcel): void {
@@ -230,7 +214,7 @@ export class IncomingCalls {
     const loss = lossOf(call.data);
     if (loss) return call.fail(loss);
     const tally = (call.data.buffer.tally = { weight: 0 });
-    deliver(call.target, call);
+    deliver(call.lane.binder, call);
     this.#weight += call.weight = tally.weight;
     this.#releaseWeight(call);
   }
@@ -248,11 +232,11 @@ export class IncomingCalls {
     return parcel;
   }
 
-  /** Writes a REPLY, or throws with nothing changed. */
+  /** Writes a reply, or throws with nothing changed. */
   #answer(call: LoopwireTransaction, status: number, reply: Parcel): void {
     const { layout, writer } = this.#output;
     const parcel = reply.inLayout(layout);
-    const size = parcel.dataSize() + attachedSize(parcel, layout);
+    const size = wholeSize(parcel.buffer) + attachedSize(parcel, layout);
     checkSize('The reply', size, layout.maxSize);
     // Small replies are never refused, so that a refusal can be reported. Congestion bounds their number.
     if (size > 16 * 1024 && writer.backlog > 0)
@@ -271,11 +255,8 @@ export class IncomingCalls {
     this.#open.delete(call);
     if (!attachments) return;
 
-    const { writer } = output;
     output.attach(attachments.buffers, false);
-    const start = writer.reply(status, parcel, attachments.binders);
-    writer.view.setUint32(start + CALL_ID_AT, call.callId, true);
-    writer.view.setUint32(start + REPLY_BUFFERS_AT, attachments.buffers.length, true);
+    output.encodeReply(call.callId, status, parcel, attachments);
     output.commit(attachments.binders);
   }
 }

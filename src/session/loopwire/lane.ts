@@ -6,7 +6,7 @@ import type { Entry } from '../reference-table.js';
 /** Waiting frames share blocks of memory, which start small and double up to this size. */
 const BLOCK_SIZE = 64 * 1024;
 
-/** A TRANSACT that is encoded and waits for credit. */
+/** A call that is encoded and waits for credit. */
 export class QueuedFrame extends ListItem<QueuedFrame> {
   constructor(
     readonly lane: Lane,
@@ -28,6 +28,8 @@ export class QueuedFrame extends ListItem<QueuedFrame> {
 export class Lane {
   readonly id: number;
   readonly target: Entry;
+  /** Whether a LANE frame has told the peer of it. */
+  opened = false;
   /** The bytes that were sent and for which no CREDIT has come back yet. */
   inFlight = 0;
   readonly queue = new LinkedList<QueuedFrame>();
@@ -38,7 +40,7 @@ export class Lane {
     this.target = target;
   }
 
-  /** Where to encode a frame of `size` bytes that is to be queued. */
+  /** Where to encode frames of at most `size` bytes that are to be queued. */
   roomFor(size: number): FrameBuffer {
     const frames = (this.#frames ??= new FrameBuffer());
     const capacity = frames.bytes.length;

@@ -1,42 +1,30 @@
 import type { Caller } from '../../base/caller.js';
-import { DeadObjectError, RemoteError } from '../../base/errors.js';
+import { DeadObjectError } from '../../base/errors.js';
 import { nextTurn } from '../../base/timers.js';
 import { toError } from '../../base/warning.js';
 import type { AbstractBinder } from '../../binder/abstract-binder.js';
+import { MAX_METADATA_SIZE } from '../../binder/limits.js';
 import { type Layout, LOOPWIRE_LAYOUT } from '../../parcel/layout/layout.js';
 import { bytesOf, viewOf } from '../../parcel/memory.js';
-import { Parcel } from '../../parcel/parcel.js';
 import type { Connection } from '../connection.js';
 import { FrameReader } from '../frame-reader.js';
-import {
-  CODE_AT,
-  DEC_STRONG,
-  FLAGS_AT,
-  HEADER_SIZE,
-  REPLY,
-  REPLY_JS_AT,
-  REPLY_PREFIX,
-  REPLY_SIZE_AT,
-  TRANSACT,
-  TRANSACT_JS_AT,
-  TRANSACT_PREFIX,
-  TRANSACT_SIZE_AT,
-  wordAt,
-} from '../frames.js';
+import { DEC_STRONG, HEADER_SIZE, REPLY, TRANSACT, TRANSACT_PREFIX, wordAt } from '../frames.js';
 import type { Agreement } from '../handshake.js';
 import { protocolError, truncatedFrame, unknownCommand } from '../protocol-error.js';
-import { readParcel } from '../read-parcel.js';
 import { Import, ReferenceTable } from '../reference-table.js';
 import { type Ending, Session, sessionClosed, type SessionStats } from '../session.js';
 import type { Settings } from '../settings.js';
 import { waitForQueuedCalls } from '../wait-for-queued-calls.js';
-import { lossOf, ReceivedAttachments } from './attachments.js';
 import * as commands from './commands.js';
+import { CALL, RETURN } from './compact-frames.js';
 import { readDeath } from './death-frame.js';
 import { Heartbeat } from './heartbeat.js';
 import { encodeReason, type Hello, readReason } from './hello.js';
-import { IncomingCalls, type LaneCredits } from './incoming-calls.js';
+import { IncomingCalls } from './incoming-calls.js';
+import type { LanesOfExport } from './incoming-lanes.js';
+import { MAX_TOKEN_SIZE } from './interface-table.js';
 import { OutgoingCalls, type TargetLanes } from './outgoing-calls.js';
+import { SessionInput } from './session-input.js';
 import { SessionOutput } from './session-output.js';
 
 /** After the peer's CLOSE, how many ms this side's queues may stand still before it closes too. */
@@ -49,12 +37,12 @@ export class LoopwireSession extends Session {
   /** Resolves when the peer's root has arrived. Rejects if the session ends first. */
   readonly peerReady: Promise<void>;
   readonly #connection: Connection;
-  readonly #table: ReferenceTable<TargetLanes, LaneCredits>;
+  readonly #table: ReferenceTable<TargetLanes, LanesOfExport>;
   readonly #output: SessionOutput;
   readonly #reader: FrameReader;
   readonly #outgoing: OutgoingCalls;
   readonly #incoming: IncomingCalls;
-  readonly #attachments: ReceivedAttachments;
+  readonly #input: SessionInput;
   readonly #heartbeat: Heartbeat | undefined;
   #opening: { resolve(): void; reject(reason: Error): void } | undefined;
   #sentClose = false;
@@ -85,24 +73,24 @@ export class LoopwireSession extends Session {
       released: (entry) => this.#release(entry),
       died: (entry) => this.#output.announceDeath(entry),
     });
-    this.#output = new SessionOutput(connection, this.#table, this.layout, {
+    this.#output = new SessionOutput(connection, this.#table, this.layout, extension >= 2, {
       flushed: () => this.#flushed(),
       drained: () => this.#drained(),
       warn: (warning) => this.warn(warning),
     });
     this.#outgoing = new OutgoingCalls(this.#output, this.#table, caller, settings, peer.window);
     this.#incoming = new IncomingCalls(this.#output, caller, settings);
-    this.#attachments = new ReceivedAttachments(this.layout);
+    this.#input = new SessionInput(this.#table, this.#incoming, this.#outgoing);
     this.#reader = new FrameReader({
       maxBodySize: (command) => this.#maxBodySize(command),
       frame: (bytes, start, end, owned) => this.#frame(bytes, start, end, owned),
-      bodyOnly: { command: commands.BUFFER, take: (buffer) => this.#attachments.add(buffer) },
+      bodyOnly: { command: commands.BUFFER, take: (buffer) => this.#input.attachments.add(buffer) },
     });
     this.#heartbeat = this.#startHeartbeat(peer.heartbeatTimeout);
     this.peerReady = new Promise((resolve, reject) => (this.#opening = { resolve, reject }));
     connection.attach({
       receive: (bytes: Uint8Array, buffers?: readonly ArrayBuffer[]) => this.#receive(bytes, buffers),
-      receiveObjects: (objects) => this.#attachments.addPosted(objects),
+      receiveObjects: (objects) => this.#input.attachments.addPosted(objects),
       closed: (reason) => this.#onLinkClosed(reason),
       drained: () => this.#drained(),
       flush: () => this.#output.writer.stopBatching(),
@@ -164,6 +152,7 @@ export class LoopwireSession extends Session {
     const loss = this.#outgoing.end(cause);
     this.#incoming.end(cause);
     this.#table.clear();
+    this.#input.lanes.clear();
     await Promise.all([waitForQueuedCalls(this.#incoming, 0), this.#connection.gone()]);
     return { proxies, reason: reason ?? loss };
   }
@@ -206,9 +195,9 @@ export class LoopwireSession extends Session {
 
   #receive(bytes: Uint8Array, buffers: readonly ArrayBuffer[] | undefined): void {
     try {
-      if (buffers) for (const buffer of buffers) this.#attachments.add(buffer);
+      if (buffers) for (const buffer of buffers) this.#input.attachments.add(buffer);
       this.#reader.push(bytes, buffers !== undefined);
-      this.#attachments.check();
+      this.#input.endChunk();
       this.#heartbeat?.heard();
     } catch (error) {
       this.end(toError(error));
@@ -216,12 +205,18 @@ export class LoopwireSession extends Session {
   }
 
   #maxBodySize(command: number): number {
-    if (command === commands.OBJECT && this.layout.platformObjects) return this.layout.maxSize;
+    // The object table has 4 bytes for each 16 of the parcel, at most.
+    const withParcel = TRANSACT_PREFIX + this.layout.maxSize * 1.25;
+    if (this.#output.compact) {
+      if (command >>> 24 === CALL || command >>> 24 === RETURN) return withParcel;
+      if (command === commands.OBJECT) return this.layout.maxSize;
+      if (command === commands.LANE || command === commands.INTERFACE) return MAX_TOKEN_SIZE;
+      if (command === commands.METADATA) return MAX_METADATA_SIZE;
+    }
     switch (command) {
       case TRANSACT:
       case REPLY:
-        // The object table has 4 bytes for each 16 of the parcel, at most.
-        return TRANSACT_PREFIX + this.layout.maxSize * 1.25;
+        return withParcel;
       case commands.BUFFER:
         return this.layout.maxSize;
       case DEC_STRONG:
@@ -239,46 +234,11 @@ export class LoopwireSession extends Session {
 
   #frame(bytes: DataView, start: number, end: number, owned: boolean): void {
     const command = wordAt(bytes, start);
-    if (command === TRANSACT) this.#transact(bytes, start, end, owned);
-    else if (command === REPLY) this.#reply(bytes, start, end, owned);
+    if (command >>> 24 === CALL) this.#input.call(bytes, start, end, owned);
+    else if (command >>> 24 === RETURN) this.#input.return(bytes, start, end, owned);
+    else if (command === TRANSACT) this.#input.transact(bytes, start, end, owned);
+    else if (command === REPLY) this.#input.reply(bytes, start, end, owned);
     else this.#control(command, bytesOf(bytes, start + HEADER_SIZE, end));
-  }
-
-  #transact(bytes: DataView, start: number, end: number, owned: boolean): void {
-    const body = start + HEADER_SIZE;
-    if (end - body < TRANSACT_PREFIX) throw truncatedFrame();
-    const target = this.#table.exported(wordAt(bytes, body), wordAt(bytes, body + 4));
-    const size = wordAt(bytes, body + TRANSACT_SIZE_AT);
-    const data = readParcel(bytes, body + TRANSACT_PREFIX, size, end, owned, this.layout, this.#table);
-    data.buffer.noteUnreadJs(wordAt(bytes, body + TRANSACT_JS_AT) - 1);
-    const attached = this.#attachments.claim(wordAt(bytes, start + commands.TRANSACT_BUFFERS_AT), data);
-    this.#incoming.receive(
-      target,
-      wordAt(bytes, body + CODE_AT),
-      data,
-      wordAt(bytes, body + FLAGS_AT),
-      wordAt(bytes, start + commands.CALL_ID_AT),
-      wordAt(bytes, start + commands.LANE_ID_AT),
-      end - start + attached,
-    );
-  }
-
-  #reply(bytes: DataView, start: number, end: number, owned: boolean): void {
-    const body = start + HEADER_SIZE;
-    if (end - body < REPLY_PREFIX) throw truncatedFrame();
-    const callId = wordAt(bytes, start + commands.CALL_ID_AT);
-    const table = this.#table;
-    const resolver = this.#outgoing.awaits(callId) ? table : { receive: table.discard.bind(table) };
-    const size = wordAt(bytes, body + REPLY_SIZE_AT);
-    const reply = readParcel(bytes, body + REPLY_PREFIX, size, end, owned, this.layout, resolver);
-    reply.buffer.noteUnreadJs(wordAt(bytes, body + REPLY_JS_AT) - 1);
-    this.#attachments.claim(wordAt(bytes, start + commands.REPLY_BUFFERS_AT), reply);
-    const call = this.#outgoing.takeCall(callId);
-    const loss = lossOf(reply);
-    if (!call) reply.recycle();
-    else if (loss) call.reject(loss);
-    else if (wordAt(bytes, body) === 0) call.answer(reply);
-    else call.rejectAsThrown(readFailure(reply, call.operation.name));
   }
 
   #control(command: number, body: Uint8Array): void {
@@ -288,8 +248,7 @@ export class LoopwireSession extends Session {
     };
     switch (command) {
       case DEC_STRONG:
-        // The peer releases all its references at once. If it gets the object again, it opens new lanes.
-        this.#table.exported(word(0), word(1)).state = undefined;
+        this.#input.lanes.close(word(0), word(1));
         return this.#table.releasedByPeer(word(0), word(1), word(2));
       case commands.CREDIT:
         return this.#outgoing.addCredit(word(0), word(1));
@@ -298,10 +257,17 @@ export class LoopwireSession extends Session {
       case commands.OBJECT_DIED:
         return this.#objectDied(this.#table.imported(word(0), word(1)), body.subarray(8));
       case commands.BUFFER:
-        this.#attachments.add(new Uint8Array(body).buffer);
+        this.#input.attachments.add(new Uint8Array(body).buffer);
         return;
       case commands.OBJECT:
-        return this.#attachments.addObject(body);
+        return this.#input.attachments.addObject(body);
+      case commands.LANE:
+        return this.#input.lanes.open(word(0), word(1), word(2), word(3));
+      case commands.INTERFACE:
+        return this.#input.interfaces.add(body, this.layout);
+      case commands.METADATA:
+        this.#input.metadata = new Uint8Array(body);
+        return;
       case commands.ROOT:
         if (!this.#opening) throw protocolError('named its root twice');
         if (word(0) !== 0) this.setRoot(this.#table.receive(word(0), word(1), word(2)));
@@ -332,14 +298,4 @@ export class LoopwireSession extends Session {
     // Until this side closes too, its handlers can answer what the peer has sent.
     else void waitForQueuedCalls(this.#incoming, CLOSE_STALL_TIMEOUT).then(() => this.close());
   }
-}
-
-/** What the target threw. */
-function readFailure(reply: Parcel, subject: string): unknown {
-  try {
-    if (reply.dataSize() > 0) reply.readException();
-  } catch (thrown) {
-    return thrown;
-  }
-  return new RemoteError(`${subject} failed, with an error that its peer could not send.`);
 }

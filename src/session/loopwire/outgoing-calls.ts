@@ -4,15 +4,16 @@ import { deadObject } from '../../binder/abstract-binder.js';
 import { FlowControl, warnOfLoss } from '../../binder/flow-control.js';
 import { checkSize, LINK_HIGH_WATER } from '../../binder/limits.js';
 import type { PendingCall } from '../../binder/pending-call.js';
+import type { InterfaceToken } from '../../parcel/android/interface-token.js';
 import type { Layout } from '../../parcel/layout/layout.js';
 import type { Parcel } from '../../parcel/parcel.js';
 import type { ProxySender } from '../binder-proxy.js';
-import { HEADER_SIZE, TRANSACT_PREFIX } from '../frames.js';
 import type { Import, ReferenceTable } from '../reference-table.js';
 import type { Settings } from '../settings.js';
 import { attachedSize } from './attachments.js';
 import { CallTable, nextId } from './call-table.js';
-import { CALL_ID_AT, CANCEL, LANE_ID_AT, TRANSACT_BUFFERS_AT } from './commands.js';
+import { CANCEL } from './commands.js';
+import { creditFor, wholeSize } from './compact-frames.js';
 import { Lane, laneIndex, QueuedFrame } from './lane.js';
 import type { SessionOutput } from './session-output.js';
 
@@ -63,6 +64,10 @@ export class OutgoingCalls implements ProxySender<Target> {
     return this.#flow.bytes + this.#output.writer.backlog;
   }
 
+  beginCall(token: InterfaceToken | undefined): Parcel {
+    return this.#output.beginCall(token);
+  }
+
   send(target: Target, code: number, data: Parcel, flags: number, subject: string): void {
     this.#transact(target, code, data, flags, subject, 0);
   }
@@ -99,12 +104,12 @@ export class OutgoingCalls implements ProxySender<Target> {
     this.#output.warn(warning);
   }
 
-  /** Whether a REPLY with this id would be read. */
+  /** Whether a reply with this id would be read. */
   awaits(id: number): boolean {
     return this.#calls.has(id);
   }
 
-  /** Takes the call that a REPLY answers. Undefined if its caller has given up. */
+  /** Takes the call that a reply answers. Undefined if its caller has given up. */
   takeCall(id: number): PendingCall | undefined {
     return this.#calls.take(id);
   }
@@ -158,7 +163,7 @@ export class OutgoingCalls implements ProxySender<Target> {
     return loss;
   }
 
-  /** Writes a TRANSACT, or queues it and returns it, or throws with nothing changed. */
+  /** Writes a call, or queues it and returns it, or throws with nothing changed. */
   #transact(
     target: Target,
     code: number,
@@ -171,28 +176,28 @@ export class OutgoingCalls implements ProxySender<Target> {
     const output = this.#output;
     const { writer } = output;
     const parcel = data.inLayout(this.layout);
-    const payload = parcel.dataSize() + attachedSize(parcel, this.layout);
-    checkSize(subject, payload, this.layout.maxSize);
-    const overhead = HEADER_SIZE + TRANSACT_PREFIX + parcel.buffer.objects.length * 4;
-    const cost = overhead + payload;
+    const { buffer } = parcel;
+    if (!output.compact) buffer.metadata = undefined;
+    const attached = attachedSize(parcel, this.layout);
+    checkSize(subject, wholeSize(buffer) + attached, this.layout.maxSize);
+    const cost = creditFor(buffer) + attached;
     const { backlog } = writer;
     // One transaction always fits, whatever the limits are.
     if (this.#flow.bytes + backlog > 0) this.#flow.checkRoom(subject, backlog + cost, this.#settings);
 
-    const { binders, buffers } = output.takeAttachments(parcel);
+    const attachments = output.takeAttachments(parcel);
+    const { binders, buffers } = attachments;
     const lane = this.#laneOf(target, flags);
-    const direct = !lane.queue.first && lane.inFlight < this.#window;
-    if (direct) output.attach(buffers, callId === 0);
-    const frames = direct ? writer : lane.roomFor(overhead + parcel.dataSize());
-    const start = frames.transact(target, code, flags, parcel, binders);
-    frames.view.setUint32(start + CALL_ID_AT, callId, true);
-    frames.view.setUint32(start + LANE_ID_AT, lane.id, true);
-    frames.view.setUint32(start + TRANSACT_BUFFERS_AT, buffers.length, true);
-    if (direct) {
+    if (!lane.queue.first && lane.inFlight < this.#window) {
+      output.attach(buffers, callId === 0);
+      output.encodeCall(writer, lane, code, flags, callId, parcel, attachments);
       lane.inFlight += cost;
       output.commit(binders);
       return undefined;
     }
+    const frames = lane.roomFor(cost - attached);
+    const start = frames.length;
+    output.encodeCall(frames, lane, code, flags, callId, parcel, attachments);
     const queued = new QueuedFrame(lane, frames.bytes, start, frames.length, cost, callId, binders, buffers);
     lane.queue.push(queued);
     // Hold a reference while the frame is queued, so that a release cannot overtake it.

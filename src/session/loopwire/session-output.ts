@@ -1,19 +1,34 @@
 import { describe } from '../../base/describe.js';
 import { BadParcelableError } from '../../base/errors.js';
 import { costOf } from '../../binder/object-cost.js';
+import type { InterfaceToken } from '../../parcel/android/interface-token.js';
 import { isBlob, isBuffer, isUrl } from '../../parcel/js/platform-objects.js';
 import { isTransferred } from '../../parcel/js/transfer.js';
 import type { Layout } from '../../parcel/layout/layout.js';
 import { viewOf } from '../../parcel/memory.js';
-import type { Parcel } from '../../parcel/parcel.js';
+import { Parcel } from '../../parcel/parcel.js';
 import type { Connection } from '../connection.js';
+import type { FrameBuffer } from '../frame-buffer.js';
 import { FrameWriter } from '../frame-writer.js';
-import { HEADER_SIZE } from '../frames.js';
+import { HEADER_SIZE, REPLY_PREFIX, TRANSACT_PREFIX } from '../frames.js';
 import { type Entry, type Export, Import, type ReferenceTable } from '../reference-table.js';
 import { detach } from './attachments.js';
 import { BacklogProbe } from './backlog-probe.js';
-import { BUFFER, HEARTBEAT, OBJECT } from './commands.js';
+import {
+  BUFFER,
+  CALL_ID_AT,
+  HEARTBEAT,
+  LANE,
+  LANE_ID_AT,
+  METADATA,
+  OBJECT,
+  REPLY_BUFFERS_AT,
+  TRANSACT_BUFFERS_AT,
+} from './commands.js';
+import { CALL, CALL_PARCEL_AT, encodeCompact, RETURN, RETURN_PARCEL_AT } from './compact-frames.js';
 import { writeDeath } from './death-frame.js';
+import { SentInterfaces } from './interface-table.js';
+import type { Lane } from './lane.js';
 import { encodeFailure, encodeObject } from './object-frame.js';
 
 /** What leaves with a parcel: the table entries of its binders, and its buffers and platform objects. */
@@ -35,17 +50,27 @@ interface OutputListener {
 
 /**
  * The writing half of a session, which calls and replies share. To send a parcel: `takeAttachments`, `attach`,
- * encode its frame with `writer`, and `commit`.
+ * `encodeCall` or `encodeReply`, and `commit`.
  */
 export class SessionOutput {
   readonly layout: Layout;
   readonly writer: FrameWriter;
+  /** Whether the peer reads the compact frames of version 2. */
+  readonly compact: boolean;
+  readonly #interfaces: SentInterfaces;
   readonly #listener: OutputListener;
   readonly #connection: Connection;
   readonly #table: ReferenceTable;
   readonly #probe: BacklogProbe | undefined;
 
-  constructor(connection: Connection, table: ReferenceTable, layout: Layout, listener: OutputListener) {
+  constructor(
+    connection: Connection,
+    table: ReferenceTable,
+    layout: Layout,
+    compact: boolean,
+    listener: OutputListener,
+  ) {
+    this.compact = compact;
     this.layout = layout;
     this.#listener = listener;
     this.#connection = connection;
@@ -54,6 +79,7 @@ export class SessionOutput {
       this.#probe?.wrote();
       listener.flushed();
     });
+    this.#interfaces = new SentInterfaces(this.writer);
     if (connection.link.pollsBacklog)
       this.#probe = new BacklogProbe(this.writer, table, () => listener.drained());
   }
@@ -67,9 +93,65 @@ export class SessionOutput {
     this.#probe?.request();
   }
 
+  /** A parcel for a call, which is written where its frame will be. */
+  beginCall(token: InterfaceToken | undefined): Parcel {
+    const numbered = token && this.compact ? this.#interfaces.entryFor(token) : undefined;
+    const data = this.#beginParcel(this.compact ? CALL_PARCEL_AT : HEADER_SIZE + TRANSACT_PREFIX);
+    if (numbered) data.buffer.omittedToken = numbered;
+    else token?.write(data.buffer);
+    return data;
+  }
+
+  /** The same for a reply. */
+  beginReply(): Parcel {
+    return this.#beginParcel(this.compact ? RETURN_PARCEL_AT : HEADER_SIZE + REPLY_PREFIX);
+  }
+
+  /** Encodes a call in `frames`: the writer, or the memory in which it waits for credit. */
+  encodeCall(
+    frames: FrameBuffer,
+    lane: Lane,
+    code: number,
+    flags: number,
+    callId: number,
+    data: Parcel,
+    { binders, buffers }: Attachments,
+  ): void {
+    const { buffer } = data;
+    if (!this.compact) {
+      const start = frames.transact(lane.target, code, flags, data, binders);
+      frames.view.setUint32(start + CALL_ID_AT, callId, true);
+      frames.view.setUint32(start + LANE_ID_AT, lane.id, true);
+      frames.view.setUint32(start + TRANSACT_BUFFERS_AT, buffers.length, true);
+      return;
+    }
+    if (!lane.opened || buffer.metadata) {
+      // These frames take the place where the parcel was written.
+      buffer.stopBorrowing();
+      if (!lane.opened) frames.words(LANE, lane.target.owner, lane.target.id, flags, lane.id);
+      if (buffer.metadata) frames.opaque(METADATA, buffer.metadata);
+      lane.opened = true;
+    }
+    const start = encodeCompact(frames, CALL, callId, lane.id, buffer, binders, buffers.length);
+    frames.view.setUint32(start + HEADER_SIZE, code, true);
+  }
+
+  encodeReply(callId: number, status: number, reply: Parcel, { binders, buffers }: Attachments): void {
+    const { writer } = this;
+    if (this.compact) {
+      encodeCompact(writer, RETURN, callId, status, reply.buffer, binders, buffers.length);
+      return;
+    }
+    const start = writer.reply(status, reply, binders);
+    writer.view.setUint32(start + CALL_ID_AT, callId, true);
+    writer.view.setUint32(start + REPLY_BUFFERS_AT, buffers.length, true);
+  }
+
   /** Counts the binders of `parcel` as sent and detaches its buffers, or throws with nothing changed. */
   takeAttachments(parcel: Parcel): Attachments {
     if (parcel.buffer.objects.length === 0 && parcel.buffer.outOfBand.length === 0) return NO_ATTACHMENTS;
+    // The buffers' frames take the place where the parcel was written.
+    if (parcel.buffer.outOfBand.length > 0) parcel.buffer.stopBorrowing();
     const binders = this.#table.sendAll(parcel);
     try {
       return { binders, buffers: detach(parcel, this.layout) };
@@ -115,6 +197,15 @@ export class SessionOutput {
     if (this.writer.backlog > 0) return this.#connection.overtake(headerOf(HEARTBEAT, 0));
     this.writer.words(HEARTBEAT);
     this.writer.commit();
+  }
+
+  #beginParcel(offset: number): Parcel {
+    const parcel = Parcel.withLayout(this.layout);
+    const { buffer } = parcel;
+    buffer.sentOnce = true;
+    buffer.compact = this.compact;
+    this.writer.lend(buffer, offset);
+    return parcel;
   }
 
   #attachObjects(entries: readonly object[], oneway: boolean): void {
