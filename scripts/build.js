@@ -28,8 +28,9 @@ const layers = {
   parcel: /src[\\/](base|bundle|parcel)[\\/]/,
   // Any binder may be sent a Messenger, so a bundle that has binders has the class too.
   session:
-    /src[\\/](binder[\\/]|session[\\/](?!libbinder)|transport[\\/]web[\\/]|messenger[\\/]|pipe[\\/](handler-pipe|binder-pipe))/,
+    /src[\\/](binder[\\/]|session[\\/](?!libbinder)|transport[\\/]web[\\/]|messenger[\\/]|method[\\/]codes|pipe[\\/](handler-pipe|binder-pipe))/,
   interface: /src[\\/](method|interface|channel)[\\/]|src[\\/]pipe[\\/]/,
+  supervisor: /src[\\/]supervisor[\\/]/,
   // Registers the Parcelables of the services. `sideEffects` in package.json names it, so that bundlers keep it.
   'service-parcelables':
     /src[\\/]service[\\/](broadcast[\\/]|intent[\\/]|callback[\\/]result-receiver|service\.|closed-error|weigh)/,

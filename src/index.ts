@@ -59,5 +59,13 @@ export { type Channel, defineChannel } from './channel/define-channel.js';
 export { type DispatcherOptions, mergeDispatchers, newDispatcher } from './channel/dispatcher.js';
 export { newEmitter } from './channel/emitter.js';
 export { ordinal } from './channel/ordinal.js';
+export {
+  keepConnected,
+  type KeptConnection,
+  type KeptConnectionEvents,
+  type KeptConnectionState,
+} from './supervisor/kept-connection.js';
+export { createPool, type Pool, type PoolOptions, type PoolStats } from './supervisor/pool.js';
+export type { SessionOpener, SupervisorOptions } from './supervisor/session-source.js';
 export type { PortLike, WebSocketLike } from './transport/web/endpoints.js';
 export { openSession, type OpenSessionOptions } from './transport/web/open-session.js';

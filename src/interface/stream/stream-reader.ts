@@ -2,11 +2,18 @@ import { brand } from '../../base/brand.js';
 import type { WaitOptions } from '../../base/wait.js';
 import { toError } from '../../base/warning.js';
 import type { AbstractBinder } from '../../binder/abstract-binder.js';
+import type { Operation } from '../../binder/pending-call.js';
 import { requireBinder, standFor } from '../../binder/senders.js';
 import type { Method } from '../../method/method.js';
 import type { RemoteStream } from '../../method/remote-types.js';
 import { combineSignals, startCall, withReplyReader } from '../outgoing.js';
 import { type Ending, StreamLink } from './stream-link.js';
+
+/** The call that opens a stream. Its result is the producer, which the reader releases at the stream's end. */
+export interface StreamOpening extends Operation<AbstractBinder> {
+  /** Lets a pool tell this call from others. `signal` stops the stream. */
+  readonly stream: Pick<WaitOptions, 'signal'>;
+}
 
 const unfinishedReaders = /* @__PURE__ */ new FinalizationRegistry<() => void>((cleanUp) => cleanUp());
 
@@ -104,8 +111,16 @@ export function openStream(
     reply.recycle();
     return requireBinder(producer, method.name);
   });
-  const opening = startCall(binder, method, args, code, operation, options);
-  const link = new StreamLink(method, opening, combineSignals(args, options?.signal));
+  const signal = combineSignals(args, options?.signal);
+  const opening = startCall(
+    binder,
+    method,
+    args,
+    code,
+    { ...operation, stream: { signal } } as StreamOpening,
+    options,
+  );
+  const link = new StreamLink(method, opening, signal);
   const reader = new StreamReader(link);
   unfinishedReaders.register(reader, cleanUpFor(link, binder), reader);
   return reader;

@@ -3,16 +3,17 @@ import { runInContext } from '../../base/async-context.js';
 import { brand } from '../../base/brand.js';
 import { DeadObjectError, IllegalArgumentError, NullPointerError, RemoteError } from '../../base/errors.js';
 import { callListener } from '../../base/guarded.js';
-import { callSafely, monotonicNow } from '../../base/timers.js';
-import { sleep, waitFor, type WaitOptions } from '../../base/wait.js';
+import { callSafely } from '../../base/timers.js';
+import { type WaitOptions } from '../../base/wait.js';
 import { Waiters } from '../../base/waiters.js';
-import { toError } from '../../base/warning.js';
 import type { AbstractBinder } from '../../binder/abstract-binder.js';
 import type { ProxyOptions, RemoteInterface } from '../../interface/define-interface.js';
 import type { Remote } from '../../method/remote-types.js';
 import type { IBinder } from '../../parcel/parcel.js';
 import { toSettings } from '../../session/settings.js';
 import { FollowingBinder } from '../../supervisor/following-binder.js';
+import { lossOf } from '../../supervisor/loss.js';
+import { RestartLoop } from '../../supervisor/restart-loop.js';
 import { errorCode } from '../../transport/node/socket/socket-file.js';
 import { quote } from './directory.js';
 import type { ManagerContext } from './host.js';
@@ -78,12 +79,14 @@ export class Binding extends EventEmitter<BindingEvents> {
   readonly #launcher: Launcher | undefined;
   readonly #limits: Record<'timeout' | 'restartDelay' | 'maxRestarts' | 'stableAfter', number>;
   readonly #follower: FollowingBinder;
+  readonly #loop: RestartLoop;
   readonly #end = new AbortController();
   readonly #history: BindingState[] = ['idle'];
   readonly #readers = new Waiters();
   #changeCount = 0;
   #error: Error | undefined;
-  #failures = 0;
+  /** The binder of the running instance. */
+  #instance: AbstractBinder | undefined;
   #muted = false;
   #running: Promise<void> | undefined;
   #finish!: () => void;
@@ -113,9 +116,18 @@ export class Binding extends EventEmitter<BindingEvents> {
     this.#context = context;
     this.#locator = locator;
     this.#launcher = Launcher.from(context.directory.path, name, options);
+    this.#loop = new RestartLoop({ restartDelay, maxDelay: MAX_RESTART_DELAY, stableAfter, jitter: 0 });
+    const pick = (): AbstractBinder | undefined => (this.#instance?.death ? undefined : this.#instance);
     this.#follower = new FollowingBinder(
-      { demand: () => this.#start(), release: () => void this.close(), warn: context.warn },
+      {
+        pick,
+        instances: () => [pick() ?? []].flat(),
+        demand: () => this.#start(),
+        release: () => void this.close(),
+        warn: context.warn,
+      },
       toSettings(context.options),
+      'copied',
     );
     this.#finished = new Promise<void>((resolve) => (this.#finish = resolve)).then(onFinished);
     if (!lazy) this.#start();
@@ -165,10 +177,7 @@ export class Binding extends EventEmitter<BindingEvents> {
    */
   async close({ signal, timeout = CLOSE_TIMEOUT }: WaitOptions = {}): Promise<void> {
     this.#muted = true;
-    const follower = this.#follower;
-    // A failed drain is ignored here, because the follower or the session warns of the calls that were lost.
-    if (follower.holdsMessages || follower.needsDrain())
-      await Promise.allSettled([follower.drain({ signal, timeout })]);
+    if (this.#follower.needsFlush) await this.#follower.flush({ signal, timeout });
     this.#stop('closed', this.#endedError('was closed.'));
     await this.#finished;
   }
@@ -185,32 +194,18 @@ export class Binding extends EventEmitter<BindingEvents> {
 
   #start(): void {
     if (this.#running || this.#end.signal.aborted) return;
-    // Start in a microtask, so that no callback runs inside `bindService` or the call that demanded the connection.
-    this.#running = Promise.resolve().then(() => runInContext(undefined, () => this.#run()));
+    const connect = (connected: () => void): Promise<Error> => this.#connectUntilDeath(connected);
+    this.#running = this.#loop
+      .run({ connect, retry: (reason) => this.#retry(reason) }, this.#end.signal)
+      .then((reason) => runInContext(undefined, () => this.#fail(reason)));
     const { timeout } = this.#limits;
     if (timeout !== Infinity) this.connected({ timeout }).catch((error: Error) => this.#fail(error));
   }
 
-  async #run(): Promise<void> {
-    const { signal } = this.#end;
-    try {
-      for (;;) {
-        signal.throwIfAborted();
-        this.#setState('connecting');
-        const reason = await this.#connectUntilDeath(signal).catch(toError);
-        signal.throwIfAborted();
-        const delay = this.#delayAfter(reason);
-        this.#error = reason;
-        this.#setState('disconnected');
-        await sleep(delay, signal);
-      }
-    } catch (error) {
-      this.#fail(toError(error));
-    }
-  }
-
   /** Finds the service, binds to it and waits until it dies. Resolves to the reason of the death. */
-  async #connectUntilDeath(signal: AbortSignal): Promise<Error> {
+  async #connectUntilDeath(connected: () => void): Promise<Error> {
+    const { signal } = this.#end;
+    this.#setState('connecting');
     const lease = await this.#locator.acquire(this.name, this.#launcher, signal);
     try {
       const binder = (await lease.host.bind(lease.id)) as AbstractBinder | null;
@@ -220,17 +215,17 @@ export class Binding extends EventEmitter<BindingEvents> {
         throw new NullPointerError('Its onBind() gave null.');
       }
       for (const each of [lease.root, binder]) each.checkAlive('Binding');
-      const since = monotonicNow();
-      const death = deathOf([lease.root, binder], signal);
+      connected();
+      const death = lossOf([lease.root, binder], signal);
       this.#error = undefined;
-      this.#follower.follow(binder);
+      this.#instance = binder;
+      this.#follower.advance();
       this.#setState('connected');
       this.#notify(() => this.#connection.onServiceConnected?.(this.name, binder));
 
       const cause = await death;
       const reason = cause instanceof DeadObjectError ? cause : new DeadObjectError(cause.message, { cause });
-      this.#follower.follow(undefined);
-      if (monotonicNow() - since >= this.#limits.stableAfter) this.#failures = 0;
+      this.#instance = undefined;
       this.#error = reason;
       this.#setState('disconnected');
       this.#notify(() => this.#connection.onServiceDisconnected?.(this.name));
@@ -240,22 +235,21 @@ export class Binding extends EventEmitter<BindingEvents> {
     }
   }
 
-  /** How long to wait before the next try. Throws if there is to be none. */
-  #delayAfter(reason: Error): number {
-    const { restartDelay, maxRestarts } = this.#limits;
-    if (FATAL_CODES.test(errorCode(reason) ?? '')) throw reason;
+  /** Throws if there is to be no further try. */
+  #retry(reason: Error): void {
+    const fatal = FATAL_CODES.test(errorCode(reason) ?? '');
     // A binding that cannot start the service cannot cause a crash loop, so it follows any number of restarts.
-    if (!this.#launcher && reason instanceof DeadObjectError) return restartDelay;
-    if (this.#failures++ >= maxRestarts) throw reason;
-    return Math.min(
-      restartDelay * 2 ** Math.min(this.#failures - 1, 30),
-      Math.max(restartDelay, MAX_RESTART_DELAY),
-    );
+    const counts = !fatal && (this.#launcher !== undefined || !(reason instanceof DeadObjectError));
+    if (!counts) this.#loop.failures--;
+    if (fatal || (counts && this.#loop.failures > this.#limits.maxRestarts)) throw reason;
+    this.#error = reason;
+    this.#setState('disconnected');
   }
 
   #fail(cause: Error): void {
     if (this.#end.signal.aborted) return;
-    const after = this.#failures > 1 ? ` after ${this.#failures} failures in a row` : '';
+    const { failures } = this.#loop;
+    const after = failures > 1 ? ` after ${failures} failures in a row` : '';
     const error = this.#endedError(`gave up${after}: ${cause.message}`, { cause });
     const connection = this.#connection;
     const isHandled =
@@ -279,6 +273,7 @@ export class Binding extends EventEmitter<BindingEvents> {
   #stop(state: 'failed' | 'closed', reason: Error): void {
     if (this.#end.signal.aborted) return;
     this.#end.abort(reason);
+    this.#instance = undefined;
     this.#follower.die(reason);
     this.#setState(state);
     void Promise.resolve(this.#running).then(this.#finish);
@@ -309,14 +304,6 @@ export class Binding extends EventEmitter<BindingEvents> {
 
 function isFinal(state: BindingState): boolean {
   return state === 'failed' || state === 'closed';
-}
-
-/** Resolves to the reason of the first of `binders` to die. */
-function deathOf(binders: AbstractBinder[], signal: AbortSignal): Promise<Error> {
-  let watches: (() => void)[] = [];
-  return waitFor<Error>({ signal }, 'The connection', (resolve) => {
-    watches = binders.map((binder) => binder.watchDeath(resolve));
-  }).finally(() => watches.forEach((stop) => stop()));
 }
 
 function checkConnection(connection: ServiceConnection): void {

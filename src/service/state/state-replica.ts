@@ -35,6 +35,11 @@ function ownerLookupOf(source: StateSource): ((options: { signal: AbortSignal })
   return typeof binder?.connected === 'function' ? (options) => binder.connected!(options) : undefined;
 }
 
+/** Whether `error` is the end of a pool, a kept connection or a binding, which finds no owner any more. */
+function hasEnded(source: StateSource, error: Error): boolean {
+  return typeof source !== 'function' && findBinder(source)?.death === error;
+}
+
 /** A missing server means a wrong address on the first attempt, but a restart once the replica has had an owner. */
 function isRetryable(error: Error, hadOwner: boolean): boolean {
   if (!(error instanceof DeadObjectError)) return hadOwner && NO_SERVER_CODES.has(codeOf(error));
@@ -84,7 +89,7 @@ export class StateReplica<State> extends StateView<State> {
       } catch (thrown) {
         if (signal.aborted) return;
         const error = toError(thrown);
-        const final = !findOwner || !isRetryable(error, !this.#opening);
+        const final = !findOwner || hasEnded(source, error) || !isRetryable(error, !this.#opening);
         runInContext(undefined, () => this.#onOwnerLost(error, final));
         if (final) return;
       }

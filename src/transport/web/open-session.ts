@@ -1,5 +1,6 @@
 import { IllegalArgumentError } from '../../base/errors.js';
 import { type WaitOptions, withDeadline } from '../../base/wait.js';
+import { trackEndpoint } from '../../session/endpoints.js';
 import type { Link } from '../../session/link.js';
 import { checkRoot, dialSession, OPEN_TIMEOUT } from '../../session/open.js';
 import type { RootSource, Session } from '../../session/session.js';
@@ -43,19 +44,23 @@ export async function openSession(
   // Bad options are refused before anything is sent.
   toSettings(options);
   checkRoot(root);
-  return withDeadline({ signal, timeout }, 'Waiting for the other end to open its session', (signal) =>
-    Opening.open(endpoint, { ...options }, signal, port?.exclusive === true, async (latest, signal) => {
-      const paired = port && (await PortLink.pair(port, signal));
-      const needsHeartbeat = paired ? paired.needsHeartbeat : link instanceof WebSocketLink;
-      const used = latest();
-      const settings = toSettings(used, needsHeartbeat ? NETWORK_DEFAULTS : undefined);
-      return dialSession(
-        paired ?? link!,
-        { root: used.root, token: used.token, settings },
-        { signal, timeout: Infinity },
-      );
-    }),
+  const opening = withDeadline(
+    { signal, timeout },
+    'Waiting for the other end to open its session',
+    (signal) =>
+      Opening.open(endpoint, { ...options }, signal, port?.exclusive === true, async (latest, signal) => {
+        const paired = port && (await PortLink.pair(port, signal));
+        const needsHeartbeat = paired ? paired.needsHeartbeat : link instanceof WebSocketLink;
+        const used = latest();
+        const settings = toSettings(used, needsHeartbeat ? NETWORK_DEFAULTS : undefined);
+        return dialSession(
+          paired ?? link!,
+          { root: used.root, token: used.token, settings },
+          { signal, timeout: Infinity },
+        );
+      }),
   );
+  return trackEndpoint(endpoint, opening);
 }
 
 function portOf(endpoint: unknown, origin: string | undefined): Port | undefined {

@@ -1,7 +1,9 @@
 // For a long run: SIMULATION_RUNS=20000 SIMULATION_SEED=2 npx vitest run --project unit simulation
 
 import fc from 'fast-check';
+import { createPool, keepConnected } from 'loopwire';
 import { expect, test } from 'vitest';
+import { SupervisedWorld } from './supervised-world.js';
 import { World } from './world.js';
 
 const numRuns = Number(process.env.SIMULATION_RUNS ?? 30);
@@ -57,8 +59,8 @@ function scriptOf(actions) {
   return fc.noBias(fc.array(fc.oneof(...choices), { maxLength: 80, size: 'max' }));
 }
 
-async function play(script) {
-  using world = await World.open();
+async function play(script, open = () => World.open()) {
+  using world = await open();
   for (const step of script) {
     // Only a wait lets anything else run, so that steps also meet within one turn.
     const waiting = world[step.action](step);
@@ -74,8 +76,69 @@ test.each([
   'three peers keep order, get nothing twice, settle every promise, hear of each death once and leak nothing, %s',
   async (_, actions) => {
     await expect(
-      fc.assert(fc.asyncProperty(scriptOf(actions), play), { seed, numRuns, examples }),
+      fc.assert(
+        fc.asyncProperty(scriptOf(actions), (script) => play(script)),
+        { seed, numRuns, examples },
+      ),
     ).resolves.toBeUndefined();
+  },
+  120_000 + numRuns * 1000,
+);
+
+const abortable = fc.boolean();
+const recent = fc.nat(2);
+const SUPERVISED_ACTIONS = {
+  call: [
+    24,
+    {
+      abortable,
+      bulky: fc.boolean(),
+      reaction: fc.constantFrom('answer', 'answer', 'later', 'later', 'throw'),
+    },
+  ],
+  send: [6, {}],
+  stream: [4, { abortable, count }],
+  drain: [2, {}],
+  cancel: [6, { target }],
+  answer: [6, {}],
+  wait: [20, { count }],
+  tick: [6, {}],
+  stall: [2, { target: recent }],
+  resume: [3, {}],
+};
+const SUPERVISED_FAULTS = {
+  call: [
+    24,
+    {
+      abortable,
+      bulky: fc.boolean(),
+      reaction: fc.constantFrom('answer', 'later', 'later', 'throw', 'crash'),
+    },
+  ],
+  spoilOpening: [3, { how: fc.constantFrom('refuse', 'drop', 'late') }],
+  cut: [3, { target: recent }],
+  leave: [2, { target: recent }],
+  close: [1, { force: fc.boolean() }],
+};
+const OWNERS = {
+  'a pool': [
+    (open) => createPool(open, { size: 2, concurrency: 2, restartDelay: 0, maxRestarts: Infinity }),
+    2,
+  ],
+  'a kept connection': [(open) => keepConnected(open, { restartDelay: 0 }), Infinity],
+};
+
+test.each(
+  Object.keys(OWNERS).flatMap((owner) => [
+    [owner, 'on lines that stall', SUPERVISED_ACTIONS],
+    [owner, 'also while servers crash, leave and refuse', { ...SUPERVISED_ACTIONS, ...SUPERVISED_FAULTS }],
+  ]),
+)(
+  '%s runs typed calls in order and never twice, settles every promise and leaves no session, %s',
+  async (owner, _, actions) => {
+    const open = () => new SupervisedWorld(...OWNERS[owner]);
+    const property = fc.asyncProperty(scriptOf(actions), (script) => play(script, open));
+    await expect(fc.assert(property, { seed, numRuns })).resolves.toBeUndefined();
   },
   120_000 + numRuns * 1000,
 );
