@@ -94,7 +94,7 @@ it('close() rejects the calls that wait for a server, without waiting for one', 
   expect((await waiting).message).toMatch(/connection was closed/);
 });
 
-it('it stays connected to a peer that serves no root', async () => {
+it('a peer that serves no root stays connected', async () => {
   const { link, jobs } = startLink(async () => (await createSessionPair(createJobs(0))).server);
   await expect(jobs.id()).rejects.toThrow(IllegalStateError);
   expect(link.state).toBe('connected');
