@@ -50,7 +50,7 @@ function toJson(value: unknown, ancestors: Set<unknown>): unknown {
   if (findBinder(value)) return '[binder]';
   if (Symbol.asyncIterator in value) return '[stream]';
   if (value instanceof Date) return value.toJSON();
-  if (value instanceof RegExp) return String(value);
+  if (value instanceof RegExp || value instanceof URL) return String(value);
   if (ancestors.has(value)) return '[circular]';
 
   ancestors.add(value);
@@ -65,6 +65,8 @@ function toJson(value: unknown, ancestors: Set<unknown>): unknown {
 function contentsOf(value: object): object {
   if (value instanceof Bundle) return value.toObject();
   if (value instanceof Error) return { ...(value as object), name: value.name, message: value.message };
+  if (value instanceof File) return { name: value.name, type: value.type, size: value.size };
+  if (value instanceof Blob) return { type: value.type, size: value.size };
   if (value instanceof ArrayBuffer) return [...new Uint8Array(value)];
   if (value instanceof DataView) return [...new Uint8Array(value.buffer, value.byteOffset, value.byteLength)];
   if (value instanceof Map && [...value.keys()].every((key) => typeof key === 'string'))

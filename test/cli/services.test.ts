@@ -46,6 +46,8 @@ async function setUp() {
       const rest = {
         bytes: Uint8Array.of(1, 2),
         when: new Date(0),
+        url: new URL('https://a.example/b'),
+        blobs: [new Blob(['ab']), new File(['a'], 'a.txt', { type: 'text/plain' })],
         bundle: Bundle.from({ n: 7 }),
         none: undefined,
       };
@@ -128,6 +130,11 @@ describe('loopwire call', () => {
       pairs: [[1, 2]],
       bytes: [1, 2],
       when: '1970-01-01T00:00:00.000Z',
+      url: 'https://a.example/b',
+      blobs: [
+        { type: '', size: 2 },
+        { name: 'a.txt', type: 'text/plain', size: 1 },
+      ],
       bundle: { n: 7 },
       none: null,
       binder: '[binder]',

@@ -171,11 +171,15 @@ test('platformVersion chooses the codes of an interface', async () => {
 });
 
 describe('a value that only loopwire understands', () => {
-  test('is refused in a Message, by name', async () => {
+  test.each([
+    ['Map', new Map()],
+    ['Blob', new Blob([])],
+    ['URL', new URL('https://a.example/')],
+  ])('is refused in a Message, by name: a %s', async (name, value) => {
     const { root } = await clientOfScript();
-    const send = () => new Messenger(root).send(Message.obtain(null, 1, new Map()));
+    const send = () => new Messenger(root).send(Message.obtain(null, 1, value));
     expect(send).toThrow(BadParcelableError);
-    expect(send).toThrow(/Map.*only a loopwire peer/);
+    expect(send).toThrow(`a ${name}, which only a loopwire peer`);
   });
 
   test('is refused in a Bundle, with its path', async () => {
