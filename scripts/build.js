@@ -1,8 +1,11 @@
 // Node takes about a millisecond for each module that it loads, and every service that starts pays it again.
 // So the source is joined into a few files, cut where a bundler should be able to leave one out.
-import { readFileSync, rmSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { isAbsolute } from 'node:path';
 import { build } from 'rolldown';
+import { deferBuiltins } from './build/defer-builtins.js';
+import { inlineEventEmitter } from './build/inline-event-emitter.js';
+import { removeStaleFiles } from './build/remove-stale-files.js';
 
 const { exports, bin, ...manifest } = JSON.parse(readFileSync('package.json', 'utf8'));
 const installed = {
@@ -14,6 +17,7 @@ const installed = {
 /** Throws for a package that users will not have, such as the helpers with which newer syntax is lowered. */
 function external(id, importer) {
   if (id.startsWith('.') || id.startsWith('src/') || isAbsolute(id)) return false;
+  if (id.endsWith('eventemitter3')) return false;
   if (id.startsWith('node:') || id in installed) return true;
   throw new Error(`${importer} needs ${id}, which is no dependency of the package.`);
 }
@@ -22,38 +26,52 @@ const entries = [...Object.values(exports), bin.loopwire]
   .filter((file) => file.endsWith('.js'))
   .map((file) => file.replace(/^(\.\/)?dist\/|\.js$/g, ''));
 
-/** Each takes what it imports along, unless an earlier one has it. */
+/** Each takes what it imports along, unless an earlier one has it. The rest is loaded when it is first needed. */
 const layers = {
-  looper: /src[\\/](message|handler)[\\/]/,
-  parcel: /src[\\/](base|bundle|parcel)[\\/]/,
-  // Any binder may be sent a Messenger, so a bundle that has binders has the class too.
-  session:
-    /src[\\/](binder[\\/]|session[\\/](?!libbinder)|transport[\\/]web[\\/]|messenger[\\/]|method[\\/]codes|pipe[\\/](handler-pipe|binder-pipe))/,
-  interface: /src[\\/](method|interface|channel)[\\/]|src[\\/]pipe[\\/]/,
-  supervisor: /src[\\/]supervisor[\\/]/,
+  looper: /src\/(message|handler)\//,
+  // Any binder may be sent a Messenger, so a bundle that takes anything from here has that class too.
+  core: /src\/(base|bundle|parcel(?!\/layout\/(android-12|kernel))|binder|session(?!\/libbinder)|transport\/web|messenger|pipe|method|interface|channel|supervisor)\//,
   // Registers the Parcelables of the services. `sideEffects` in package.json names it, so that bundlers keep it.
   'service-parcelables':
-    /src[\\/]service[\\/](broadcast[\\/]|intent[\\/]|callback[\\/]result-receiver|service\.|closed-error|weigh)/,
-  state: /src[\\/]service[\\/]state[\\/]/,
+    /src\/service\/(broadcast\/pending-intent\.|intent\/|callback\/result-receiver|service\.|closed-error)/,
+  node: /src\/(service\/node\/service-manager|transport\/node\/(connect|server|spawn\/serve|spawn\/spawn-service))\./,
+  state: /src\/service\/state\//,
 };
 
-rmSync('dist/chunks', { recursive: true, force: true });
-await build({
+const { output } = await build({
   input: {
     ...Object.fromEntries(entries.map((entry) => [entry, `src/${entry}.ts`])),
     // The chunk that starts the driver's threads looks for their module beside itself.
     'chunks/thread-main': 'src/transport/kernel/driver/thread-main.ts',
   },
   external,
+  plugins: [inlineEventEmitter, deferBuiltins('node')],
   platform: 'neutral',
   // `sideEffects` in package.json describes `dist`, not the source.
-  treeshake: { moduleSideEffects: [{ test: /pending-intent|result-receiver/, sideEffects: true }] },
+  treeshake: {
+    moduleSideEffects: [{ test: /pending-intent|result-receiver|intent-filter/, sideEffects: true }],
+  },
+  optimization: { inlineConst: { mode: 'all' } },
   transform: { target: 'es2022' },
   output: {
     dir: 'dist',
     chunkFileNames: 'chunks/[name].js',
     minifyInternalExports: false,
     comments: { jsdoc: false },
-    codeSplitting: { groups: Object.entries(layers).map(([name, test]) => ({ name, test })) },
+    // V8 parses short, ASCII-only source sooner. Functions, classes and lines stay, so that stacks can be read.
+    charset: 'ascii',
+    minify: {
+      compress: { target: 'es2022', keepNames: { function: true, class: true } },
+      mangle: { toplevel: false, keepNames: true },
+      codegen: { removeWhitespace: false },
+    },
+    sourcemap: true,
+    codeSplitting: {
+      groups: Object.entries(layers).map(([name, pattern]) => ({
+        name,
+        test: (id) => pattern.test(id.replaceAll('\\', '/')),
+      })),
+    },
   },
 });
+removeStaleFiles(output.map(({ fileName }) => fileName));

@@ -2,6 +2,7 @@
 // These register their Parcelables, so that a program can receive one without naming its class.
 import './service/broadcast/pending-intent.js';
 import './service/callback/result-receiver.js';
+import './service/intent/intent-filter.js';
 
 export * from './transport/node/index.js';
 export * from './service/node/index.js';

@@ -6,7 +6,7 @@ import { tagOf } from './describe.js';
 const NAMELESS = /Generator$|Iterator|^Module$|\./;
 /** A `#private` member, what TypeScript, Babel and esbuild compile one to, or a WeakMap that is keyed by `this`. */
 const PRIVATE =
-  /(\.|[{};]\s*)#[\p{ID_Start}_$]|_(classPrivateField|private(Add|Get|Set))|\.[gs]et\(this\s*[,)]/u;
+  /(\.|[{};]\s*)#[A-Za-z_$\x80-\u{10ffff}]|_(classPrivateField|private(Add|Get|Set))|\.[gs]et\(this\s*[,)]/u;
 
 /** Whether `value` is one of the objects in which Node's classes keep their native state. */
 function isHandle(value: unknown): boolean {

@@ -16,7 +16,7 @@ import { type BroadcastResult, toResult } from './broadcast-result.js';
 import { hostHub } from './hub-host.js';
 import { type BroadcastHubOptions, toHubSettings } from './hub-options.js';
 import { IHub } from './hub-protocol.js';
-import { rememberHub } from './known-hubs.js';
+import { hubInstances, rememberHub } from './known-hubs.js';
 import { type Receiver, ReceiverDispatcher } from './receiver-dispatcher.js';
 
 /** How to send a broadcast. `signal` and `timeout` end the wait, and not the broadcast. */
@@ -85,6 +85,7 @@ export class BroadcastHub extends EventEmitter<WarningEvents> {
       this.#binder = host.binder;
       this.#stopHosting = () => host.close();
     }
+    hubInstances.add(this);
     rememberHub(this.#binder);
   }
 

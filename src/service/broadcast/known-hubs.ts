@@ -12,6 +12,9 @@ interface KnownHub {
   id?: string;
 }
 
+/** Every `BroadcastHub`. Tokens look here instead of at its class, so that receiving one does not load the hub's code. */
+export const hubInstances = new WeakSet<object>();
+
 const hubs = new Set<KnownHub>();
 const hubsByBinder = new WeakMap<IBinder, KnownHub>();
 const relays = new WeakMap<IBinder, IBinder>();

@@ -8,7 +8,7 @@ import type { Message } from '../../message/message.js';
 import { registerParcelable } from '../../parcel/android/parcelables.js';
 import type { IBinder } from '../../parcel/parcel.js';
 import { checkIntent, Intent } from '../intent/intent.js';
-import { BroadcastHub } from './broadcast-hub.js';
+import type { BroadcastHub } from './broadcast-hub.js';
 import {
   CANCEL_CURRENT,
   IHub,
@@ -20,7 +20,7 @@ import {
   UPDATE_CURRENT,
 } from './hub-protocol.js';
 import { findHubById, queryHubsForId, setHubId } from './known-hubs.js';
-import { readToken, type SendArgument, TokenHandle } from './token-handle.js';
+import { isHub, readToken, type SendArgument, TokenHandle } from './token-handle.js';
 
 /** How to make a PendingIntent for a service. */
 export interface PendingServiceOptions extends WaitOptions {
@@ -179,8 +179,7 @@ async function issue<Flags extends number>(
   }: Omit<PendingIntentRequest, 'autoCreate' | 'flags'> & { flags: Flags | undefined },
   { autoCreate, ...wait }: PendingServiceOptions,
 ): Promise<Issued<Flags>> {
-  if (!(hub instanceof BroadcastHub))
-    throw mismatch('The first argument of a PendingIntent', 'a BroadcastHub', hub);
+  if (!isHub(hub)) throw mismatch('The first argument of a PendingIntent', 'a BroadcastHub', hub);
   checkIntent(request.intent, 'What a PendingIntent sends');
   const module = isInstance(autoCreate, URL) ? autoCreate.href : (autoCreate ?? null);
   // A relative path would be resolved against the hub's working directory, not the caller's.

@@ -8,9 +8,9 @@ import { waitFor, type WaitOptions } from '../../base/wait.js';
 import type { Bundle } from '../../bundle/bundle.js';
 import type { Parcel } from '../../parcel/parcel.js';
 import { Intent } from '../intent/intent.js';
-import { BroadcastHub } from './broadcast-hub.js';
+import type { BroadcastHub } from './broadcast-hub.js';
 import { IHub, IIntentSender, type SendOutcome, type Token } from './hub-protocol.js';
-import { findHubById, queryHubsForId, relayTo } from './known-hubs.js';
+import { findHubById, hubInstances, queryHubsForId, relayTo } from './known-hubs.js';
 
 /** A PendingIntent was canceled, was one-shot and has been sent, or is not from the hub that was asked. */
 export class CanceledError extends LoopwireError {
@@ -48,11 +48,16 @@ export interface SendOptions<Sender> extends WaitOptions {
 export type SendArgument<Sender> =
   BroadcastHub | number | Intent | OnFinished<Sender> | Scheduler | SendOptions<Sender> | null | undefined;
 
+/** @internal */
+export function isHub(value: unknown): value is BroadcastHub {
+  return hubInstances.has(value as object);
+}
+
 function parseSendArguments<Sender>(args: SendArgument<Sender>[]): SendOptions<Sender> {
   const options: SendOptions<Sender> = {};
   for (const argument of args) {
     if (argument == null) continue;
-    if (argument instanceof BroadcastHub) options.hub = argument;
+    if (isHub(argument)) options.hub = argument;
     else if (argument instanceof Intent) options.intent = argument;
     else if (typeof argument === 'number') options.code = argument;
     else if (typeof argument === 'function') options.onFinished = argument;
@@ -66,7 +71,7 @@ function parseSendArguments<Sender>(args: SendArgument<Sender>[]): SendOptions<S
       );
   }
   const { hub, intent, onFinished } = options;
-  if (hub && !(hub instanceof BroadcastHub)) throw mismatch('hub', 'a BroadcastHub', hub);
+  if (hub && !isHub(hub)) throw mismatch('hub', 'a BroadcastHub', hub);
   if (intent && !(intent instanceof Intent)) throw mismatch('intent', 'an Intent', intent);
   if (onFinished) checkFunction(onFinished, 'onFinished');
   return options;

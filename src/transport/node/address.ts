@@ -2,8 +2,7 @@ import { fileURLToPath } from 'node:url';
 import { isInstance } from '../../base/builtins.js';
 import { IllegalArgumentError } from '../../base/errors.js';
 import type { Endpoint } from './endpoint.js';
-import { tcpEndpoint } from './network/tcp-endpoint.js';
-import { webSocketEndpoint } from './network/websocket-endpoint.js';
+import { networkEndpoint } from './network/network-endpoint.js';
 import { localEndpoint } from './socket/local-endpoint.js';
 
 /** Options that only some schemes support. Elsewhere they are refused, since ignoring them would be unsafe. */
@@ -34,10 +33,10 @@ function endpointOfScheme(scheme: string | undefined, text: string): Endpoint {
       return localEndpoint(fileURLToPath(text));
     case 'tcp':
     case 'tls':
-      return tcpEndpoint(checkHostAndPort(parse(text, scheme)));
+      return networkEndpoint(checkHostAndPort(parse(text, scheme)));
     case 'ws':
     case 'wss':
-      return webSocketEndpoint(parse(text, scheme));
+      return networkEndpoint(parse(text, scheme));
     default:
       throw new IllegalArgumentError(
         `${scheme}:// is no transport. Use a socket path, tcp://, tls://, ws:// or wss://.`,

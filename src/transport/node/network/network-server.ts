@@ -3,22 +3,10 @@ import type { AddressInfo, Server, Socket } from 'node:net';
 import type { TlsOptions, TLSSocket } from 'node:tls';
 import { IllegalArgumentError, TimeoutError } from '../../../base/errors.js';
 import { startTimer } from '../../../base/timers.js';
-import { NETWORK_DEFAULTS } from '../../../session/settings.js';
-import { type Acceptor, describeFailure, type Endpoint, type Listener } from '../endpoint.js';
+import { type Acceptor, describeFailure, type Listener } from '../endpoint.js';
 import { fullWarning, MAX_REFUSALS, REFUSAL_TIMEOUT } from '../full-listener.js';
 import { HANDSHAKE_TIMEOUT, type ListenOptions, MAX_CONNECTIONS } from '../options.js';
 import { refusal } from './authentication.js';
-
-/** What the TCP and WebSocket endpoints have in common. */
-export const NETWORK_ENDPOINT: Pick<Endpoint, 'defaults' | 'explainWait'> = {
-  defaults: {
-    dial: NETWORK_DEFAULTS,
-    listen: { heartbeatTimeout: NETWORK_DEFAULTS.heartbeatTimeout, sendStacks: false, inertErrors: true },
-  },
-  // A full backlog drops a TCP connection in silence, as an unreachable host does.
-  explainWait: () =>
-    'The server has not accepted the connection: it is unreachable or busy, or its backlog is full.',
-};
 
 /** The host and port of `url`, as `net` takes them. */
 export function hostAndPortOf(url: URL): { host: string; port: number } {

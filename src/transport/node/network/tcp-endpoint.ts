@@ -4,12 +4,11 @@ import { type Acceptor, describeFailure, type Endpoint, type Listener } from '..
 import type { ConnectOptions, ListenOptions } from '../options.js';
 import { SocketLink, waitForConnection } from '../socket/socket-link.js';
 import { networkAuthenticatorOf, tlsRefusal } from './authentication.js';
-import { hostAndPortOf, NETWORK_ENDPOINT, NetworkServer, serverTlsOptions } from './network-server.js';
+import { hostAndPortOf, NetworkServer, serverTlsOptions } from './network-server.js';
 
 /** `tcp://` and `tls://`. */
-export function tcpEndpoint(url: URL): Endpoint {
+export function tcpEndpoint(url: URL): Pick<Endpoint, 'dial' | 'listen'> {
   return {
-    ...NETWORK_ENDPOINT,
     dial: (options, signal) => describeFailure(`Cannot connect to ${url.href}`, dial(url, options, signal)),
     listen: (options, acceptor) => listen(url, options, acceptor),
   };

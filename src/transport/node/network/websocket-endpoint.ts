@@ -9,7 +9,7 @@ import { MESSAGE_SIZE, WebSocketLink } from '../../web/websocket-link.js';
 import { type Acceptor, describeFailure, type Endpoint, type Listener } from '../endpoint.js';
 import type { ConnectOptions, ListenOptions } from '../options.js';
 import { type CertificatePolicy, networkAuthenticatorOf, refusal, tlsRefusal } from './authentication.js';
-import { addressOf, NETWORK_ENDPOINT, NetworkServer, serverTlsOptions } from './network-server.js';
+import { addressOf, NetworkServer, serverTlsOptions } from './network-server.js';
 import { originCheckOf } from './origin-check.js';
 import { refuseUpgrade, routeUpgrades, type UpgradeHandler } from './upgrade-routes.js';
 
@@ -17,9 +17,8 @@ import { refuseUpgrade, routeUpgrades, type UpgradeHandler } from './upgrade-rou
 const LIMITS = { maxPayload: MESSAGE_SIZE, maxFragments: 1024, perMessageDeflate: false, autoPong: false };
 
 /** `ws://` and `wss://`. */
-export function webSocketEndpoint(url: URL): Endpoint {
+export function webSocketEndpoint(url: URL): Pick<Endpoint, 'dial' | 'listen'> {
   return {
-    ...NETWORK_ENDPOINT,
     dial: (options, signal) =>
       describeFailure(`Cannot connect to ${url.origin}${url.pathname}`, dial(url, options, signal)),
     listen: (options, acceptor) =>
