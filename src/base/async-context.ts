@@ -10,9 +10,12 @@ export interface AsyncContext {
   ): Result;
 }
 
-const Resource = /* @__PURE__ */ (() =>
-  (globalThis as Partial<typeof globalThis>).process?.getBuiltinModule?.('node:async_hooks')
-    ?.AsyncResource)();
+const hooks = /* @__PURE__ */ (() =>
+  (globalThis as Partial<typeof globalThis>).process?.getBuiltinModule?.('node:async_hooks'))();
+const Resource = /* @__PURE__ */ (() => hooks?.AsyncResource)();
+/** Whether a store is a property of the running resource, as before Node 24. Only then is it noticed when one is entered. */
+const storesAreProperties = /* @__PURE__ */ (() =>
+  Resource && 'kResourceStore' in new hooks!.AsyncLocalStorage())();
 
 /** The context without stores. All jobs share it, which saves an allocation for each (`chain` in `bench/`). */
 let empty: AsyncContext | undefined;
@@ -33,6 +36,21 @@ export function runInContext<Result, Argument = void>(
   return (context ?? empty ?? createEmptyContext(Resource)).runInAsyncScope(work, undefined, argument!);
 }
 
+/**
+ * Runs `work`, a loop over jobs, so that the jobs can share one scope instead of entering one each (`chain` in
+ * `bench/`). The loop may call a job directly while `isEmptyScope(scope)`, and otherwise has to use `runInContext`.
+ */
+export function runInSharedScope<Result>(work: (scope?: AsyncContext) => Result): Result {
+  if (!storesAreProperties) return work();
+  const scope = empty ?? createEmptyContext(Resource!);
+  return runInContext(scope, work, scope);
+}
+
+/** Whether it is certain that the `scope` of `runInSharedScope` holds no store. */
+export function isEmptyScope(scope: AsyncContext | undefined): boolean {
+  return scope === undefined ? !Resource : scope === empty;
+}
+
 /** Node has no public way to leave every store, so this makes a resource and removes the stores that it inherited. */
 function createEmptyContext(Base: NonNullable<typeof Resource>): AsyncContext {
   if (!EmptyContext) {
@@ -40,8 +58,7 @@ function createEmptyContext(Base: NonNullable<typeof Resource>): AsyncContext {
     const prototype = EmptyContext.prototype as AsyncContext;
     // oxlint-disable-next-line typescript/unbound-method -- a copy, so that looking it up does not reach the proxy
     prototype.runInAsyncScope = Base.prototype.runInAsyncScope;
-    // Before Node 24, a store is a property of the running resource. The proxy notices when a job
-    // sets one, and the next job then gets a new empty context.
+    // The proxy notices when a job sets a store as a property, and the next job then gets a new empty context.
     const set = (...write: [object, PropertyKey, unknown, unknown]): boolean => {
       empty = undefined;
       return Reflect.set(...write);

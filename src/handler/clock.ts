@@ -30,8 +30,8 @@ export const SystemClock = {
 const BURST_GAP = 0.05;
 /** The number of such readings in a row after which a burst begins. */
 const BURST_LENGTH = 32;
-/** How many more sends, and how many more dispatches, one reading serves during a burst. */
-const REUSES = 15;
+/** How many sends, and how many dispatches, one reading serves during a burst. */
+const USES = 16;
 
 /**
  * Reads a looper's clock. Reading the system clock costs more than all else that happens to a message
@@ -40,8 +40,8 @@ const REUSES = 15;
 export class ClockReader {
   /** The latest reading. */
   last: number;
-  /** How many more dispatches may use `last`: 0 except in a burst. */
-  allowedReuses = 0;
+  /** How many dispatches may share a reading: 0 except in a burst. */
+  allowedUses = 0;
   readonly #clock: Clock;
   #closeReadings = 0;
   #sendsLeft = 0;
@@ -59,14 +59,15 @@ export class ClockReader {
     if (now - this.last > BURST_GAP) this.#closeReadings = 0;
     else if (this.#closeReadings < BURST_LENGTH) this.#closeReadings++;
     const inBurst = this.#closeReadings === BURST_LENGTH && this.#clock === systemClock;
-    this.allowedReuses = this.#sendsLeft = inBurst ? REUSES : 0;
+    this.allowedUses = this.#sendsLeft = inBurst ? USES : 0;
     return (this.last = now);
   }
 
   /** Reads the clock, unless `last` is sure to give a message that is sent now its right place in the queue. */
   refreshForSend(latestDueTime: number): void {
     const mustBeExact = latestDueTime > this.last || this.#hasAbsoluteTimes || programReadsClock;
-    if (mustBeExact || this.#sendsLeft-- <= 0) this.read();
+    if (mustBeExact || this.#sendsLeft <= 0) this.read();
+    this.#sendsLeft--;
   }
 
   /** Makes every later send read the clock, because it has to be ordered against times that the program gives. */

@@ -1,5 +1,5 @@
 import { EventEmitter } from 'eventemitter3';
-import { runInContext } from '../base/async-context.js';
+import { type AsyncContext, isEmptyScope, runInContext, runInSharedScope } from '../base/async-context.js';
 import { brand } from '../base/brand.js';
 import { isThenable } from '../base/builtins.js';
 import { checkDuration, checkFunction } from '../base/checks.js';
@@ -195,7 +195,7 @@ export class Looper extends EventEmitter<LooperEvents> implements Disposable {
     const outer = current;
     // oxlint-disable-next-line typescript/no-this-alias -- what myLooper() answers
     current = this;
-    const drained = this.#drain(deadline);
+    const drained = runInSharedScope((scope) => this.#drain(deadline, scope));
     current = outer;
     if (drained && this.#queue.quitting && !this.#awaitingHandler) return this.#end();
     this.#warnOfBarrier();
@@ -216,7 +216,7 @@ export class Looper extends EventEmitter<LooperEvents> implements Disposable {
   // Dispatching
 
   /** Dispatches what is due, and runs the idle handlers. Returns false if it had to stop at `deadline`. */
-  #drain(deadline: number): boolean {
+  #drain(deadline: number, scope: AsyncContext | undefined): boolean {
     const queue = this.#queue;
     const time = this.#time;
     let batches = 0;
@@ -230,7 +230,7 @@ export class Looper extends EventEmitter<LooperEvents> implements Disposable {
       }
       // Read first, because dispatching recycles the message.
       const { target, callback, what } = message;
-      this.#dispatchBatch(message);
+      this.#dispatchBatch(message, scope);
       const now = time.read();
       if (now - started > this.slowDispatchThreshold) {
         this.#warn(new Error(describeSlowDispatch(target, callback ?? what, now - started)));
@@ -245,15 +245,17 @@ export class Looper extends EventEmitter<LooperEvents> implements Disposable {
    * Dispatches `first`. In a burst, the next few messages follow without a new reading of the clock. They have to be
    * of the same kind as `first`, so that a warning of a slow dispatch names the right message.
    */
-  #dispatchBatch(first: Message): void {
+  #dispatchBatch(first: Message, scope: AsyncContext | undefined): void {
     const queue = this.#queue;
     const time = this.#time;
     const { target, callback, what } = first;
     let message: Message | null = first;
-    let reuses = 0;
+    let uses = 0;
     do {
       queue.take(message);
-      runInContext(message.receipt?.context, this.#dispatch, message);
+      const context = message.receipt?.context;
+      if (context === undefined && isEmptyScope(scope)) this.#dispatch(message);
+      else runInContext(context, this.#dispatch, message);
       message = queue.peek();
     } while (
       message !== null &&
@@ -262,7 +264,7 @@ export class Looper extends EventEmitter<LooperEvents> implements Disposable {
       message.callback === callback &&
       message.when <= time.last &&
       !this.#awaitingHandler &&
-      reuses++ < time.allowedReuses
+      ++uses < time.allowedUses
     );
   }
 

@@ -8,11 +8,12 @@ export interface Pattern {
   obj: unknown;
 }
 
-// A pattern's shape is the set of fields that it gives, as these bits.
-const TARGET = 1;
-const WHAT = 2;
-const CALLBACK = 4;
-const OBJ = 8;
+// A pattern's shape is the set of fields that it gives, as these bits. `obj` is the first level of a tree, because
+// a token usually belongs to one message, which one look-up then finds (`npm run bench -- cancel`).
+const OBJ = 1;
+const TARGET = 2;
+const WHAT = 4;
+const CALLBACK = 8;
 
 function matches(message: Message, { target, what, callback, obj }: Pattern): boolean {
   return (
@@ -33,10 +34,10 @@ function shapeOf({ what, callback, obj }: Pattern): number {
 
 /** The key for one level of a tree: the value of the first of `fields`, or with no field left, the message itself. */
 function keyOf(entry: Pattern, fields: number): unknown {
+  if (fields & OBJ) return entry.obj;
   if (fields & TARGET) return entry.target;
   if (fields & WHAT) return entry.what;
-  if (fields & CALLBACK) return entry.callback;
-  return fields & OBJ ? entry.obj : entry;
+  return fields & CALLBACK ? entry.callback : entry;
 }
 
 const withoutFirst = (fields: number): number => fields & (fields - 1);

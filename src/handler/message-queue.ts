@@ -90,6 +90,7 @@ export class MessageQueue {
     if (!barrier) throw new IllegalStateError(`Barrier ${token} was never posted, or is removed already.`);
     this.#barriers.delete(token);
     this.drop([barrier], 'it was removed');
+    this.#onChange();
   }
 
   /** Raises a barrier now, calls `work`, and lifts the barrier when `work` has settled, also if it fails. */
@@ -126,7 +127,7 @@ export class MessageQueue {
     if (absolute && time !== 0) this.#time.expectAbsoluteTimes();
     message.setDueTime(absolute ? time : now + time, now);
     this.#pending.add(message, false);
-    this.#onChange();
+    if (this.peek() === message || this.#barriers.size > 0) this.#onChange();
   }
 
   /** @internal The messages that match, in no order. The search may stop at `limit`. */
@@ -138,7 +139,8 @@ export class MessageQueue {
   drop(entries: Message[], reason: DropReason): void {
     for (const entry of entries) this.#pending.delete(entry);
     discard(entries, reason);
-    this.#onChange();
+    // The looper keeps a timer that is too early, unless nothing is left to wait for.
+    if (this.peek() === null) this.#onChange();
   }
 
   // For Looper
@@ -195,6 +197,7 @@ export class MessageQueue {
     if (!safely) this.#barriers.clear();
     const dropped = this.#pending.all().filter((entry) => !safely || entry.when > now);
     this.drop(dropped, 'its looper quit');
+    this.#onChange();
   }
 
   /** @internal After the loop has ended, what a barrier holds stays queued, as on Android. This tells its receipts. */

@@ -7,6 +7,7 @@ import { printable } from '../base/printable.js';
 import { Bundle } from '../bundle/bundle.js';
 import { addRegistration, isParcelable } from '../parcel/android/parcelable-registry.js';
 import type { Parcel } from '../parcel/parcel.js';
+import { BURST_POOL_SIZE, Pool, POOL_SIZE } from './pool.js';
 import type { Receipt } from './receipt.js';
 import type { ReplyTargetOf, TargetOf } from './targets.js';
 
@@ -30,13 +31,13 @@ type FieldsOf<Sent> =
 /** Whether a message may go without an `obj` of this type. */
 export type Empty<Obj> = null extends Obj ? true : undefined extends Obj ? true : false;
 
-// A message's state is one number: these flags, plus its delay times FLAG_VALUES.
 // How many words a message has on the wire from each field to its end, if those fields are at their defaults.
 const WORDS_FROM_ARG1 = 10;
 const WORDS_FROM_ARG2 = 9;
 const WORDS_FROM_OBJ = 8;
 const WORDS_FROM_WHEN = 7;
 
+// A message's state is one number: these flags, plus its delay times FLAG_VALUES.
 const ASYNCHRONOUS = 1;
 const IN_USE = 2;
 const FLAG_VALUES = 4;
@@ -77,8 +78,7 @@ const OBJ_NULL = 0;
 const OBJ_PARCELABLE = 1;
 const OBJ_JS_VALUE = 2;
 
-const POOL_SIZE = 256;
-const pool: Message[] = [];
+const pool = /* @__PURE__ */ new Pool<Message>();
 let strict = false;
 
 const fitsInt = (value: unknown): boolean => typeof value === 'number' && (value | 0) === value;
@@ -171,7 +171,7 @@ export class Message<What extends number = number, Obj = unknown> {
 
   /** @internal `obtain()` without the handling of arguments. */
   static obtainBlank(): Message {
-    const message = pool.pop();
+    const message = pool.take();
     if (message === undefined) return new Message();
     message.#state = 0;
     return message;
@@ -357,7 +357,7 @@ export class Message<What extends number = number, Obj = unknown> {
   /** Gives the message back to the pool. Throws if it is queued, being handled, or recycled already. */
   recycle(): void {
     this.markInUse();
-    this.recycleUnchecked();
+    this.recycleUnchecked(POOL_SIZE);
   }
 
   /** Writes Android's bytes. For a loopwire peer, `obj` may be any value that can cross. */
@@ -434,19 +434,16 @@ export class Message<What extends number = number, Obj = unknown> {
     if (Math.abs(when - now) < LONGEST_DELAY) this.#state += Math.round(when - now) * FLAG_VALUES;
   }
 
-  /** @internal Recycles a message that the caller has marked as in use. */
-  recycleUnchecked(): void {
+  /** @internal Recycles a message that the caller has marked as in use. Only what was queued makes the pool grow. */
+  recycleUnchecked(poolLimit = BURST_POOL_SIZE): void {
     this.what = 0 as What;
     this.obj = null as Obj;
     this.arg1 = this.arg2 = this.when = 0;
     this.target = this.callback = null;
     this.#state = IN_USE;
     if (this.#extras !== NO_EXTRAS) this.#extras.clear();
-    if (strict) {
-      poison(this);
-    } else if (pool.length < POOL_SIZE) {
-      pool.push(this as Message);
-    }
+    if (strict) poison(this);
+    else pool.add(this as Message, poolLimit);
   }
 }
 

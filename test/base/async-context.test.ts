@@ -52,6 +52,23 @@ it('posts, idle handlers and listeners run in no context, whoever wakes the loop
   expect(seen).toEqual(Array(5).fill(undefined));
 });
 
+it('a store that one message of a burst enters reaches no other, also through a looper inside it', async () => {
+  const clock = new VirtualClock();
+  const seen = new Set();
+  const inner = new Handler(new Looper({ clock }), () => void seen.add(who()));
+  const handler = new Handler(({ arg1 }) => {
+    seen.add(who());
+    if (arg1 % 1000 === 999) user.enterWith(arg1);
+    inner.sendEmptyMessage(1);
+    if (arg1 % 111 === 0) clock.advance(0);
+  });
+  user.run('waker', () => {
+    for (let count = 0; count < 5000; count++) handler.sendMessage(handler.obtainMessage(1, count, 0));
+  });
+  await handler.run(() => {});
+  expect([...seen]).toEqual([undefined]);
+});
+
 it("run() and local calls keep their caller's context, also behind other calls", async () => {
   const handler = new Handler();
   const [free, limited] = [{}, { concurrency: 1 }].map((options) =>
