@@ -14,14 +14,15 @@ let spare: Group | undefined;
 
 /** A timeout that seldom expires. A timer for each would cost more than its call (`in-flight` in `bench/`). */
 export class Deadline extends ListItem<Deadline> {
-  #at: number;
+  /** When it expires. Only this file changes it. */
+  at: number;
   readonly #expire: () => void;
   readonly #group: Group;
 
   /** Calls `expire` after `duration` ms, and keeps a Node process alive until then. */
   constructor(duration: number, expire: () => void) {
     super();
-    this.#at = monotonicNow() + duration;
+    this.at = monotonicNow() + duration;
     this.#expire = expire;
     const group = (this.#group = groups.get(duration) ?? Deadline.#addGroup(duration));
     if (group === spare) {
@@ -29,16 +30,6 @@ export class Deadline extends ListItem<Deadline> {
       group.timer.ref?.();
     }
     group.deadlines.push(this);
-  }
-
-  /** Gives every deadline back the `time` for which this thread was frozen, up to its whole duration. */
-  static postponeAll(time: number): void {
-    const now = monotonicNow();
-    for (const { deadlines, duration } of groups.values()) {
-      for (let each = deadlines.first; each; each = each.next) {
-        each.#at = Math.min(each.#at + time, now + duration);
-      }
-    }
   }
 
   cancel(): void {
@@ -57,8 +48,8 @@ export class Deadline extends ListItem<Deadline> {
       if (!deadlines.first) return dropSpare();
       const now = monotonicNow();
       // Start the next timer first, so that an `expire` which throws does not leave the rest without one.
-      group.timer = rawTimer(onTimer, Math.max(0, Math.ceil(deadlines.first.#at - now)));
-      for (let due: Deadline | undefined; (due = deadlines.first) && due.#at <= now;) {
+      group.timer = rawTimer(onTimer, Math.max(0, Math.ceil(deadlines.first.at - now)));
+      for (let due: Deadline | undefined; (due = deadlines.first) && due.at <= now;) {
         due.cancel();
         due.#expire();
       }
@@ -66,6 +57,15 @@ export class Deadline extends ListItem<Deadline> {
     const group: Group = { duration, deadlines, timer: rawTimer(onTimer, duration) };
     groups.set(duration, group);
     return group;
+  }
+}
+
+/** Gives every deadline back the `time` for which this thread was frozen, up to its whole duration. */
+export function postponeDeadlines(time: number): void {
+  const now = monotonicNow();
+  for (const { deadlines, duration } of groups.values()) {
+    for (let each = deadlines.first; each; each = each.next)
+      each.at = Math.min(each.at + time, now + duration);
   }
 }
 

@@ -2,12 +2,12 @@ import { brand } from '../base/brand.js';
 import type { Caller } from '../base/caller.js';
 import { mismatch, refuseForeign, toInt } from '../base/checks.js';
 import { describe } from '../base/describe.js';
-import { BadParcelableError, IllegalArgumentError, IllegalStateError } from '../base/errors.js';
+import { IllegalArgumentError, IllegalStateError } from '../base/errors.js';
 import { printable } from '../base/printable.js';
 import { Bundle } from '../bundle/bundle.js';
-import { addRegistration, isParcelable } from '../parcel/android/parcelable-registry.js';
+import { addRegistration } from '../parcel/android/parcelable-registry.js';
 import type { Parcel } from '../parcel/parcel.js';
-import { BURST_POOL_SIZE, Pool, POOL_SIZE } from './pool.js';
+import { addToPool, BURST_POOL_SIZE, POOL_SIZE, takeFromPool } from './pool.js';
 import type { Receipt } from './receipt.js';
 import type { ReplyTargetOf, TargetOf } from './targets.js';
 
@@ -30,12 +30,6 @@ type FieldsOf<Sent> =
 
 /** Whether a message may go without an `obj` of this type. */
 export type Empty<Obj> = null extends Obj ? true : undefined extends Obj ? true : false;
-
-// How many words a message has on the wire from each field to its end, if those fields are at their defaults.
-const WORDS_FROM_ARG1 = 10;
-const WORDS_FROM_ARG2 = 9;
-const WORDS_FROM_OBJ = 8;
-const WORDS_FROM_WHEN = 7;
 
 // A message's state is one number: these flags, plus its delay times FLAG_VALUES.
 const ASYNCHRONOUS = 1;
@@ -73,12 +67,6 @@ class Extras {
 
 const NO_EXTRAS = /* @__PURE__ */ new Extras();
 
-// In a parcel, `obj` is preceded by its kind.
-const OBJ_NULL = 0;
-const OBJ_PARCELABLE = 1;
-const OBJ_JS_VALUE = 2;
-
-const pool = /* @__PURE__ */ new Pool<Message>();
 let strict = false;
 
 const fitsInt = (value: unknown): boolean => typeof value === 'number' && (value | 0) === value;
@@ -126,7 +114,9 @@ export class Message<What extends number = number, Obj = unknown> {
   static readonly CREATOR = {
     /** Reads one message at the parcel's position. */
     createFromParcel(parcel: Parcel): Message {
-      return Message.read(parcel, 0);
+      const message = Message.obtainBlank();
+      parcel.readMessageInto(message);
+      return message;
     },
   };
 
@@ -171,54 +161,10 @@ export class Message<What extends number = number, Obj = unknown> {
 
   /** @internal `obtain()` without the handling of arguments. */
   static obtainBlank(): Message {
-    const message = pool.take();
+    const message = takeFromPool() as Message | undefined;
     if (message === undefined) return new Message();
     message.#state = 0;
     return message;
-  }
-
-  /** @internal Reads a message whose last `omitted` words were left out by `writeLast`. */
-  static read(parcel: Parcel, omitted: number): Message {
-    const message = Message.obtainBlank();
-    message.what = parcel.readInt();
-    if (omitted < WORDS_FROM_ARG1) message.arg1 = parcel.readInt();
-    if (omitted < WORDS_FROM_ARG2) message.arg2 = parcel.readInt();
-    const kind = omitted < WORDS_FROM_OBJ ? parcel.readInt() : OBJ_NULL;
-    if (kind !== OBJ_NULL)
-      message.obj = kind === OBJ_JS_VALUE ? parcel.readJsValue() : parcel.readParcelable();
-    if (omitted > 0) return message;
-    message.when = parcel.readLongAsNumber();
-    const extras = Message.#ownExtras(message);
-    extras.data = parcel.readBundle();
-    extras.replyTo = parcel.readMessenger<ReplyTarget>();
-    extras.sendingUid = parcel.readInt();
-    extras.workSourceUid = parcel.readInt();
-    return message;
-  }
-
-  static #write(message: Message, parcel: Parcel, omitted: number): void {
-    if (message.callback) throw new BadParcelableError('A Message with a callback cannot cross processes.');
-    message.checkFields();
-    const { obj, when } = message;
-    parcel.writeInt(message.what);
-    if (omitted < WORDS_FROM_ARG1) parcel.writeInt(message.arg1);
-    if (omitted < WORDS_FROM_ARG2) parcel.writeInt(message.arg2);
-    if (obj == null) {
-      if (omitted < WORDS_FROM_OBJ) parcel.writeInt(OBJ_NULL);
-    } else if (!isParcelable(obj)) {
-      // Android has no such kind, so `writeJsCopy` throws for an Android peer.
-      parcel.writeInt(OBJ_JS_VALUE);
-      parcel.writeJsCopy(obj, 'obj');
-    } else {
-      parcel.writeInt(OBJ_PARCELABLE);
-      parcel.writeParcelable(obj);
-    }
-    if (omitted > 0) return;
-    parcel.writeLong(Math.min(Math.floor(when), Number.MAX_SAFE_INTEGER));
-    parcel.writeBundle(message.#extras.data);
-    parcel.writeStrongBinder(message.replyTo?.getBinder() ?? null);
-    parcel.writeInt(message.sendingUid);
-    parcel.writeInt(message.workSourceUid);
   }
 
   /** For tests: while on, nothing is pooled, and any use of a message after it is recycled throws. Default off. */
@@ -362,19 +308,7 @@ export class Message<What extends number = number, Obj = unknown> {
 
   /** Writes Android's bytes. For a loopwire peer, `obj` may be any value that can cross. */
   writeToParcel(parcel: Parcel): void {
-    Message.#write(this, parcel, 0);
-  }
-
-  /** @internal Writes the message as the end of `parcel`. In a compact parcel, it ends after the last field that is set. */
-  writeLast(parcel: Parcel): void {
-    const { buffer } = parcel;
-    const { data, replyTo, sendingUid, workSourceUid } = this.#extras;
-    if (!buffer.compact || this.when !== 0 || data || replyTo || sendingUid !== -1 || workSourceUid !== -1)
-      return this.writeToParcel(parcel);
-    if (this.obj != null) buffer.omittedWords = WORDS_FROM_WHEN;
-    else if (this.arg2 !== 0) buffer.omittedWords = WORDS_FROM_OBJ;
-    else buffer.omittedWords = this.arg1 !== 0 ? WORDS_FROM_ARG2 : WORDS_FROM_ARG1;
-    Message.#write(this, parcel, buffer.omittedWords);
+    parcel.writeMessage(this);
   }
 
   /** The fields that are set, such as `{ what=1 arg1=2 obj=Point target=Handler }`. */
@@ -443,7 +377,7 @@ export class Message<What extends number = number, Obj = unknown> {
     this.#state = IN_USE;
     if (this.#extras !== NO_EXTRAS) this.#extras.clear();
     if (strict) poison(this);
-    else pool.add(this as Message, poolLimit);
+    else addToPool(this, poolLimit);
   }
 }
 

@@ -1,42 +1,38 @@
+// Recycled messages. With them, a repeated burst gives the garbage collector no work (`npm run bench -- burst`).
 import { startTimer } from '../base/timers.js';
 
-/** How many items a pool keeps for ever. */
+/** How many messages the pool keeps for ever. */
 export const POOL_SIZE = 256;
 /** How many it keeps while bursts need them. */
 export const BURST_POOL_SIZE = 2 ** 20;
-/** Milliseconds for which an item beyond `POOL_SIZE` has to lie unused before it is let go. */
+/** Milliseconds for which a message beyond `POOL_SIZE` has to lie unused before it is freed. */
 const TRIM_INTERVAL = 2000;
 
-/** Objects to use again. With it, a repeated burst gives the garbage collector no work (`npm run bench -- burst`). */
-export class Pool<Item> {
-  #items: Item[] = [];
-  /** The fewest items that the pool has held since the timer started, which is how many were not needed. */
-  #unused = 0;
-  #timerRuns = false;
+const pool: unknown[] = [];
+/** The fewest messages that the pool has held since the last trim, which is how many were not needed. */
+let unused = 0;
+let trimming = false;
 
-  /** The item that was added last, if there is one. */
-  take(): Item | undefined {
-    const item = this.#items.pop();
-    if (this.#items.length < this.#unused) this.#unused--;
-    return item;
-  }
+/** The message that was added last, or undefined. */
+export function takeFromPool(): unknown {
+  const message = pool.pop();
+  if (pool.length < unused) unused--;
+  return message;
+}
 
-  /** Keeps `item`, unless the pool holds `limit` items already. */
-  add(item: Item, limit: number): void {
-    if (this.#items.length < limit && this.#items.push(item) > POOL_SIZE && !this.#timerRuns)
-      this.#trimLater();
-  }
+/** Keeps `message`, unless the pool holds `limit` already. */
+export function addToPool(message: unknown, limit: number): void {
+  if (pool.length < limit && pool.push(message) > POOL_SIZE && !trimming) trimLater(0);
+}
 
-  #trimLater(): void {
-    this.#timerRuns = true;
-    this.#unused = this.#items.length;
-    startTimer(() => this.#trim(), TRIM_INTERVAL, false);
-  }
+function trimLater(idle: number): void {
+  unused = idle;
+  trimming = pool.length > POOL_SIZE;
+  if (trimming) startTimer(trim, TRIM_INTERVAL, false);
+}
 
-  #trim(): void {
-    this.#timerRuns = false;
-    this.#items = this.#items.slice(-Math.max(POOL_SIZE, this.#items.length - this.#unused));
-    this.#unused = 0;
-    if (this.#items.length > POOL_SIZE) this.#trimLater();
-  }
+function trim(): void {
+  // Setting the length, unlike popping, also frees the array's own memory.
+  if (pool.length > POOL_SIZE) pool.length = Math.max(POOL_SIZE, pool.length - unused);
+  trimLater(pool.length);
 }

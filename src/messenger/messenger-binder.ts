@@ -5,6 +5,7 @@ import { FLAG_ASYNCHRONOUS, unknownTransaction } from '../binder/codes.js';
 import type { Transaction } from '../binder/transaction.js';
 import { Message, type ReplyTarget } from '../message/message.js';
 import type { Receipt } from '../message/receipt.js';
+import { readMessageInto, writeLastMessage } from '../parcel/android/message-format.js';
 import type { Parcel } from '../parcel/parcel.js';
 import { MESSENGER_DESCRIPTOR, MESSENGER_TOKEN, SEND_TRANSACTION } from '../pipe/binder-pipe.js';
 import { HandlerPipe } from '../pipe/handler-pipe.js';
@@ -16,7 +17,8 @@ export const REQUEST_TRANSACTION = 0x5f524551;
 
 /** Reads a message and recycles `parcel`. The sender is `caller`, whatever the message itself claims. */
 export function readMessage(parcel: Parcel, caller: Caller): Message {
-  const message = Message.read(parcel, parcel.buffer.omittedWords);
+  const message = Message.obtainBlank();
+  readMessageInto(parcel.buffer, message, parcel.buffer.omittedWords);
   message.caller = caller;
   message.sendingUid = caller.uid;
   parcel.recycle();
@@ -46,7 +48,7 @@ class RemoteSender implements Receipt, Requester {
   answer(message: Message): void {
     const reply = this.#transaction.beginReply();
     reply.writeNoException();
-    message.writeLast(reply);
+    writeLastMessage(reply.buffer, message);
     this.#transaction.reply(reply);
   }
 

@@ -21,6 +21,7 @@ import * as Binders from './android/binders.js';
 import { readBundle, writeBundle } from './android/bundle-format.js';
 import { readException, writeException } from './android/exceptions.js';
 import { enforceInterface, writeInterfaceToken } from './android/interface-token.js';
+import { type MessageFields, readMessageInto, writeMessage } from './android/message-format.js';
 import * as Parcelables from './android/parcelable-format.js';
 import type { ClassOf, Creator, Writer } from './android/parcelable-registry.js';
 import * as Scalars from './android/scalars.js';
@@ -789,6 +790,16 @@ export class Parcel {
   /** @internal Reads a 64-bit integer as the nearest number, for times. */
   readLongAsNumber(): number {
     return Scalars.readLongAsNumber(this.buffer);
+  }
+
+  /** @internal For `Message.writeToParcel`. */
+  writeMessage(message: MessageFields): void {
+    writeMessage(this.buffer, message, 0);
+  }
+
+  /** @internal For `Message.CREATOR`. */
+  readMessageInto(message: MessageFields): void {
+    readMessageInto(this.buffer, message, 0);
   }
 
   /** @internal Reads a binder, or null, as a Messenger. */

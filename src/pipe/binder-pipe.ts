@@ -5,6 +5,7 @@ import { FLAG_ASYNCHRONOUS } from '../binder/codes.js';
 import { requireBinder } from '../binder/senders.js';
 import { checkMessage, type Message } from '../message/message.js';
 import { InterfaceToken } from '../parcel/android/interface-token.js';
+import { writeLastMessage } from '../parcel/android/message-format.js';
 import type { IBinder, Parcel } from '../parcel/parcel.js';
 import type { Pipe } from './pipe.js';
 
@@ -58,7 +59,7 @@ export function encodeMessage(message: Message, target: AbstractBinder): Parcel 
   checkMessage(message);
   const data = target.beginCall(MESSENGER_TOKEN);
   data.writeInt(1);
-  message.writeLast(data);
+  writeLastMessage(data.buffer, message);
   return data;
 }
 

@@ -217,6 +217,7 @@ describe('a process', () => {
     ['stays for a delayed message', 'pending', 'ran\n'],
     ['stays for a message that a barrier holds', 'held', 'ran\n'],
     ['ends once its messages are disposed of, removed or quit', 'emptied', ''],
+    ['is not kept alive by the pool after a burst', 'burst', 'timers: 0\n'],
   ])('%s', async (_, name, stdout) => {
     expect(await runCase(name)).toEqual({ status: 0, stdout, stderr: '' });
   });

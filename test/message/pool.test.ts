@@ -8,12 +8,12 @@ vi.mock('../../src/base/timers.js', async (original) => ({
   startTimer: (wake) => (timers.push(wake), () => {}),
 }));
 
-let Handler, Pool;
+let Handler, addToPool, takeFromPool;
 beforeEach(async () => {
   vi.resetModules();
   timers.length = 0;
   ({ Handler } = await import('../../src/handler/handler.js'));
-  ({ Pool } = await import('../../src/message/pool.js'));
+  ({ addToPool, takeFromPool } = await import('../../src/message/pool.js'));
 });
 
 const fireTimer = () => timers.shift()();
@@ -58,7 +58,6 @@ test('a short queue starts no timer', async () => {
 });
 
 test('a full pool keeps nothing more', () => {
-  const pool = new Pool();
-  for (const item of [1, 2, 3]) pool.add(item, 2);
-  expect([pool.take(), pool.take(), pool.take()]).toEqual([2, 1, undefined]);
+  for (const item of [1, 2, 3]) addToPool(item, 2);
+  expect([takeFromPool(), takeFromPool(), takeFromPool()]).toEqual([2, 1, undefined]);
 });

@@ -1,4 +1,4 @@
-import { Deadline } from '../../base/deadline.js';
+import { postponeDeadlines } from '../../base/deadline.js';
 import { DeadObjectError } from '../../base/errors.js';
 import { monotonicNow, nextTurn } from '../../base/timers.js';
 import { addListeners } from './events.js';
@@ -47,5 +47,5 @@ function onPageHide({ persisted }: PageTransitionEvent): void {
   // Time in the back/forward cache counts against no timeout.
   if (!persisted) return;
   const leftAt = monotonicNow();
-  addEventListener('pageshow', () => Deadline.postponeAll(monotonicNow() - leftAt), { once: true });
+  addEventListener('pageshow', () => postponeDeadlines(monotonicNow() - leftAt), { once: true });
 }
