@@ -14,6 +14,7 @@ import {
   release,
   transfer,
 } from '../../../src/index.js';
+import { writeMetadata } from '../../../src/binder/metadata.js';
 import { answer, dial, readHeader } from '../../../src/session/handshake.js';
 import { toLibbinderSettings } from '../../../src/session/libbinder/options.js';
 import { handshake, openLoopwireSession } from '../../../src/session/open.js';
@@ -21,6 +22,9 @@ import { toSettings } from '../../../src/session/settings.js';
 import { MemoryLine } from '../../../src/testing/memory-link.js';
 import { LibbinderServer, openLibbinderClient, shared } from '../../../src/transport/node/libbinder.js';
 import { errorOf, JS_VALUES } from './samples.js';
+
+/** Where a connection header has the version of the extension. */
+const EXTENSION_AT = 9;
 
 const settings = toSettings({ sendStacks: false });
 const libbinder = toLibbinderSettings({ forwardConnections: 1, reverseConnections: 0, extension: false });
@@ -119,6 +123,16 @@ const EXTENDED = [
     await remote.getBinder().pingBinder();
     release(remote);
   },
+  async (service, root) => {
+    const remote = await service.inbox();
+    for (const fields of [[1], [1, 2, 0], [1, 2, 3], [1, 'text']])
+      remote.send(Message.obtain(null, ...fields));
+    // A peer of version 1 is refused these.
+    await service.echo([new URL('https://example.com/'), new File(['text'], 'a.txt')]).catch(() => {});
+    const data = Parcel.obtain(root);
+    writeMetadata(data, { trace: 'id' }, 'the call');
+    await root.transact(1, data).catch(() => {});
+  },
 ];
 
 async function plainly(root) {
@@ -132,12 +146,13 @@ async function plainly(root) {
   release(remote);
 }
 
-/** The client's writes, while `talk` runs on the session that `open` makes. */
-async function record(open, talk) {
+/** The client's writes, while `talk` runs on the session that `open` makes. It offers at most that `extension`. */
+async function record(open, talk, extension = 0) {
   const [near, far] = new MemoryLine().ends;
   const writes = [];
   const write = near.write.bind(near);
   near.write = (bytes) => {
+    if (writes.length === 0) bytes[EXTENSION_AT] = extension;
     writes.push(Buffer.from(bytes));
     write(bytes);
   };
@@ -152,7 +167,8 @@ export async function recordConversations() {
   const conversations = [];
   for (const talk of EXTENDED) {
     const open = async (connection) => openLoopwireSession(connection, await dial(connection), { settings });
-    conversations.push(await record(open, (root) => talk(Service.asInterface(root))));
+    for (const extension of [1, 2])
+      conversations.push(await record(open, (root) => talk(Service.asInterface(root), root), extension));
   }
   for (const wireVersion of [0, 1, 2]) {
     const open = async (connection) => {
