@@ -12,7 +12,8 @@ const PAUSE = Buffer.alloc(0);
 
 function* framesOf(write) {
   for (let at = 0, end; at < write.length; at = end) {
-    end = at + HEADER_SIZE + write.readUInt32LE(at + 4);
+    // A Blob's frame takes several writes, of which the last may be shorter than a header.
+    end = write.length - at < HEADER_SIZE ? write.length : at + HEADER_SIZE + write.readUInt32LE(at + 4);
     yield write.subarray(at, end);
   }
   yield PAUSE;
