@@ -52,9 +52,13 @@ export type {
   Subscribable,
 } from './method/remote-types.js';
 export { defineInterface, type ProxyOptions, type RemoteInterface } from './interface/define-interface.js';
+export type { InterceptedCall, Interceptor } from './interface/interceptor.js';
 export type { StubOptions } from './interface/served-interface.js';
 export { interfaceCodec } from './interface/interface-codec.js';
 export { mergeStubs } from './interface/stub.js';
+export { expose } from './expose/expose.js';
+export type { Exposed, Wrapped } from './expose/exposed-types.js';
+export { wrap } from './expose/wrap.js';
 export { type Channel, defineChannel } from './channel/define-channel.js';
 export { type DispatcherOptions, mergeDispatchers, newDispatcher } from './channel/dispatcher.js';
 export { newEmitter } from './channel/emitter.js';

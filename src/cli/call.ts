@@ -1,4 +1,5 @@
 import { describeBinder, type InterfaceDescription, proxyFromDescription } from '../interface/describe.js';
+import { StreamReader } from '../interface/stream/stream-reader.js';
 // A result may hold a Messenger, which can be read only once its class has registered itself.
 import '../messenger/messenger.js';
 import { type IBinder, Parcel } from '../parcel/parcel.js';
@@ -16,13 +17,14 @@ export function call(name: string, method: string, texts: string[], flags: Looku
     const interfaces = await describeBinder(binder, { timeout });
     if (!interfaces) return callByCode(name, binder, method, args, flags);
 
-    const { owner, name: key, kind } = findMethod(name, interfaces, method);
+    const { owner, name: key } = findMethod(name, interfaces, method);
     const returned = proxyFromDescription(binder, owner, { timeout })[key]!(...args);
-    if (kind === 'stream') {
-      for await (const item of returned as AsyncIterable<unknown>) await printValue(item, json);
+    // An exposed object's method may return a stream without being listed as one.
+    const result = await returned;
+    if (result instanceof StreamReader) {
+      for await (const item of result) await printValue(item, json);
       return undefined;
     }
-    const result = await returned;
     return result === undefined && !json ? undefined : printValue(result, json);
   });
 }

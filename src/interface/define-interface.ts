@@ -1,5 +1,4 @@
-import { isInstance } from '../base/builtins.js';
-import { IllegalArgumentError, UnsupportedOperationError } from '../base/errors.js';
+import { UnsupportedOperationError } from '../base/errors.js';
 import type { WaitOptions } from '../base/wait.js';
 import type { AbstractBinder } from '../binder/abstract-binder.js';
 import type { Binder } from '../binder/binder.js';
@@ -12,7 +11,8 @@ import type { Implementation, Inferred, MethodTable, Remote } from '../method/re
 import { InterfaceToken } from '../parcel/android/interface-token.js';
 import type { Codec } from '../parcel/android/parcelables.js';
 import type { IBinder } from '../parcel/parcel.js';
-import { failingMember, proxyMember } from './proxy.js';
+import type { Interceptor } from './interceptor.js';
+import { checkProxyOptions, failingMember, interceptedMember, proxyMember } from './proxy.js';
 import { registerReferences } from './references.js';
 import { type MethodSet, ServedInterface, type StubOptions } from './served-interface.js';
 import { Stub } from './stub.js';
@@ -22,6 +22,8 @@ import { checkVersions, entriesOf, peerVersion } from './versions.js';
 export interface ProxyOptions extends WaitOptions {
   /** The release whose codes to use, if the interface has `versions`. Default: what the transport detects. */
   version?: PlatformVersion | undefined;
+  /** Runs around each call of this proxy. Default: none. */
+  intercept?: Interceptor | undefined;
 }
 
 /** An interface that can be served and called over any binder. */
@@ -30,7 +32,7 @@ export interface RemoteInterface<T> {
   readonly descriptor: string;
   /** A binder that serves `implementation`. Only the declared methods can be reached. */
   stub(implementation: Implementation<T>, options?: StubOptions): Binder;
-  /** A proxy that calls `binder`. Nothing is sent yet. Without `signal` or `timeout`, it is the same each time. */
+  /** A proxy that calls `binder`. Nothing is sent yet. Without `signal`, `timeout` or `intercept`, it is the same each time. */
   asInterface(binder: IBinder | Remote<T>, options?: ProxyOptions): Remote<T>;
 }
 
@@ -97,9 +99,19 @@ export function defineInterface<T>(
     return release;
   }
 
-  function createProxy(binder: AbstractBinder, release: Release, options?: WaitOptions): object {
+  function createProxy(
+    binder: AbstractBinder,
+    release: Release,
+    options?: WaitOptions,
+    intercept?: Interceptor,
+  ): Remote<T> {
     const members = new Map(
-      [...release.methods.values()].map((method) => [method.key, proxyMember(binder, method, options)]),
+      [...release.methods.values()].map((method) => [
+        method.key,
+        intercept
+          ? interceptedMember(binder, method, options, intercept)
+          : proxyMember(binder, method, options),
+      ]),
     );
     for (const [key, spec] of entries) {
       if (members.has(key)) continue;
@@ -110,7 +122,7 @@ export function defineInterface<T>(
         failingMember(method, () => new UnsupportedOperationError(message)),
       );
     }
-    return createFacade(descriptor, binder, members);
+    return createFacade(descriptor, binder, members) as Remote<T>;
   }
 
   // Prepare every version now, so that a mistake in any table throws here and not at the first call.
@@ -124,29 +136,16 @@ export function defineInterface<T>(
       const release = releaseFor(options.version ?? currentMethod()?.version);
       return new Stub([new ServedInterface(release, implementation, options)]);
     },
-    asInterface(target, { version, signal, timeout } = {}) {
+    asInterface(target, options = {}) {
+      const { version, intercept } = options;
       const binder = requireBinder(target, `${descriptor}.asInterface()`);
       const detected = peerVersion(versions, (binder as { platformVersion?: string }).platformVersion);
       const release = releaseFor(version ?? currentMethod()?.version ?? detected);
-      if (signal !== undefined || timeout !== undefined) {
-        checkWaitOptions(descriptor, signal, timeout);
-        return createProxy(binder, release, { signal, timeout }) as Remote<T>;
-      }
+      const limits = checkProxyOptions(`${descriptor}.asInterface()`, options);
+      if (limits ?? intercept) return createProxy(binder, release, limits, intercept);
       let proxy = release.proxies.get(binder);
       if (!proxy) release.proxies.set(binder, (proxy = createProxy(binder, release)));
       return proxy as Remote<T>;
     },
   };
-}
-
-function checkWaitOptions(descriptor: string, signal: unknown, timeout: unknown = 0): void {
-  if (
-    typeof timeout === 'number' &&
-    timeout >= 0 &&
-    (signal === undefined || isInstance(signal, AbortSignal))
-  )
-    return;
-  throw new IllegalArgumentError(
-    `${descriptor}.asInterface() needs a timeout of 0 ms or more, and an AbortSignal as signal.`,
-  );
 }

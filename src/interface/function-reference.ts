@@ -1,13 +1,13 @@
 import { isForeign } from '../base/brand.js';
-import { nextTurn } from '../base/timers.js';
-import { toError } from '../base/warning.js';
 import type { AbstractBinder } from '../binder/abstract-binder.js';
 import { Binder } from '../binder/binder.js';
 import { findBinder, standFor } from '../binder/senders.js';
 import type { Transaction } from '../binder/transaction.js';
+import { disposable } from '../method/facade.js';
 import { Method } from '../method/method.js';
 import { runMethod, takeArguments } from './incoming.js';
 import { callMethod } from './outgoing.js';
+import { TrackedPromise } from './tracked-promise.js';
 
 const CALL = /* @__PURE__ */ new Method({ descriptor: 'Function' }, 'call', { kind: 'call', code: 1 });
 
@@ -29,33 +29,6 @@ class FunctionBinder extends Binder {
   }
 }
 
-/** A promise that knows whether it has been awaited. On a subclass of Promise, `await` calls `then`. */
-class TrackedPromise extends Promise<unknown> {
-  awaited = false;
-
-  static override get [Symbol.species](): PromiseConstructor {
-    return Promise;
-  }
-
-  override then<Fulfilled, Rejected>(
-    onFulfilled?: ((value: unknown) => Fulfilled | PromiseLike<Fulfilled>) | null,
-    onRejected?: ((reason: unknown) => Rejected | PromiseLike<Rejected>) | null,
-  ): Promise<Fulfilled | Rejected> {
-    this.awaited = true;
-    return super.then(onFulfilled, onRejected);
-  }
-
-  /** Turns a rejection that nobody awaits by the next turn into a warning, in place of an unhandled rejection. */
-  warnIfIgnored(binder: AbstractBinder): this {
-    void super.then(undefined, (error) =>
-      nextTurn(() => {
-        if (!this.awaited) binder.warn(toError(error));
-      }),
-    );
-    return this;
-  }
-}
-
 export function functionToBinder(body: object): AbstractBinder {
   const known = binders.get(body) ?? (isForeign(body) ? undefined : findBinder(body));
   if (known) return known;
@@ -69,12 +42,10 @@ export function functionFromBinder(binder: AbstractBinder): object {
   const known = functions.get(binder);
   if (known) return known;
   const remoteFunction = (...args: unknown[]): Promise<unknown> =>
-    new TrackedPromise(
-      (resolve, reject) => void callMethod(binder, CALL, args, undefined).then(resolve, reject),
-    ).warnIfIgnored(binder);
+    new TrackedPromise(callMethod(binder, CALL, args, undefined), binder);
   // Without this mark MobX stores a wrapper of the function, and the wrapper has no binder.
   Object.defineProperty(remoteFunction, 'isMobxAction', { value: true });
-  functions.set(binder, remoteFunction);
+  functions.set(binder, disposable(remoteFunction));
   standFor(remoteFunction, binder);
   return remoteFunction;
 }

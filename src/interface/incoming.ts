@@ -1,10 +1,14 @@
+import { runInContext } from '../base/async-context.js';
 import { isInstance, isThenable } from '../base/builtins.js';
 import { swapCaller } from '../base/caller.js';
 import { toError } from '../base/warning.js';
 import type { Transaction } from '../binder/transaction.js';
 import { MAY_GIVE_UP } from '../method/codes.js';
 import type { Method } from '../method/method.js';
+import { holdBinders } from './hold-binders.js';
+import { methodContexts } from './interceptor.js';
 import { StreamProducer } from './stream/stream-producer.js';
+import { STREAM_FOLLOWS } from './stream/stream-protocol.js';
 
 /** Reads the arguments of a call, and frees its data. */
 export function takeArguments(transaction: Transaction, method: Method): unknown[] {
@@ -69,17 +73,28 @@ async function answerLater(
 
 function answer(transaction: Transaction, method: Method, result: unknown, args: unknown[]): void {
   if (transaction.oneway) return;
-  const producer = method.kind === 'stream' ? new StreamProducer(result, method) : undefined;
-  producer?.start(transaction);
-  if (transaction.canceled) void producer?.stop();
+  const streams = method.kind === 'stream' || method.isStreamResult?.(result);
+  const producer = streams ? startStream(transaction, method, result) : undefined;
   const reply = transaction.beginReply();
   if (producer) {
     reply.writeNoException();
+    if (method.kind !== 'stream') reply.writeInt(STREAM_FOLLOWS);
     reply.writeStrongBinder(producer);
   } else {
     method.writeReply(reply, method.kind === 'oneway' ? undefined : result, args);
   }
+  const letGo = transaction.canceled ? holdBinders(reply) : undefined;
   transaction.reply(reply);
+  letGo?.();
+}
+
+function startStream(transaction: Transaction, method: Method, source: unknown): StreamProducer {
+  const producer = new StreamProducer(source, method);
+  const context = methodContexts.get(transaction);
+  if (context) runInContext(context, () => producer.start(transaction));
+  else producer.start(transaction);
+  if (transaction.canceled) void producer.stop();
+  return producer;
 }
 
 /** Ends a call with what its method threw. The warning for a one-way call names the method. */

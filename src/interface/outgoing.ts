@@ -1,14 +1,24 @@
 import { isInstance } from '../base/builtins.js';
 import type { WaitOptions } from '../base/wait.js';
 import type { AbstractBinder } from '../binder/abstract-binder.js';
+import { writeMetadata } from '../binder/metadata.js';
 import type { Operation } from '../binder/pending-call.js';
 import { MAY_GIVE_UP } from '../method/codes.js';
 import type { Method } from '../method/method.js';
 import type { Parcel } from '../parcel/parcel.js';
 
+/** The strings that an interceptor sends with a call. */
+export type Metadata = Record<string, string>;
+
 /** Makes a one-way call, or throws. */
-export function sendMethod(binder: AbstractBinder, method: Method, args: unknown[], code: number): void {
-  const data = writeCall(binder, method, args);
+export function sendMethod(
+  binder: AbstractBinder,
+  method: Method,
+  args: unknown[],
+  code: number,
+  metadata?: Metadata,
+): void {
+  const data = writeCall(binder, method, args, metadata);
   try {
     binder.send(code, data, 0, method.name);
   } finally {
@@ -23,11 +33,12 @@ export function callMethod(
   args: unknown[],
   options: WaitOptions | undefined,
   code = method.code,
+  metadata?: Metadata,
 ): Promise<unknown> {
   const operation: Operation<unknown> = method.hasOutputs
     ? withReplyReader(method, (reply) => method.read(reply, args))
     : method;
-  return startCall(binder, method, args, code, operation, options);
+  return startCall(binder, method, args, code, operation, options, metadata);
 }
 
 /** Makes a two-way call whose reply `operation` reads. It ends early if a signal among `args` aborts. Never throws. */
@@ -38,6 +49,7 @@ export function startCall<T>(
   code: number,
   operation: Operation<T>,
   options: WaitOptions | undefined,
+  metadata?: Metadata,
 ): Promise<T> {
   try {
     const signal = combineSignals(args, options?.signal);
@@ -47,7 +59,7 @@ export function startCall<T>(
       if (options && sendsSignal(method, args)) code |= MAY_GIVE_UP;
       options = { ...options, signal };
     }
-    const data = writeCall(binder, method, args);
+    const data = writeCall(binder, method, args, metadata);
     const result = binder.call(code, data, operation, options);
     data.recycle();
     return result;
@@ -76,8 +88,14 @@ function sendsSignal(method: Method, args: unknown[]): boolean {
   return sent.some((argument) => isInstance(argument, AbortSignal));
 }
 
-function writeCall(binder: AbstractBinder, method: Method, args: unknown[]): Parcel {
+function writeCall(
+  binder: AbstractBinder,
+  method: Method,
+  args: unknown[],
+  metadata: Metadata | undefined,
+): Parcel {
   const data = binder.beginCall(method.token);
+  if (metadata) writeMetadata(data, metadata, method.name);
   method.writeArguments(data, args);
   return data;
 }

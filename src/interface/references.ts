@@ -1,8 +1,10 @@
 import { isInstance } from '../base/builtins.js';
+import type { AbstractBinder } from '../binder/abstract-binder.js';
 import { requireBinder } from '../binder/senders.js';
 import { isFacade } from '../method/facade.js';
 import { registerReference } from '../parcel/js/references.js';
 import { functionFromBinder, functionToBinder } from './function-reference.js';
+import { exposed, namedProxy } from './named-proxy.js';
 import { signalDetail, signalFromBinder, signalToBinder } from './signal-reference.js';
 import { streamFromBinder, streamToBinder } from './stream/stream-reference.js';
 import { isStream } from './stream/stream-source.js';
@@ -17,9 +19,14 @@ export function registerReferences(): void {
   });
   registerReference<object>({
     kind: 3,
-    matches: isFacade,
+    matches: (value) => isFacade(value) || exposed.has(value),
     toBinder: (proxy) => requireBinder(proxy, 'Passing by reference'),
-    fromBinder: (binder) => binder,
+    // False from the owner of an exposed object, and true from a holder of its proxy, who may be sending it home.
+    detail: (value) => (exposed.has(value) ? isFacade(value) : undefined),
+    fromBinder: (binder, passedOn) =>
+      passedOn === undefined || (passedOn && exposed.has(binder))
+        ? binder
+        : namedProxy(binder as AbstractBinder),
   });
   registerReference({
     kind: 4,

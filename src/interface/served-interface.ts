@@ -1,15 +1,21 @@
+import { runInContext } from '../base/async-context.js';
 import { isInstance } from '../base/builtins.js';
 import { type Caller, swapCaller } from '../base/caller.js';
 import { IllegalArgumentError, OperationCanceledError, SecurityError } from '../base/errors.js';
 import { TaskQueue } from '../base/task-queue.js';
+import { toError, warn } from '../base/warning.js';
+import { readMetadata } from '../binder/metadata.js';
 import type { Transaction } from '../binder/transaction.js';
 import { UNTYPED } from '../method/codes.js';
 import type { PlatformVersion } from '../method/descriptor.js';
-import { missingMethods } from '../method/facade.js';
+import { type Member, missingMethods } from '../method/facade.js';
 import { Method } from '../method/method.js';
 import { validate } from '../method/validation.js';
 import type { InterfaceToken } from '../parcel/android/interface-token.js';
+import type { Parcel } from '../parcel/parcel.js';
 import { replyWithError, runMethod, takeArguments } from './incoming.js';
+import { type Interceptor, interceptIncoming } from './interceptor.js';
+import type { Metadata } from './outgoing.js';
 
 /** How a stub serves. */
 export interface StubOptions {
@@ -20,6 +26,10 @@ export interface StubOptions {
    * throws. `method` is undefined when the caller asks for the list of methods. Default: anyone may call.
    */
   authorize?: ((caller: Caller, method: string | undefined) => boolean) | undefined;
+  /** Runs around each method, once the call is authorized and validated and has a slot. Default: none. */
+  intercept?: Interceptor | undefined;
+  /** Runs each time the last remote holder has let go or died. If it fails, that is a warning. Default: none. */
+  onRelease?: (() => unknown) | undefined;
   /** The release whose codes to serve. Needed if the interface has `versions`. */
   version?: PlatformVersion | undefined;
 }
@@ -29,8 +39,10 @@ export interface MethodSet {
   readonly descriptor: string;
   readonly token: InterfaceToken;
   readonly methods: ReadonlyMap<number, Method>;
-  /** The methods that the definition implements itself: `getInterfaceVersion` and `getInterfaceHash`. */
-  readonly supplied: ReadonlyMap<string, () => unknown>;
+  /** Functions that are not looked up on the implementation, such as `getInterfaceVersion`. */
+  readonly supplied: ReadonlyMap<string, Member>;
+  /** Only an exposed object has it. Reads the name in a call by name, and throws if there is no such method. */
+  readonly readMethod?: (data: Parcel) => Method;
 }
 
 /** One implementation of one interface. It authorizes and validates calls, and starts them in order of arrival. */
@@ -38,9 +50,15 @@ export class ServedInterface {
   readonly table: MethodSet;
   readonly implementation: object;
   readonly #authorize: StubOptions['authorize'];
+  readonly #intercept: Interceptor | undefined;
+  readonly #onRelease: StubOptions['onRelease'];
   readonly #queue: TaskQueue;
+  /** The number of sessions that hold a stub of this implementation. */
+  #holders = 0;
+  #releasing = false;
 
-  constructor(table: MethodSet, implementation: object, { concurrency = Infinity, authorize }: StubOptions) {
+  constructor(table: MethodSet, implementation: object, options: StubOptions) {
+    const { concurrency = Infinity, authorize, intercept, onRelease } = options;
     const invalid = (text: string): Error =>
       new IllegalArgumentError(`The stub of ${table.descriptor} ${text}.`);
     if (Object(implementation) !== implementation) throw invalid('needs an object that has its methods');
@@ -50,11 +68,13 @@ export class ServedInterface {
     if (concurrency !== Infinity && !(Number.isInteger(concurrency) && concurrency > 0)) {
       throw invalid(`needs a concurrency of 1 or more, not ${String(concurrency)}`);
     }
-    if (authorize !== undefined && typeof authorize !== 'function')
-      throw invalid('needs a function as authorize');
+    for (const [name, value] of Object.entries({ authorize, intercept, onRelease }))
+      if (value !== undefined && typeof value !== 'function') throw invalid(`needs a function as ${name}`);
     this.table = table;
     this.implementation = implementation;
     this.#authorize = authorize;
+    this.#intercept = intercept;
+    this.#onRelease = onRelease;
     this.#queue = new TaskQueue(concurrency);
   }
 
@@ -63,11 +83,28 @@ export class ServedInterface {
     if (this.#authorize) this.checkCaller(transaction.caller, declared.key);
     const method =
       transaction.code & UNTYPED ? new Method(this.table, declared.key, declared.kind) : declared;
+    const metadata = this.#intercept && readMetadata(transaction.data);
     const sent = takeArguments(transaction, method);
     const args = method !== declared && declared.typed ? throughCodecs(declared, sent) : sent;
     const validation = declared.validated ? validate(declared.parameters, args) : undefined;
-    if (validation || !this.#queue.canBypass) this.#enqueue(transaction, method, args, validation);
-    else void this.#run(transaction, method, args);
+    if (validation || !this.#queue.canBypass) this.#enqueue(transaction, method, args, metadata, validation);
+    else void this.#run(transaction, method, args, metadata);
+  }
+
+  /** Counts a session that begins (1) or ends (-1) to hold a stub of this implementation. */
+  countHolder(change: 1 | -1): void {
+    const onRelease = this.#onRelease;
+    if ((this.#holders += change) > 0 || !onRelease || this.#releasing) return;
+    this.#releasing = true;
+    // Not at once, since the session is in the middle of changing its tables.
+    runInContext(undefined, () => {
+      Promise.resolve()
+        .then(() => {
+          this.#releasing = false;
+          return this.#holders === 0 && onRelease();
+        })
+        .catch((error) => warn(undefined, toError(error)));
+    });
   }
 
   /** Throws unless `caller` may call `key`, or without one, may see the list of methods. */
@@ -89,11 +126,17 @@ export class ServedInterface {
     }
   }
 
-  #enqueue(transaction: Transaction, method: Method, args: unknown[], validation?: Promise<void>): void {
+  #enqueue(
+    transaction: Transaction,
+    method: Method,
+    args: unknown[],
+    metadata: Metadata | undefined,
+    validation?: Promise<void>,
+  ): void {
     transaction.queued = true;
     const start = (): Promise<void> | undefined => {
       transaction.taken();
-      if (transaction.oneway || !transaction.canceled) return this.#run(transaction, method, args);
+      if (transaction.oneway || !transaction.canceled) return this.#run(transaction, method, args, metadata);
       replyWithError(
         transaction,
         new OperationCanceledError(`${method.name} was canceled before it started.`),
@@ -107,10 +150,18 @@ export class ServedInterface {
     });
   }
 
-  #run(transaction: Transaction, method: Method, args: unknown[]): Promise<void> | undefined {
+  #run(
+    transaction: Transaction,
+    method: Method,
+    args: unknown[],
+    metadata: Metadata | undefined,
+  ): Promise<void> | undefined {
     const { implementation, table } = this;
     const supplied = table.supplied.size > 0 ? table.supplied.get(method.key) : undefined;
-    const body = supplied ?? (implementation as Record<string, unknown>)[method.key];
+    const own = supplied ?? (implementation as Record<string, Member>)[method.key]!;
+    const body = this.#intercept
+      ? interceptIncoming(transaction, method, this.#intercept, metadata, own)
+      : own;
     return runMethod(transaction, method, body, implementation, args);
   }
 }

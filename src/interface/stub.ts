@@ -3,7 +3,7 @@ import { IllegalArgumentError } from '../base/errors.js';
 import { Binder } from '../binder/binder.js';
 import { DESCRIBE_TRANSACTION, unknownTransaction } from '../binder/codes.js';
 import type { Transaction } from '../binder/transaction.js';
-import { LAST_CODE, MAY_GIVE_UP, UNTYPED } from '../method/codes.js';
+import { CALL_BY_NAME, LAST_CODE, MAY_GIVE_UP, UNTYPED } from '../method/codes.js';
 import type { ParcelBuffer } from '../parcel/parcel-buffer.js';
 import { replyWithError } from './incoming.js';
 import type { ServedInterface } from './served-interface.js';
@@ -25,13 +25,24 @@ export class Stub extends Binder {
     return data.omittedWords === 0;
   }
 
+  override onExported(): void {
+    for (const service of this.services) service.countHolder(1);
+  }
+
+  override onUnexported(): void {
+    for (const service of this.services) service.countHolder(-1);
+  }
+
   protected override handle(transaction: Transaction): void {
     const { code } = transaction;
     try {
       if (code === DESCRIBE_TRANSACTION) {
         this.#describe(transaction);
       } else if (code > (LAST_CODE | MAY_GIVE_UP | UNTYPED)) {
-        super.handle(transaction);
+        const byName = (code & ~(MAY_GIVE_UP | UNTYPED)) === CALL_BY_NAME;
+        const service = byName && this.services.find(({ table }) => table.readMethod);
+        if (service) service.accept(transaction, service.table.readMethod!(transaction.data));
+        else super.handle(transaction);
       } else {
         const service = this.#serviceFor(transaction);
         const method = service.table.methods.get(code & LAST_CODE);

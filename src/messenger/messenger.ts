@@ -128,6 +128,11 @@ export class Messenger {
     parcel.writeStrongBinder(this.getBinder());
   }
 
+  /** The same as `release(messenger)`, for `using`. A Messenger of this thread is left as it is. */
+  [Symbol.dispose](): void {
+    findBinder(this.#binder)?.release();
+  }
+
   /** @internal What this Messenger sends into. */
   get pipe(): Pipe {
     return this.#pipe;

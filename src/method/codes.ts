@@ -9,3 +9,5 @@ export const GET_HASH = 0xfffffe;
 export const MAY_GIVE_UP = 0x1000000;
 /** A flag in a code: arguments and results are JavaScript values, whatever codecs the method has. */
 export const UNTYPED = 0x2000000;
+/** The code of every call by `wrap`. Its token is the method's name. Both flags may be added. */
+export const CALL_BY_NAME = 0x4000000;

@@ -1,14 +1,24 @@
-import { standFor } from '../binder/senders.js';
+import { findBinder, standFor } from '../binder/senders.js';
 
 /** One method of an emitter or a proxy. */
 export type Member = (...args: unknown[]) => unknown;
 
 /** The prototype of emitters and proxies. Turning one into a string must not call a remote `toString`. */
-const FACADE: object = {
+const FACADE: object = /* @__PURE__ */ disposable({
   [Symbol.toPrimitive](this: { [Symbol.toStringTag]: string }): string {
     return `[object ${this[Symbol.toStringTag]}]`;
   },
-};
+});
+
+/** Lets `using` release `reference`, or whatever inherits from it. */
+export function disposable<T extends object>(reference: T): T {
+  // Where the symbol is missing, compilers use this one.
+  return Object.defineProperty(reference, Symbol.dispose ?? Symbol.for('Symbol.dispose'), {
+    value(this: object): void {
+      findBinder(this)?.release();
+    },
+  });
+}
 
 /** Whether `value` is an emitter or a proxy. */
 export function isFacade(value: unknown): boolean {

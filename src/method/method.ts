@@ -24,6 +24,8 @@ export interface Owner {
   readonly descriptor: string;
   readonly token?: InterfaceToken;
   readonly version?: string | undefined;
+  /** For methods that no table declares: whether a result is answered as a stream. */
+  readonly isStreamResult?: (result: unknown) => boolean;
 }
 
 const NO_ARGUMENTS: readonly unknown[] = [];
@@ -44,6 +46,7 @@ function swapCurrent(method: Method | undefined): Method | undefined {
 
 /** One checked entry of a method table. It writes and reads the method's arguments and its reply. */
 export class Method implements Operation<unknown> {
+  readonly descriptor: string;
   /** The name in the table. */
   readonly key: string;
   /** `example.Files.size` */
@@ -54,6 +57,7 @@ export class Method implements Operation<unknown> {
   readonly token: InterfaceToken | undefined;
   /** The Android release of its stub or proxy. Interfaces among its arguments and results inherit it. */
   readonly version: string | undefined;
+  readonly isStreamResult: Owner['isStreamResult'];
   readonly parameters: readonly Parameter[];
   /** Whether codecs fix the list of arguments. Otherwise any number may follow those that are listed. */
   readonly typed: boolean;
@@ -86,12 +90,14 @@ export class Method implements Operation<unknown> {
       ),
       'only its last parameter can be rest, and only as in',
     );
+    this.descriptor = owner.descriptor;
     this.key = key;
     this.name = name;
     this.kind = kind;
     this.code = code;
     this.token = owner.token;
     this.version = owner.version;
+    this.isStreamResult = owner.isStreamResult;
     this.parameters = parameters;
     this.typed = params?.length === 0 || parameters.some(({ codec }) => codec !== ANY_VALUE);
     this.validated = parameters.some(({ schema }) => schema);

@@ -23,13 +23,13 @@ export type StreamSource<T> = AsyncIterable<T> | (Iterable<T> & object) | Subscr
 
 /** Without this bound, `infer` does not match a readonly rest parameter. */
 type Arguments = readonly unknown[];
-type IsAny<T> = 0 extends 1 & T ? true : false;
-type Streaming<T = unknown> = AsyncIterable<T> | Subscribable<T> | ReadableStream<T>;
-/** The methods that `interfaceVersion` and `interfaceHash` supply. */
-type Supplied = 'getInterfaceVersion' | 'getInterfaceHash';
+export type IsAny<T> = 0 extends 1 & T ? true : false;
+export type Streaming<T = unknown> = AsyncIterable<T> | Subscribable<T> | ReadableStream<T>;
+/** The methods that `interfaceVersion` and `interfaceHash` supply, and the one that every proxy has. */
+type Supplied = 'getInterfaceVersion' | 'getInterfaceHash' | typeof Symbol.dispose;
 
 /** Inference sees only the last overload of RxJS's `subscribe`, which takes a function. */
-type ItemOf<Source> =
+export type ItemOf<Source> =
   Source extends AsyncIterable<infer Item>
     ? Item
     : Source extends ReadableStream<infer Item>
@@ -113,6 +113,9 @@ interface Refused<Reason> {
   error: Reason;
 }
 
+/** No table holds this text. It is there for the compiler's error when a `void` method is marked `'call'`. */
+type VoidHint = "(to mark it 'call', make the method return Promise<void>)";
+
 type IfCallbacksAreAsync<Values, Entry> = [Synchronous<Values>] extends [never]
   ? Entry
   : Refused<'A function that crosses must return void or a promise'>;
@@ -129,6 +132,7 @@ export type MethodTable<T> = {
     ? IfCallbacksAreAsync<
         Args[number] | (IsAny<Result> extends true ? never : Awaited<Result>),
         | KindOf<Result>
+        | (KindOf<Result> extends 'oneway' ? VoidHint : never)
         | MethodOptions<
             KindOf<Result>,
             ParameterTable<Args>,
@@ -164,4 +168,4 @@ export type Inferred<Table> = {
 };
 
 // oxlint-disable-next-line typescript/no-explicit-any -- callers pass, and implementations declare, what they like
-type Anything = any;
+export type Anything = any;

@@ -41,9 +41,11 @@ export class PooledSession implements Target {
   }
 
   call<T>(code: number, data: Parcel, operation: Operation<T>, options?: WaitOptions): Promise<T> {
-    if (options || 'stream' in operation) return this.#watchedCall(code, data, operation, options ?? {});
+    if (options) return this.#watchedCall(code, data, operation, options);
     this.running++;
-    return this.root.call(code, data, operation).then(this.#resolved<T>, this.#rejected);
+    return this.root
+      .call(code, data, this.#countingStream(operation))
+      .then(this.#resolved<T>, this.#rejected);
   }
 
   send(code: number, data: Parcel, flags: number, subject: string): void {
@@ -58,8 +60,8 @@ export class PooledSession implements Target {
    */
   #watchedCall<T>(code: number, data: Parcel, operation: Operation<T>, options: WaitOptions): Promise<T> {
     const { name, flags } = operation;
-    const opening = 'stream' in operation ? (operation as unknown as StreamOpening) : undefined;
-    const call = new PendingCall(opening ? (this.#countingStream(opening) as Operation<T>) : operation);
+    const { stream } = operation as Partial<StreamOpening>;
+    const call = new PendingCall(this.#countingStream(operation));
     const cancellation = mayNeedCancel(code) ? new AbortController() : undefined;
     const references =
       cancellation && code !== REQUEST_TRANSACTION ? data.buffer.objects.map(({ binder }) => binder) : [];
@@ -85,8 +87,10 @@ export class PooledSession implements Target {
       else this.#answered();
     };
     const read = (reply: Parcel): void => {
-      if (opening && call.settled) opening.read(reply).release();
-      else call.answer(reply);
+      if (stream && call.settled) {
+        operation.read(reply);
+        stream.producer?.release();
+      } else call.answer(reply);
       settled();
     };
     this.running++;
@@ -99,14 +103,16 @@ export class PooledSession implements Target {
     return call.promise;
   }
 
-  /** `opening`, which also counts the stream that it opens. */
-  #countingStream(opening: StreamOpening): Operation<AbstractBinder> {
-    const read = (reply: Parcel): AbstractBinder => {
-      const producer = opening.read(reply);
-      this.#countStream(producer, opening.name, opening.stream.signal);
-      return producer;
+  /** `operation`, which also counts a stream if it opens one. */
+  #countingStream<T>(operation: Operation<T>): Operation<T> {
+    const { name, flags, explain, stream } = operation as StreamOpening<T>;
+    if (!stream) return operation;
+    const read = (reply: Parcel): T => {
+      const result = operation.read(reply);
+      if (stream.producer) this.#countStream(stream.producer, name, stream.signal);
+      return result;
     };
-    return { ...opening, read };
+    return { name, flags, explain, read };
   }
 
   /** Counts a stream until its reader releases `producer`, which it does once that has ended or stopped. */

@@ -5,7 +5,7 @@ import ts from 'typescript';
 import { expect, it } from 'vitest';
 
 const LAYERS =
-  'base bundle parcel message handler binder session pipe messenger method interface channel supervisor codecs transport service testing codegen cli';
+  'base bundle parcel message handler binder session pipe messenger method interface expose channel supervisor codecs transport service testing codegen cli';
 const MAY_USE_NODE = /(^|\/)(node|nats|kernel|codegen|cli)\//;
 
 const source = new URL('../../src/', import.meta.url);

@@ -3,12 +3,14 @@ import {
   defineChannel,
   defineInterface,
   drain,
+  expose,
   Handler,
   Message,
   Messenger,
   MessengerPipe,
   newDispatcher,
   newEmitter,
+  wrap,
 } from 'loopwire';
 import { serve, spawnService } from 'loopwire/node';
 import { createService } from './service.js';
@@ -32,6 +34,7 @@ export function serveLoopwire() {
   });
   const ends = {
     messenger: new Messenger(inbox),
+    exposed: expose(service),
     channel: new MessengerPipe(newDispatcher(Notes, service)).getBinder(),
   };
   return serve(Service.stub({ ...service, end: (name) => ends[name] }));
@@ -48,6 +51,13 @@ async function start(where) {
 export async function typed(where) {
   const { proxy, close } = await start(where);
   return { sender: proxy, note: proxy.note, tally: proxy.tally, add: proxy.add, echo: proxy.echo, close };
+}
+
+export async function wrapped(where) {
+  const { proxy, close } = await start(where);
+  const service = wrap(await proxy.end('exposed'));
+  // The method is looked up for each call, as it is in a program.
+  return { add: (a, b) => service.add(a, b), close };
 }
 
 export async function messenger(where) {

@@ -72,6 +72,15 @@ export class StreamLink extends Binder {
     return this.#stopped ?? Promise.resolve();
   }
 
+  /** Ends this link without stopping the producer, and returns that. Does nothing unless it is open, for `method`. */
+  detach(method: Method): AbstractBinder | undefined {
+    const producer = this.#producer;
+    if (!producer || method !== this.#method) return undefined;
+    this.#producer = undefined;
+    void this.stop({});
+    return producer;
+  }
+
   override release(): void {
     void this.stop({ error: new DeadObjectError(`The stream of ${this.#method.name} was released.`) });
   }

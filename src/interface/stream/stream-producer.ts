@@ -10,6 +10,7 @@ import type { Method } from '../../method/method.js';
 import type { Subscribable } from '../../method/remote-types.js';
 import { isBuffer } from '../../parcel/js/platform-objects.js';
 import type { Parcel } from '../../parcel/parcel.js';
+import { holdBinders } from '../hold-binders.js';
 import { StreamPacer } from './stream-pacer.js';
 import { END, FAILURE, ITEM, PULL, STOP } from './stream-protocol.js';
 import { isReadOnce, openSource, type Source } from './stream-source.js';
@@ -92,6 +93,7 @@ export class StreamProducer extends Binder {
   stop(): Promise<void> {
     this.#ended = true;
     this.#pacer.endPause();
+    for (const batch of [...this.#ready, this.#filling]) if (batch) holdBinders(batch)();
     this.#ready = [];
     this.#readyBytes = 0;
     this.#filling = undefined;
@@ -125,7 +127,7 @@ export class StreamProducer extends Binder {
   #onStop(transaction: Transaction): void {
     transaction.data.recycle();
     const reply = (): void => transaction.reply(transaction.obtainReply());
-    if (!this.#origin && !this.#ended && isReadOnce(this.source as object)) {
+    if (!this.#origin && !this.#ended && isReadOnce(Object(this.source))) {
       // The source was never read, but it may already hold a file or a socket.
       this.#origin = transaction;
       this.#cleanUp = () => openSource(this.source as object)?.return?.();

@@ -3,6 +3,9 @@ export const PULL = 1;
 /** Stops a producer. The reply comes after its clean-up, unless it is busy making an item. */
 export const STOP = 2;
 
+/** In the reply to a call by name, in place of a value's size, which is never 0. The producer follows. */
+export const STREAM_FOLLOWS = 0;
+
 // A batch is a sequence of entries. Each starts with one of these ints.
 /** Followed by the item. */
 export const ITEM = 1;

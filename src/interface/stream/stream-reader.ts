@@ -6,13 +6,14 @@ import type { Operation } from '../../binder/pending-call.js';
 import { requireBinder, standFor } from '../../binder/senders.js';
 import type { Method } from '../../method/method.js';
 import type { RemoteStream } from '../../method/remote-types.js';
-import { combineSignals, startCall, withReplyReader } from '../outgoing.js';
+import { type Metadata, startCall, withReplyReader } from '../outgoing.js';
 import { type Ending, StreamLink } from './stream-link.js';
+import { StreamProducer } from './stream-producer.js';
 
-/** The call that opens a stream. Its result is the producer, which the reader releases at the stream's end. */
-export interface StreamOpening extends Operation<AbstractBinder> {
-  /** Lets a pool tell this call from others. `signal` stops the stream. */
-  readonly stream: Pick<WaitOptions, 'signal'>;
+/** A call that may open a stream. A pool counts the stream until its reader releases the producer. */
+export interface StreamOpening<T = unknown> extends Operation<T> {
+  /** Once `read` has found a stream, this has its producer and the signal that stops it. */
+  readonly stream: { producer?: AbstractBinder; signal?: AbortSignal | undefined };
 }
 
 const unfinishedReaders = /* @__PURE__ */ new FinalizationRegistry<() => void>((cleanUp) => cleanUp());
@@ -38,6 +39,11 @@ export class StreamReader implements RemoteStream<unknown> {
   /** Whether the stream has been neither read nor closed. */
   get untouched(): boolean {
     return !this.#last && !this.#link.ending;
+  }
+
+  /** Ends this reader and gives its producer, still running, if it is an untouched stream of `method`. */
+  handOver(method: Method): AbstractBinder | undefined {
+    return this.untouched ? this.#link.detach(method) : undefined;
   }
 
   next(): Promise<IteratorResult<unknown>> {
@@ -97,36 +103,62 @@ export class StreamReader implements RemoteStream<unknown> {
   }
 }
 
-/** Calls a `stream` method now, so that it keeps its place among the calls. A failure comes from the first read. */
+/** Calls a `stream` method now, so that it keeps its place among the calls. Resolves to its producer. */
 export function openStream(
   binder: AbstractBinder,
   method: Method,
   args: unknown[],
   options: WaitOptions | undefined,
   code: number,
-): StreamReader {
+  signal: AbortSignal | undefined,
+  metadata?: Metadata,
+): Promise<AbstractBinder> {
+  const stream: StreamOpening['stream'] = { signal };
   const operation = withReplyReader(method, (reply) => {
     reply.readException();
     const producer = reply.readStrongBinder();
     reply.recycle();
-    return requireBinder(producer, method.name);
+    return (stream.producer = requireBinder(producer, method.name));
   });
-  const signal = combineSignals(args, options?.signal);
-  const opening = startCall(
+  return startCall(
     binder,
     method,
     args,
     code,
-    { ...operation, stream: { signal } } as StreamOpening,
+    { ...operation, stream } as StreamOpening<AbstractBinder>,
     options,
+    metadata,
   );
+}
+
+/** Reads the producer that `opening` gives. If that fails, so does the first read. */
+export function createReader(
+  binder: AbstractBinder,
+  method: Method,
+  opening: Promise<AbstractBinder>,
+  signal: AbortSignal | undefined,
+): StreamReader {
   const link = new StreamLink(method, opening, signal);
   const reader = new StreamReader(link);
   unfinishedReaders.register(reader, cleanUpFor(link, binder), reader);
   return reader;
 }
 
-/** The clean-up for a reader that is garbage collected. A closure in `openStream` would keep the reader alive. */
+/** Reads the stream that `result` resolves to: the reply of `method`, or what an interceptor put in its place. */
+export function readerOfResult(
+  binder: AbstractBinder,
+  method: Method,
+  result: Promise<unknown>,
+  signal: AbortSignal | undefined,
+): StreamReader {
+  const opening = result.then(
+    (source) =>
+      (source instanceof StreamReader && source.handOver(method)) || new StreamProducer(source, method),
+  );
+  return createReader(binder, method, opening, signal);
+}
+
+/** The clean-up for a reader that is garbage collected. A closure in `createReader` would keep the reader alive. */
 function cleanUpFor(link: StreamLink, binder: AbstractBinder): () => void {
   return () => {
     if (link.openingFailure) binder.warn(toError(link.openingFailure.error));

@@ -26,15 +26,20 @@ export function writeInterfaceToken(buffer: ParcelBuffer, descriptor: string): v
   buffer.writeString(descriptor);
 }
 
-export function enforceInterface(buffer: ParcelBuffer, descriptor: string): void {
-  checkType(descriptor, 'string', 'An interface descriptor');
-  let found: string | null = null;
+/** Reads a token, and gives the name in it, or null if there is none. */
+export function readInterfaceName(buffer: ParcelBuffer): string | null {
   try {
     buffer.consume(headerSize(buffer), 'a token');
-    found = buffer.omittedToken?.descriptor ?? buffer.readString();
+    return buffer.omittedToken?.descriptor ?? buffer.readString();
   } catch (error) {
-    if (!(error instanceof BadParcelableError)) throw error;
+    if (error instanceof BadParcelableError) return null;
+    throw error;
   }
+}
+
+export function enforceInterface(buffer: ParcelBuffer, descriptor: string): void {
+  checkType(descriptor, 'string', 'An interface descriptor');
+  const found = readInterfaceName(buffer);
   if (found === descriptor) return;
   throw new WrongInterfaceError(
     `A call to the interface ${descriptor} ${found === null ? 'has no interface token' : `is meant for ${describe(found)}`}.`,
