@@ -11,7 +11,7 @@ import { PortLink } from '../../web/port-link.js';
 import { nodePort } from '../../web/ports.js';
 import { SocketLink } from '../socket/socket-link.js';
 import { CONFIG_KEY, type ServiceConfig, SESSION_FD } from './child-guard.js';
-import type { ThreadData } from './thread.js';
+import { REPLACED_DATA, type ThreadData } from './thread.js';
 
 /**
  * In a module that `spawnService` has started: serves `root` to the parent, whose start then resolves. `root` is a
@@ -19,7 +19,8 @@ import type { ThreadData } from './thread.js';
  */
 export function serve(root: RootSource, options: SessionOptions = {}): Promise<Session> {
   const global = globalThis as Record<symbol, ServiceConfig | undefined>;
-  const data = workerData as Record<string, ThreadData | undefined> | null | undefined;
+  const data = (Reflect.get(globalThis, Symbol.for(REPLACED_DATA)) ?? workerData) as
+    Record<string, ThreadData | undefined> | null | undefined;
   const thread = data?.[CONFIG_KEY];
   const config = thread?.terms ?? global[Symbol.for(CONFIG_KEY)];
   if (!config) {

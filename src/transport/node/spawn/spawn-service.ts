@@ -1,6 +1,7 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { basename, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import type { ResourceLimits } from 'node:worker_threads';
 import { isInstance } from '../../../base/builtins.js';
 import { IllegalArgumentError } from '../../../base/errors.js';
 import { type WaitOptions, withDeadline } from '../../../base/wait.js';
@@ -13,6 +14,7 @@ import { CONFIG_VARIABLE, guardArgument, LIFELINE_FD, type ServiceConfig } from 
 import { ChildLink } from './child-link.js';
 import { inheritedExecArgv } from './exec-argv.js';
 import { retryInterruptedSpawn } from './interrupted-spawn.js';
+import { checkSpawnOptions } from './spawn-checks.js';
 import { startThread } from './thread.js';
 import { waitForSpawn } from './wait-for-spawn.js';
 
@@ -33,6 +35,10 @@ export interface SpawnOptions extends SessionOptions, WaitOptions {
   cwd?: string | URL | undefined;
   /** Its options for Node. Default: this process's, such as a TypeScript loader, but no inspector or script. */
   execArgv?: readonly string[] | undefined;
+  /** A thread's limits on memory. One that passes them dies alone. For a process, use `execArgv`. */
+  resourceLimits?: ResourceLimits | undefined;
+  /** A thread's `workerData`, which is cloned. A process cannot have it. */
+  workerData?: unknown;
   /** Milliseconds that the service has to exit by itself after its session has ended. Default 1000. */
   exitTimeout?: number | undefined;
 }
@@ -46,7 +52,7 @@ export async function spawnService(url: string | URL, options: SpawnOptions = {}
   const { root, signal, timeout = OPEN_TIMEOUT, exitTimeout = 1000 } = options;
   const settings = toSettings(options);
   checkRoot(root);
-  checkPlace(options);
+  checkSpawnOptions(options);
   if (!(exitTimeout >= 0 && exitTimeout <= 2 ** 30)) {
     throw new IllegalArgumentError(`exitTimeout must be a finite time of 0 ms or more, not ${exitTimeout}.`);
   }
@@ -77,17 +83,6 @@ export function modulePath(url: string | URL): string {
   if (isInstance(url, URL) || (typeof url === 'string' && url.startsWith('file:'))) return fileURLToPath(url);
   if (typeof url === 'string' && url !== '') return resolve(url);
   throw new IllegalArgumentError("A service is named by its module's file URL or path.");
-}
-
-function checkPlace({ in: place = 'process', cwd }: SpawnOptions): void {
-  if (place !== 'process' && place !== 'worker') {
-    throw new IllegalArgumentError(`A service runs in 'process' or in 'worker', not in ${String(place)}.`);
-  }
-  if (place === 'worker' && cwd !== undefined) {
-    throw new IllegalArgumentError(
-      "A thread shares its process's working directory. Leave cwd out, or use a process.",
-    );
-  }
 }
 
 async function startProcess(

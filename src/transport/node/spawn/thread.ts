@@ -1,6 +1,12 @@
 import { basename, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { MessageChannel, type MessagePort, receiveMessageOnPort, Worker } from 'node:worker_threads';
+import {
+  MessageChannel,
+  type MessagePort,
+  receiveMessageOnPort,
+  type ResourceLimits,
+  Worker,
+} from 'node:worker_threads';
 import { startTimer } from '../../../base/timers.js';
 import { toError } from '../../../base/warning.js';
 import { addNodeListeners } from '../../web/events.js';
@@ -14,7 +20,12 @@ export interface ThreadData {
   port: MessagePort;
 }
 
+/** The global symbol under which `serve` finds the thread's first `workerData`, once the user's has replaced it. */
+export const REPLACED_DATA = 'loopwire.workerData';
+
 interface ThreadOptions {
+  resourceLimits?: ResourceLimits | undefined;
+  workerData?: unknown;
   args?: readonly string[] | undefined;
   env?: NodeJS.ProcessEnv | undefined;
   execArgv?: readonly string[] | undefined;
@@ -23,7 +34,7 @@ interface ThreadOptions {
 /** Runs the module at `path` in a new thread. The port reports the thread's exit, and ends the thread when it closes. */
 export function startThread(
   path: string,
-  { args = [], env, execArgv }: ThreadOptions,
+  { args = [], env, execArgv, resourceLimits, workerData }: ThreadOptions,
   config: ServiceConfig,
 ): Port {
   const { port1, port2 } = new MessageChannel();
@@ -33,7 +44,8 @@ export function startThread(
     execArgv: execArgv && [...execArgv],
     argv: [path, ...args],
     name: basename(path),
-    workerData: { [CONFIG_KEY]: { terms: config, port: port2 } satisfies ThreadData },
+    workerData: { [CONFIG_KEY]: { terms: config, port: port2 } satisfies ThreadData, given: workerData },
+    resourceLimits,
     transferList: [port2],
   });
   const name = `The service ${basename(path)} (thread ${worker.threadId})`;
@@ -123,11 +135,26 @@ for (const name of ${JSON.stringify(names)}) {
 }`;
 }
 
+// Gives the service the `workerData` that the user passed, whatever its type. Release 1 looks for its config there.
+const OWN_WORKER_DATA = `
+const threads = process.getBuiltinModule('worker_threads');
+const data = threads.workerData;
+const { given } = data;
+delete data.given;
+if (given !== undefined) {
+  globalThis[Symbol.for('${REPLACED_DATA}')] = data;
+  if (Object(given) === given)
+    Object.defineProperty(given, '${CONFIG_KEY}', { value: data['${CONFIG_KEY}'], configurable: true });
+  threads.workerData = given;
+  process.getBuiltinModule('module').syncBuiltinESMExports();
+}`;
+
 /** A module that imports the service. It is inline so that it still works when this package is bundled. */
 function bootstrap(path: string, argumentCount: number, execArgv: readonly string[]): URL {
   const source = `
 process.argv.splice(1, process.argv.length - ${argumentCount + 2});
 ${directOutput()}
+${OWN_WORKER_DATA}
 ${tsxPrelude(path, execArgv)}
 await import(${JSON.stringify(pathToFileURL(path))});`;
   return new URL(`data:text/javascript,${encodeURIComponent(source)}`);
