@@ -7,6 +7,9 @@ const LONG = 48;
 /** As many arguments as any engine takes in one call. */
 const CHUNK = 4096;
 
+/** A list of arguments for each length below `LONG`. One call makes a flat string, and joining parts would not. */
+const unitsByLength: number[][] = [];
+
 function nodeView(bytes: Uint8Array, at: number, size: number): Buffer {
   return NodeBuffer!.from(bytes.buffer, bytes.byteOffset + at, size);
 }
@@ -60,18 +63,14 @@ export function writeLatin1(bytes: Uint8Array, at: number, text: string): boolea
 
 /** Reads `length` characters of one byte each. */
 export function readLatin1(bytes: Uint8Array, at: number, length: number): string {
-  const end = at + length;
   if (length >= LONG) {
-    return NodeBuffer ? nodeView(bytes, at, length).toString('latin1') : fromUnits(bytes.subarray(at, end));
+    return NodeBuffer
+      ? nodeView(bytes, at, length).toString('latin1')
+      : fromUnits(bytes.subarray(at, at + length));
   }
-  let text = '';
-  for (; at + 4 <= end; at += 4) {
-    text += fromCharCode(bytes[at]!, bytes[at + 1]!, bytes[at + 2]!, bytes[at + 3]!);
-  }
-  if (at === end) return text;
-  if (at + 1 === end) return text + fromCharCode(bytes[at]!);
-  if (at + 2 === end) return text + fromCharCode(bytes[at]!, bytes[at + 1]!);
-  return text + fromCharCode(bytes[at]!, bytes[at + 1]!, bytes[at + 2]!);
+  const units = (unitsByLength[length] ??= []);
+  for (let index = 0; index < length; index++) units[index] = bytes[at + index]!;
+  return fromCharCode(...units);
 }
 
 function fromUnits(units: Uint8Array | Uint16Array): string {

@@ -6,20 +6,15 @@ import { padded, type ParcelBuffer } from '../parcel-buffer.js';
 import { readAttachments } from './attachments.js';
 import { blankError, define } from './error-parts.js';
 import * as Tag from './format.js';
+import { KeyCache } from './key-cache.js';
 import { readLatin1, readUtf16 } from '../text.js';
 import * as Weight from '../weight.js';
 
 const NO_ATTACHMENTS: readonly unknown[] = [];
 const LAST_INDEX = 2 ** 32 - 2;
-/** A longer list of objects is not kept for the next value. */
-const MOST_KEPT = 64;
 
 /** The properties of an error that callers turn into strings. An object there could make that throw. */
 const TEXTS = new Set(['name', 'message', 'stack']);
-
-/** Recent property names, by a hash of their bytes. A name that is used again need not be made and interned again. */
-const KEY_CACHE_SIZE = 1024;
-let keyCache: string[] | undefined;
 
 type ViewClass = new (memory: ArrayBuffer, offset: number, length: number) => ArrayBufferView;
 
@@ -37,36 +32,37 @@ function startsWithDigit(key: string): boolean {
   return first <= 0x39 && first >= 0x30;
 }
 
+/** Not shared with the writer, because it must hold only keys that have passed the reader's checks. */
+let keyCache: KeyCache | undefined;
+
 /** Reads one value. A hot path, which `bench/` compares with JSON. */
 class JsReader {
-  #buffer!: ParcelBuffer;
+  readonly #buffer: ParcelBuffer;
+  readonly #bytes: Uint8Array;
   /** Indexes into the buffer's memory, which does not move while it is read. */
-  #at = 0;
-  #end = 0;
-  #attachments = NO_ATTACHMENTS;
+  #at: number;
+  readonly #end: number;
+  readonly #attachments: readonly unknown[];
   /** The objects so far, by their number on the wire. */
-  #seen: unknown[] = [];
-  #seenCount = 0;
+  readonly #seen: unknown[] = [];
 
-  read(buffer: ParcelBuffer, start: number, end: number, attachments: readonly unknown[]): unknown {
+  constructor(buffer: ParcelBuffer, start: number, end: number, attachments: readonly unknown[]) {
     this.#buffer = buffer;
+    this.#bytes = buffer.bytes;
     this.#at = start;
     this.#end = end;
     this.#attachments = attachments;
+  }
+
+  read(): unknown {
     try {
-      const value = this.#value(buffer.depth);
-      if (this.#at !== end) throw this.#damaged('bytes follow its end');
+      const value = this.#value(this.#buffer.depth);
+      if (this.#at !== this.#end) throw this.#damaged('bytes follow its end');
       return value;
     } catch (error) {
       if (error instanceof BadParcelableError || error instanceof TransactionTooLargeError) throw error;
       // The engine refuses such things as a bad pattern, or a view that lies outside its buffer.
       throw this.#damaged(String(error));
-    } finally {
-      if (this.#seenCount > MOST_KEPT) this.#seen = [];
-      else for (let index = 0; index < this.#seenCount; index++) this.#seen[index] = undefined;
-      this.#seenCount = 0;
-      this.#attachments = NO_ATTACHMENTS;
-      this.#buffer = undefined!;
     }
   }
 
@@ -84,7 +80,7 @@ class JsReader {
   }
 
   #byte(): number {
-    return this.#buffer.bytes[this.#take(1)]!;
+    return this.#bytes[this.#take(1)]!;
   }
 
   #unsigned(): number {
@@ -101,7 +97,7 @@ class JsReader {
 
   #remember<Value>(value: Value, weight: number): Value {
     this.#buffer.weighRead(weight);
-    this.#seen[this.#seenCount++] = value;
+    this.#seen.push(value);
     return value;
   }
 
@@ -147,7 +143,7 @@ class JsReader {
         return digits.startsWith('-') ? -BigInt(`0x${digits.slice(1)}`) : BigInt(`0x${digits}`);
       }
       case Tag.SEEN:
-        return this.#element(this.#seen, this.#seenCount);
+        return this.#element(this.#seen);
       case Tag.ATTACHED:
         return this.#remember(this.#element(this.#attachments), Weight.ELEMENT);
       case Tag.SPARSE_ARRAY:
@@ -177,13 +173,12 @@ class JsReader {
   }
 
   #primitive(): unknown {
-    if (this.#buffer.bytes[this.#at]! >= Tag.END)
-      throw this.#damaged('an object stands where a primitive must');
+    if (this.#bytes[this.#at]! >= Tag.END) throw this.#damaged('an object stands where a primitive must');
     return this.#value(0);
   }
 
   #latin1(length: number): string {
-    return readLatin1(this.#buffer.bytes, this.#take(length), length);
+    return readLatin1(this.#bytes, this.#take(length), length);
   }
 
   #string(tag = this.#byte()): string {
@@ -191,39 +186,35 @@ class JsReader {
     if (tag === Tag.LATIN1) return this.#latin1(this.#unsigned());
     if (tag !== Tag.UTF16) throw this.#damaged('a string is missing');
     const length = this.#unsigned();
-    return readUtf16(this.#buffer.bytes, this.#take(length * 2), length);
-  }
-
-  #key(tag: number): string {
-    const length = tag - Tag.SHORT_STRING;
-    if (length <= 0 || length >= Tag.SHORT_LIMIT) return this.#string(tag);
-    const { bytes } = this.#buffer;
-    const at = this.#take(length);
-    const hash = length * 251 + bytes[at]! * 67 + bytes[at + (length >> 1)]! * 13 + bytes[at + length - 1]!;
-    const slot = hash & (KEY_CACHE_SIZE - 1);
-    const known = (keyCache ??= Array.from({ length: KEY_CACHE_SIZE }, () => ''))[slot]!;
-    if (known.length === length) {
-      let index = 0;
-      while (index < length && known.charCodeAt(index) === bytes[at + index]) index++;
-      if (index === length) return known;
-    }
-    // Taken from an object, so that it is the engine's own, interned copy.
-    return (keyCache[slot] = Object.keys({ [readLatin1(bytes, at, length)]: 0 })[0]!);
+    return readUtf16(this.#bytes, this.#take(length * 2), length);
   }
 
   #properties(target: object, depth: number, isArray = false): object {
+    const buffer = this.#buffer;
+    const keys = (keyCache ??= new KeyCache());
     let sparse = isArray;
     for (let tag = this.#byte(), index = 0; tag !== Tag.END; tag = this.#byte()) {
-      this.#buffer.weighRead(Weight.propertyWeight(index++));
-      const key = this.#key(tag);
-      if (!sparse && startsWithDigit(key)) {
-        makeSparse(target);
-        sparse = true;
+      buffer.weighRead(Weight.propertyWeight(index++));
+      const start = this.#at - 1;
+      const end = this.#at + tag - Tag.SHORT_STRING;
+      const cacheable = !isArray && tag >= Tag.SHORT_STRING && tag < Tag.UNDEFINED && end <= this.#end;
+      let key = cacheable ? keys.find(buffer.view, start, end) : undefined;
+      if (key !== undefined) this.#at = end;
+      else {
+        key = this.#string(tag);
+        if (isArray && key === 'length') throw this.#damaged('an array has a second length');
+        if (key === '__proto__') {
+          define(target, key, this.#value(depth), true);
+          continue;
+        }
+        if (!startsWithDigit(key)) {
+          if (cacheable) keys.add(key, buffer.view, start, end);
+        } else if (!sparse) {
+          makeSparse(target);
+          sparse = true;
+        }
       }
-      if (isArray && key === 'length') throw this.#damaged('an array has a second length');
-      const value = this.#value(depth);
-      if (key === '__proto__') define(target, key, value, true);
-      else (target as Record<string, unknown>)[key] = value;
+      (target as Record<string, unknown>)[key] = this.#value(depth);
     }
     return target;
   }
@@ -274,9 +265,9 @@ class JsReader {
     return error;
   }
 
-  #element(list: readonly unknown[], count = list.length): unknown {
+  #element(list: readonly unknown[]): unknown {
     const index = this.#unsigned();
-    if (index >= count) throw this.#damaged('it refers to an object that is not there');
+    if (index >= list.length) throw this.#damaged('it refers to an object that is not there');
     return list[index];
   }
 
@@ -296,9 +287,6 @@ class JsReader {
   }
 }
 
-/** One reader is enough, because it calls no user code and so is never re-entered. */
-let reader: JsReader | undefined;
-
 /** Reads a JavaScript value. */
 export function readJsValue(buffer: ParcelBuffer): unknown {
   if (!buffer.layout.extended && buffer.layout.objects === 'rpc') {
@@ -315,5 +303,5 @@ export function readJsValue(buffer: ParcelBuffer): unknown {
   if (count === 0 && size === 1 && tag < Tag.SHORT_STRING) return tag;
   if (count === 0 && size === 5 && tag === Tag.INT) return buffer.view.getInt32(start + 1, true);
   const attachments = count > 0 ? readNested(buffer, () => readAttachments(buffer, count)) : NO_ATTACHMENTS;
-  return (reader ??= new JsReader()).read(buffer, start, start + size, attachments);
+  return new JsReader(buffer, start, start + size, attachments).read();
 }

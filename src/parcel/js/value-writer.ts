@@ -17,6 +17,7 @@ import { Typed } from '../../bundle/value-type.js';
 import { parcelableOf } from '../android/parcelable-registry.js';
 import { CANNOT_CROSS, NOT_LOOPWIRE, Refusal, UNREADABLE } from '../refusal.js';
 import { writeLatin1, writeUtf16 } from '../text.js';
+import { KeyCache } from './key-cache.js';
 import { capture } from './platform-objects.js';
 import { MESSENGER_KIND, referenceFor } from './references.js';
 import { isTransferable, isTransferred } from './transfer.js';
@@ -65,6 +66,8 @@ function holdsReferences({ parcel, layout, depth }: ParcelBuffer, value: object)
     return trial.objects.length > 0;
   });
 }
+
+let keyCache: KeyCache | undefined;
 
 /** Writes one value, straight into the parcel's memory. A hot path, which `bench/` compares with JSON. */
 class JsWriter {
@@ -164,6 +167,23 @@ class JsWriter {
     writeUtf16(this.#buffer.bytes, at, text);
   }
 
+  #key(key: string): void {
+    const keys = (keyCache ??= new KeyCache());
+    const { view, base, capacity } = this.#buffer;
+    const start = base + this.#at;
+    const next = this.#at + 1 + key.length;
+    const end = base + next;
+    const fits = next + 3 <= capacity;
+    if (fits && keys.writePredicted(key, view, start, end)) {
+      this.#at = next;
+      return;
+    }
+    this.#string(key);
+    // Only a short string takes just one byte more than its length.
+    if (fits && this.#at === next && keys.find(view, start, end) === undefined)
+      keys.add(key, view, start, end);
+  }
+
   #object(value: object, depth: number): void {
     const seen = this.#seen;
     const count = this.#seenCount;
@@ -173,10 +193,14 @@ class JsWriter {
     const index = this.#moreSeen?.get(value);
     if (index !== undefined) return this.#tagAndInt(Tag.SEEN, index);
 
-    const prototype: unknown = Object.getPrototypeOf(value);
-    if (prototype === Object.prototype && !isAsyncIterable(value)) this.#plain(value, depth);
-    else if (prototype === Array.prototype && Array.isArray(value)) this.#array(value, depth);
-    else this.#instance(value, depth);
+    // Reading a property first tells V8 the object's shape, from which it may know the prototype without a call.
+    if (Array.isArray(value)) {
+      if (value.length >= 0 && Object.getPrototypeOf(value) === Array.prototype)
+        return this.#array(value, depth);
+    } else if (!isAsyncIterable(value) && Object.getPrototypeOf(value) === Object.prototype) {
+      return this.#plain(value, depth);
+    }
+    this.#instance(value, depth);
   }
 
   /** Gives `value` the next number, as the reader will. */
@@ -205,7 +229,7 @@ class JsWriter {
       // V8 optimizes exactly this call inside a for-in loop.
       if (!Object.prototype.hasOwnProperty.call(value, key)) continue;
       this.#buffer.weighWritten(Weight.propertyWeight(index++));
-      this.#string(key);
+      this.#key(key);
       this.#value((value as Record<string, unknown>)[key], depth);
     }
     this.#tag(Tag.END);
