@@ -3,6 +3,7 @@ import { DeadObjectError, IllegalArgumentError } from '../../base/errors.js';
 import { startTimer } from '../../base/timers.js';
 import { toError } from '../../base/warning.js';
 import { addListeners, addNodeListeners } from './events.js';
+import { gather } from './gather.js';
 
 /** Milliseconds between checks of whether a window has closed. */
 const POLL_INTERVAL = 250;
@@ -93,9 +94,13 @@ export function webPort(port: MessagePort): Port {
     samePage: isSelf || 'terminate' in port,
     post: (message, transfer) => port.postMessage(message, transfer),
     listen({ message, died, failed }) {
+      const inbox = gather(message);
       const stop = addListeners(port, {
-        message: ({ data }: MessageEvent) => message(data),
-        close: () => died(new DeadObjectError('The port was closed.')),
+        message: ({ data }: MessageEvent) => inbox.add(data),
+        close() {
+          inbox.flush();
+          died(new DeadObjectError('The port was closed.'));
+        },
         error({ message = 'its script could not be loaded' }: Partial<ErrorEvent>) {
           // On a worker's `self`, the error is this end's own.
           if ('terminate' in port) failed(new DeadObjectError(`The worker failed to start: ${message}`));
