@@ -12,7 +12,7 @@ import { receiveBatches, sendBatch } from '../../fixtures/browser/batches.js';
 export function launchChromium(options) {
   const onPath = process.env.PATH.split(delimiter).map((folder) => join(folder, 'chromium'));
   const executablePath = process.env.CHROMIUM ?? onPath.find((path) => existsSync(path));
-  if (!executablePath) throw new Error('These tests need Chromium. Install it, or set CHROMIUM to its path.');
+  if (!executablePath) throw new Error('Chromium was not found. Install it, or set CHROMIUM to its path.');
   const resolver = '--host-resolver-rules=MAP localhost 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1';
   return chromium.launch({ executablePath, args: ['--disable-gpu', '--disable-quic', resolver], ...options });
 }
