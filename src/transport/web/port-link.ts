@@ -37,8 +37,6 @@ const MOVED = 'moved';
 
 type Envelope = [tag: string, from: number, to: number, body: unknown, ...rest: unknown[]];
 
-/** A smaller batch is cheaper to copy than to move (`npm run bench -- browser-round-trip`). */
-const WORTH_MOVING = 4096;
 /** Milliseconds to keep reading after the peer's lock is freed, since that news can overtake its last messages. */
 const LOCK_GRACE = 50;
 /** Milliseconds to keep reading from a page that is `LEAVING`, unless its end is seen sooner. */
@@ -107,10 +105,8 @@ export class PortLink implements Link {
     const batch = (bytes.length === bytes.buffer.byteLength ? bytes : bytes.slice()).buffer as ArrayBuffer;
     this.#mustPost = false;
     this.#fastPath?.countPosted();
-    this.#post(
-      [TAG, this.#id, this.#otherId, batch, ...buffers],
-      batch.byteLength < WORTH_MOVING ? buffers : [batch, ...buffers],
-    );
+    const moved = bytes.length < (this.#port.leastMoved ?? 0) ? buffers : [batch, ...buffers];
+    this.#post([TAG, this.#id, this.#otherId, batch, ...buffers], moved);
   }
 
   /** Posts the objects in a message of their own, so that a `messageerror` loses no frame. */

@@ -28,6 +28,8 @@ export interface Port {
   readonly caller?: Partial<Caller>;
   /** Whether a `SharedArrayBuffer` can be posted. */
   readonly sharesMemory?: boolean;
+  /** A batch of fewer bytes is cheaper to copy than to move (`npm run bench -- browser-round-trip`). */
+  readonly leastMoved?: number;
   /** How many of the other end's deaths `listen` reports. */
   readonly reportsDeaths: 'all' | 'most' | 'few';
   /** Whether both ends belong to one page, and so go into the back/forward cache together. */
@@ -92,6 +94,7 @@ export function webPort(port: MessagePort): Port {
     // A worker does not outlive its owner.
     reportsDeaths: isSelf ? 'most' : 'few',
     samePage: isSelf || 'terminate' in port,
+    leastMoved: 4096,
     post: (message, transfer) => port.postMessage(message, transfer),
     listen({ message, died, failed }) {
       const inbox = gather(message);
