@@ -4,7 +4,6 @@ import { readFileSync } from 'node:fs';
 import { isAbsolute } from 'node:path';
 import { build } from 'rolldown';
 import { deferBuiltins } from './build/defer-builtins.js';
-import { inlineEventEmitter } from './build/inline-event-emitter.js';
 import { removeStaleFiles } from './build/remove-stale-files.js';
 
 const { exports, bin, ...manifest } = JSON.parse(readFileSync('package.json', 'utf8'));
@@ -17,7 +16,6 @@ const installed = {
 /** Throws for a package that users will not have, such as the helpers with which newer syntax is lowered. */
 function external(id, importer) {
   if (id.startsWith('.') || id.startsWith('src/') || isAbsolute(id)) return false;
-  if (id.endsWith('eventemitter3')) return false;
   if (id.startsWith('node:') || id in installed) return true;
   throw new Error(`${importer} needs ${id}, which is no dependency of the package.`);
 }
@@ -45,7 +43,7 @@ const { output } = await build({
     'chunks/thread-main': 'src/transport/kernel/driver/thread-main.ts',
   },
   external,
-  plugins: [inlineEventEmitter, deferBuiltins('node')],
+  plugins: [deferBuiltins('node')],
   platform: 'neutral',
   // `sideEffects` in package.json describes `dist`, not the source.
   treeshake: {

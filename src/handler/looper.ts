@@ -1,9 +1,9 @@
-import { EventEmitter } from 'eventemitter3';
 import { type AsyncContext, isEmptyScope, runInContext, runInSharedScope } from '../base/async-context.js';
 import { brand } from '../base/brand.js';
 import { isThenable } from '../base/builtins.js';
 import { checkDuration, checkFunction } from '../base/checks.js';
 import { DeadObjectError, IllegalStateError, QueueFullError } from '../base/errors.js';
+import { EventEmitter } from '../base/event-emitter.js';
 import { callListener } from '../base/guarded.js';
 import { throwLater } from '../base/timers.js';
 import { warn } from '../base/warning.js';

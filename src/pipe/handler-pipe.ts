@@ -86,21 +86,21 @@ export class HandlerPipe implements Pipe {
 
   /** @internal Takes ownership of a local sender's message, and counts it in this pipe's backlog. */
   post(message: Message, receipt?: Receipt): void {
-    this.#checkSendable(message);
+    this.#checkAlive();
+    message.checkFields();
     this.#backlog.add(SUBJECT, 0);
     this.#enqueue(message, receipt ? combine(this.#backlogReceipt, receipt) : this.#backlogReceipt);
   }
 
   /** @internal Takes ownership of a remote sender's message. Its transport limits the backlog, through `receipt`. */
   receive(message: Message, receipt: Receipt): void {
-    this.#checkSendable(message);
+    this.#checkAlive();
     this.#enqueue(message, receipt);
   }
 
-  #checkSendable(message: Message): void {
+  #checkAlive(): void {
     const { death } = this;
     if (death) throw deadObject(SUBJECT, death);
-    message.checkFields();
   }
 
   #enqueue(message: Message, receipt: Receipt): void {

@@ -1,7 +1,7 @@
-import { EventEmitter } from 'eventemitter3';
 import { brand } from '../base/brand.js';
 import type { Caller } from '../base/caller.js';
 import { DeadObjectError, IllegalStateError } from '../base/errors.js';
+import { EventEmitter } from '../base/event-emitter.js';
 import { callListener } from '../base/guarded.js';
 import { type WaitOptions, watch } from '../base/wait.js';
 import { toError, warn, type WarningEmitter } from '../base/warning.js';

@@ -1,8 +1,8 @@
-import { EventEmitter } from 'eventemitter3';
 import { runInContext } from '../base/async-context.js';
 import { brand } from '../base/brand.js';
 import { mismatch } from '../base/checks.js';
 import { DeadObjectError } from '../base/errors.js';
+import { EventEmitter } from '../base/event-emitter.js';
 import { guarded, type WarningEvents } from '../base/guarded.js';
 import type { WaitOptions } from '../base/wait.js';
 import { warn } from '../base/warning.js';

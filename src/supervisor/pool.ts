@@ -1,7 +1,7 @@
-import { EventEmitter } from 'eventemitter3';
 import { brand } from '../base/brand.js';
 import { checkDuration, checkRange, mismatch } from '../base/checks.js';
 import { DeadObjectError } from '../base/errors.js';
+import { EventEmitter } from '../base/event-emitter.js';
 import type { WarningEvents } from '../base/guarded.js';
 import type { WaitOptions } from '../base/wait.js';
 import { warn } from '../base/warning.js';

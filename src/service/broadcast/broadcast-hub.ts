@@ -1,8 +1,8 @@
-import { EventEmitter } from 'eventemitter3';
 import { brand } from '../../base/brand.js';
 import { isPlainObject } from '../../base/builtins.js';
 import { mismatch } from '../../base/checks.js';
 import { DeadObjectError, IllegalArgumentError } from '../../base/errors.js';
+import { EventEmitter } from '../../base/event-emitter.js';
 import { guarded, type Scheduler, type WarningEvents } from '../../base/guarded.js';
 import type { WaitOptions } from '../../base/wait.js';
 import { warn } from '../../base/warning.js';

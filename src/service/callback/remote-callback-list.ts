@@ -1,9 +1,9 @@
-import { EventEmitter } from 'eventemitter3';
 import { captureContext, runInContext } from '../../base/async-context.js';
 import { brand } from '../../base/brand.js';
 import { isInstance, isPlainObject } from '../../base/builtins.js';
 import { checkFunction, checkRange, mismatch } from '../../base/checks.js';
 import { QueueFullError } from '../../base/errors.js';
+import { EventEmitter } from '../../base/event-emitter.js';
 import { guarded, type WarningEvents } from '../../base/guarded.js';
 import { toError, warn } from '../../base/warning.js';
 import type { AbstractBinder } from '../../binder/abstract-binder.js';

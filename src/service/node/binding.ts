@@ -1,7 +1,7 @@
-import { EventEmitter } from 'eventemitter3';
 import { runInContext } from '../../base/async-context.js';
 import { brand } from '../../base/brand.js';
 import { DeadObjectError, IllegalArgumentError, NullPointerError, RemoteError } from '../../base/errors.js';
+import { EventEmitter } from '../../base/event-emitter.js';
 import { callListener } from '../../base/guarded.js';
 import { callSafely } from '../../base/timers.js';
 import { type WaitOptions } from '../../base/wait.js';

@@ -1,8 +1,8 @@
-import { EventEmitter } from 'eventemitter3';
 import { brand } from '../../base/brand.js';
 import { isInstance } from '../../base/builtins.js';
 import { refuseForeign } from '../../base/checks.js';
 import { IllegalArgumentError, RemoteError } from '../../base/errors.js';
+import { EventEmitter } from '../../base/event-emitter.js';
 import { onAbort, waitFor, type WaitOptions, withDeadline } from '../../base/wait.js';
 import { warn } from '../../base/warning.js';
 import type { IBinder } from '../../parcel/parcel.js';

@@ -1,7 +1,7 @@
-import { EventEmitter } from 'eventemitter3';
 import { type AsyncContext, captureContext, runInContext } from '../../base/async-context.js';
 import { brand } from '../../base/brand.js';
 import { checkFunction, mismatch } from '../../base/checks.js';
+import { EventEmitter } from '../../base/event-emitter.js';
 import { guarded, type WarningEvents } from '../../base/guarded.js';
 
 /** The path to one part of a state: its keys, as a list or joined by dots. A key may be that of a Map. */

@@ -1,6 +1,6 @@
-import { EventEmitter } from 'eventemitter3';
 import { brand } from '../../base/brand.js';
 import { UnsupportedOperationError } from '../../base/errors.js';
+import { EventEmitter } from '../../base/event-emitter.js';
 import { callSafely, nextTurn } from '../../base/timers.js';
 import { type WaitOptions, watch } from '../../base/wait.js';
 import { toError, warn } from '../../base/warning.js';

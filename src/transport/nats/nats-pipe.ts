@@ -1,8 +1,8 @@
 import type { NatsConnection } from '@nats-io/transport-node';
-import { EventEmitter } from 'eventemitter3';
 import { brand } from '../../base/brand.js';
 import { describe } from '../../base/describe.js';
 import { IllegalArgumentError } from '../../base/errors.js';
+import { EventEmitter } from '../../base/event-emitter.js';
 import type { WaitOptions } from '../../base/wait.js';
 import type { Handler } from '../../handler/handler.js';
 import type { Message } from '../../message/message.js';

@@ -1,6 +1,6 @@
-import { EventEmitter } from 'eventemitter3';
 import { brand } from '../../base/brand.js';
 import { DeadObjectError, IllegalArgumentError } from '../../base/errors.js';
+import { EventEmitter } from '../../base/event-emitter.js';
 import { callSafely } from '../../base/timers.js';
 import type { WaitOptions } from '../../base/wait.js';
 import { toError, warn } from '../../base/warning.js';
