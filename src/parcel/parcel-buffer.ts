@@ -77,7 +77,7 @@ export class ParcelBuffer<Owner extends BufferOwner = BufferOwner> {
   metadata: Uint8Array | undefined = undefined;
   /** Whether the parcel will be sent in a compact frame, and so may leave out the two parts below. */
   compact = false;
-  /** The interface token that belongs before the bytes. */
+  /** The interface token that belongs before the bytes. Reading it clears this, since an argument may have its own. */
   omittedToken: NumberedToken | undefined = undefined;
   /** How many words belong after the bytes, for the fields of a Message that are at their defaults. */
   omittedWords = 0;

@@ -119,6 +119,25 @@ describe.each([1, 2])('in version %i', (version) => {
     expect(client.stats()).toMatchObject({ exports: 0, unsentBytes: 0 });
   });
 
+  it.each(['example.Signed', 'example.Inner'])(
+    'an argument may have a token of its own: %s',
+    async (name) => {
+      const codec = {
+        write(parcel, text) {
+          parcel.writeInterfaceToken(name);
+          parcel.writeString(text);
+        },
+        read(parcel) {
+          parcel.enforceInterface(name);
+          return parcel.readString();
+        },
+      };
+      const Signed = defineInterface('example.Signed', { echo: { kind: 'call', params: [codec] } });
+      const { root } = await pairOf(Signed.stub({ echo: (text) => text }), version);
+      expect(await Signed.asInterface(root).echo('text')).toBe('text');
+    },
+  );
+
   it('a parcel that is kept outlives the chunk that it came in', async () => {
     const { kept, binder } = keeper();
     const { root } = await pairOf(binder, version);

@@ -28,9 +28,11 @@ export function writeInterfaceToken(buffer: ParcelBuffer, descriptor: string): v
 
 /** Reads a token, and gives the name in it, or null if there is none. */
 export function readInterfaceName(buffer: ParcelBuffer): string | null {
+  const { omittedToken } = buffer;
+  buffer.omittedToken = undefined;
   try {
     buffer.consume(headerSize(buffer), 'a token');
-    return buffer.omittedToken?.descriptor ?? buffer.readString();
+    return omittedToken?.descriptor ?? buffer.readString();
   } catch (error) {
     if (error instanceof BadParcelableError) return null;
     throw error;
@@ -71,7 +73,11 @@ export class InterfaceToken {
 
   /** Reads this token if it comes next, and returns whether it did. */
   tryRead(buffer: ParcelBuffer): boolean {
-    if (buffer.omittedToken) return buffer.omittedToken.descriptor === this.descriptor;
+    if (buffer.omittedToken) {
+      if (buffer.omittedToken.descriptor !== this.descriptor) return false;
+      buffer.omittedToken = undefined;
+      return true;
+    }
     const words = this.#words;
     const start = buffer.position + headerSize(buffer);
     const end = start + words.length * 4;
