@@ -2,14 +2,14 @@ import { monotonicNow } from './timers.js';
 
 /** The size of the bucket: how many messages in a row are written one by one before batching begins. */
 const MAX_TOKENS = 16;
-/** Milliseconds in which one token is added. A write takes microseconds, so these cost a flood about 1%. */
+/** Milliseconds in which one token is added. A write takes microseconds, so these slow a burst by about 1%. */
 const REFILL_INTERVAL = 1;
 /** The fewest tokens with which a turn of the event loop starts, unless the turn before it had to batch. */
 const TOKENS_PER_TURN = 3;
 
 /**
- * Decides whether a message is written at once or may wait for a batch. A sender may compute for long after any
- * message, and nothing runs meanwhile, so only a flood is batched. It is a token bucket.
+ * Decides whether a message is written at once or may wait for a batch. A waiting batch is not written while the
+ * sender computes, which may take long, so only a burst is batched. It is a token bucket.
  */
 export class WritePacer {
   #tokens = MAX_TOKENS;

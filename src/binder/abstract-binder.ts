@@ -104,8 +104,8 @@ export abstract class AbstractBinder extends BinderBrand implements IBinder {
   }
 
   /**
-   * @internal A parcel for one call, with `token` written. It may lie in a session's next batch, so fill it, pass it to
-   * this binder's `call` or `send`, and recycle it, all at once.
+   * @internal A parcel for one call, with `token` written. It may borrow a session's memory, so fill it, pass it to
+   * this binder's `call` or `send`, and recycle it, with no `await` in between.
    */
   beginCall(token: InterfaceToken | undefined): Parcel {
     const data = Parcel.withLayout(this.layout);
@@ -114,7 +114,7 @@ export abstract class AbstractBinder extends BinderBrand implements IBinder {
     return data;
   }
 
-  /** @internal Whether `execute` can read `data` without the parts that its frame left out. If not, they are restored. */
+  /** @internal Whether `execute` can read `data` without its omitted token and words. If not, they are restored first. */
   readsCompact(_data: ParcelBuffer): boolean {
     return false;
   }

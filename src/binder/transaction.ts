@@ -55,7 +55,7 @@ export abstract class Transaction {
     return Parcel.withLayout(this.layout);
   }
 
-  /** As `obtainReply`, for a reply that is filled and given to `reply` at once. It may lie in a session's next batch. */
+  /** As `obtainReply`, for a reply that is filled and given to `reply` at once. It may borrow a session's memory. */
   beginReply(): Parcel {
     const reply = this.obtainReply();
     reply.buffer.sentOnce = true;

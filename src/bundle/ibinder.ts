@@ -4,8 +4,8 @@ import type { WaitOptions } from '../base/wait.js';
 export type DeathRecipient<Binder> = (binder: Binder, reason: Error) => void;
 
 /**
- * The contract of a binder, over the class that carries its data. `Parcel` holds binders and binders take
- * parcels, so `parcel.ts` closes the loop with `IBinder`.
+ * The methods of a binder. The parcel's class is a type parameter, which avoids an import circle: `Parcel` holds
+ * binders, and binders take parcels. `parcel.ts` supplies it in `IBinder`.
  */
 export interface BinderOf<Data> {
   /** Makes a two-way call and resolves to the reply. `data` stays the caller's. Rejects if the target throws. */

@@ -26,7 +26,7 @@ export function readMessage(parcel: Parcel, caller: Caller): Message {
 }
 
 /** Holds a sender's credit while its message is queued, and carries a request's answer back. */
-class RemoteSender implements Receipt, Requester {
+class TransactionReceipt implements Receipt, Requester {
   readonly #transaction: Transaction;
 
   constructor(transaction: Transaction) {
@@ -99,14 +99,14 @@ export class MessengerBinder extends Binder {
     const message = readMessage(data, transaction.caller);
     if (transaction.flags & FLAG_ASYNCHRONOUS) message.setAsynchronous(true);
 
-    const sender = new RemoteSender(transaction);
+    const receipt = new TransactionReceipt(transaction);
     if (request) {
-      const open = new OpenRequest(sender, this.#handlerPipe);
+      const open = new OpenRequest(receipt, this.#handlerPipe);
       message.replyTo = this.#toMessenger(open);
       transaction.onCancel = (reason) => open.fail(reason);
       this.#deliver(message, open, transaction);
     } else {
-      this.#deliver(message, sender, transaction);
+      this.#deliver(message, receipt, transaction);
       if (!transaction.oneway) transaction.reply(transaction.obtainReply());
     }
   }

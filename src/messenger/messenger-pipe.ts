@@ -7,7 +7,7 @@ import { HandlerPipe, type HandlerPipeOptions } from '../pipe/handler-pipe.js';
 import type { Dispatcher, Pipe } from '../pipe/pipe.js';
 import { Messenger } from './messenger.js';
 
-/** Either end of a pipe between processes. The service makes one of a dispatcher, and a client one of its binder. */
+/** Carries a channel between processes, over a Messenger. A service wraps its dispatcher, and a client the binder. */
 export class MessengerPipe implements Pipe {
   /** @internal */
   static readonly branded = /* @__PURE__ */ brand(this);

@@ -16,14 +16,14 @@ export interface Memory {
  * `size` bytes that are the whole of their `ArrayBuffer`, and the caller's to keep, give away or transfer.
  * They may hold old data: write every byte that leaves the process.
  */
-export function takeBuffer(size: number): Uint8Array<ArrayBuffer> {
+export function allocateBytes(size: number): Uint8Array<ArrayBuffer> {
   if (size < WORTH_SKIPPING_ZEROS || !NodeBuffer) return new Uint8Array(size);
   return new Uint8Array(NodeBuffer.allocUnsafeSlow(size).buffer, 0, size);
 }
 
 /** A copy of a range of `source`, in a buffer of its own. */
 export function copyBytes(source: Uint8Array, start: number, end: number): Uint8Array<ArrayBuffer> {
-  const copy = takeBuffer(end - start);
+  const copy = allocateBytes(end - start);
   copy.set(source.subarray(start, end));
   return copy;
 }

@@ -6,7 +6,7 @@ import type { IBinder } from '../bundle/ibinder.js';
 import { type Layout, UNBOUND_LAYOUT } from './layout/layout.js';
 import { type Note, type NoteKind, Notes, OPEN } from './layout/notes.js';
 import { checkDepth, checkParcelSize } from './limits.js';
-import { bytesOf, copyRange, type Memory, takeBuffer, viewOf } from './memory.js';
+import { bytesOf, copyRange, type Memory, allocateBytes, viewOf } from './memory.js';
 import { type BinderObject, closeUnreadDescriptors, dropObjects } from './object-table.js';
 import { readUtf16, writeUtf16 } from './text.js';
 import { ALWAYS_ALLOWED, checkWeight, type Tally } from './weight.js';
@@ -210,7 +210,7 @@ export class ParcelBuffer<Owner extends BufferOwner = BufferOwner> {
     const needed = Math.max(end, kept);
     if (needed > memory.bytes.length) {
       const wanted = Math.min(Math.max(memory.bytes.length * 2, needed + HEADROOM), this.layout.maxSize);
-      const bytes = takeBuffer(Math.max(wanted, needed));
+      const bytes = allocateBytes(Math.max(wanted, needed));
       memory = { bytes, view: viewOf(bytes) };
       if (bytes.length <= MOST_KEPT) this.#own = memory;
     }

@@ -58,7 +58,7 @@ export class BinderPipe implements Pipe {
 export function encodeMessage(message: Message, target: AbstractBinder): Parcel {
   checkMessage(message);
   const data = target.beginCall(MESSENGER_TOKEN);
-  data.writeInt(1);
+  data.writeInt(1); // The Message is not null.
   writeLastMessage(data.buffer, message);
   return data;
 }

@@ -33,7 +33,7 @@ export interface CarrierPipeOptions {
   looper?: Looper | undefined;
 }
 
-/** Either end of a pipe that rides on someone else's `(name, extras)` carrier. */
+/** Either end of a pipe over a carrier: the user's object, which delivers `(name, extras)` pairs. */
 export abstract class CarrierPipe implements Pipe {
   /** @internal */
   static readonly branded = /* @__PURE__ */ brand(this);
@@ -112,7 +112,7 @@ function toExtras(message: Message): Extras {
   message.writeToParcel(parcel);
   let text = '';
   for (let at = 0; at < parcel.dataSize(); at += CHUNK) {
-    text += String.fromCharCode(...parcel.buffer.bytes.subarray(at, Math.min(at + CHUNK, parcel.dataSize())));
+    text += String.fromCharCode(...parcel.buffer.slice(at, Math.min(at + CHUNK, parcel.dataSize())));
   }
   const extras: Extras = { message: btoa(text) };
   if (parcel.buffer.objects.length > 0)

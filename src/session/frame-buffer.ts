@@ -1,4 +1,4 @@
-import { copyRange, takeBuffer, viewOf } from '../parcel/memory.js';
+import { copyRange, allocateBytes, viewOf } from '../parcel/memory.js';
 import type { ParcelBuffer } from '../parcel/parcel-buffer.js';
 import type { Parcel } from '../parcel/parcel.js';
 import {
@@ -142,9 +142,9 @@ export class FrameBuffer {
     }
   }
 
-  /** Starts again in new memory, and leaves the old to whoever still refers to it. */
+  /** Starts again in new memory. The old is not reused, so queued frames and a borrowing parcel can keep it. */
   renew(capacity: number): void {
-    const bytes = capacity === 0 ? EMPTY : takeBuffer(capacity);
+    const bytes = capacity === 0 ? EMPTY : allocateBytes(capacity);
     this.bytes = bytes;
     this.view = capacity === 0 ? EMPTY_VIEW : viewOf(bytes);
     this.length = 0;

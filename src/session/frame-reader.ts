@@ -1,5 +1,5 @@
 import { formatSize } from '../base/format-size.js';
-import { takeBuffer, viewOf } from '../parcel/memory.js';
+import { allocateBytes, viewOf } from '../parcel/memory.js';
 import { HEADER_SIZE, wordAt } from './frames.js';
 import { protocolError } from './protocol-error.js';
 
@@ -92,7 +92,7 @@ export class FrameReader {
     const count = Math.min(this.#total - this.#filled, chunk.length - at);
     const filled = this.#filled + count;
     if (filled > this.#partial.length) {
-      const grown = takeBuffer(Math.min(this.#total, Math.max(UPFRONT_ALLOCATION, filled * 8)));
+      const grown = allocateBytes(Math.min(this.#total, Math.max(UPFRONT_ALLOCATION, filled * 8)));
       grown.set(this.#partial.subarray(0, this.#filled));
       this.#partial = grown;
     }

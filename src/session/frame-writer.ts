@@ -1,6 +1,7 @@
 import { endOfTurn } from '../base/timers.js';
 import { toError } from '../base/warning.js';
 import { WritePacer } from '../base/write-pacer.js';
+import { copyBytes } from '../parcel/memory.js';
 import type { Connection } from './connection.js';
 import { FrameBuffer } from './frame-buffer.js';
 
@@ -14,11 +15,12 @@ const FIRST_FRAMES = 20;
 /** Memory that has grown past this is given to the link and not kept. */
 const KEPT_SIZE = 128 * 1024;
 
-/** Writes frames at once, or in batches while they come in a flood. Encode a frame, and then call `commit`. */
+/** Writes frames at once, or in batches while many come in a row. Encode a frame, and then call `commit`. */
 export class FrameWriter extends FrameBuffer {
   readonly #connection: Connection;
   readonly #onFlushed: () => void;
   readonly #pacer = new WritePacer();
+  /** The buffers that are transferred beside the next batch. */
   #moving: ArrayBuffer[] | undefined;
   /** What goes out ahead of `bytes`: large bodies in their own memory, and the frames before each. */
   readonly #pieces: Uint8Array[] = [];
@@ -59,7 +61,7 @@ export class FrameWriter extends FrameBuffer {
     }
     const start = this.begin(command, 0);
     this.view.setUint32(start + 4, body.length, true);
-    this.#pieces.push(copyOf(this.bytes, this.length), body);
+    this.#pieces.push(copyBytes(this.bytes, 0, this.length), body);
     this.#piecesSize += this.length + body.length;
     this.length = 0;
   }
@@ -128,7 +130,7 @@ export class FrameWriter extends FrameBuffer {
     if (link.writeBorrowed && !large && !moving) {
       link.writeBorrowed(bytes, length);
     } else {
-      const batch = large ? bytes.subarray(0, length) : copyOf(bytes, length);
+      const batch = large ? bytes.subarray(0, length) : copyBytes(bytes, 0, length);
       if (moving) link.writeMoving?.(batch, moving);
       else link.write(batch);
     }
@@ -140,9 +142,4 @@ export class FrameWriter extends FrameBuffer {
     this.#pacer.endTurn();
     this.flush();
   };
-}
-
-/** Not `slice`, which does not copy a Node `Buffer`. */
-function copyOf(bytes: Uint8Array, length: number): Uint8Array {
-  return new Uint8Array(bytes.subarray(0, length));
 }

@@ -17,7 +17,8 @@ export interface BinderResolver {
 
 /**
  * The parcel of `size` bytes at `start`, with the binders of the object table that fills the frame up to `end`.
- * If `owned`, the parcel may keep `bytes`. With `lent`, which is the same memory, it may borrow them instead of copying.
+ * If `owned`, the parcel may keep `bytes`. Given `lent`, which is the same memory, it borrows instead of copying,
+ * and the caller must call `stopBorrowing` before that memory is reused.
  */
 export function readParcel(
   bytes: DataView,

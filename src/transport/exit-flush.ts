@@ -6,7 +6,7 @@ function flushAll(): void {
   for (const peer of peers) peer.flush();
 }
 
-/** Calls `peer.flush()`, which writes its last batch, when a Node process or thread exits. Returns the undo. */
+/** Calls `peer.flush()`, which writes its last batch, when a Node process or thread exits. Returns the function that cancels. */
 export function flushAtExit(peer: Pick<LinkPeer, 'flush'>): () => void {
   const { process } = globalThis as { process?: Partial<NodeJS.EventEmitter> };
   if (peers.size === 0) process?.on?.('exit', flushAll);

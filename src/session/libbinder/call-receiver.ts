@@ -53,7 +53,7 @@ function rethrowRelayed(reply: Parcel): void {
   if (
     reply.buffer.notes.firstJs <= 0 ||
     reply.buffer.notes.at(0).kind !== 'foreign' ||
-    reply.buffer.view.getInt32(0, true) >= 0
+    reply.buffer.intAt(0) >= 0
   )
     return;
   reply.buffer.position = 0;

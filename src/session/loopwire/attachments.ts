@@ -31,14 +31,14 @@ export function detach(parcel: Parcel, layout: Layout): readonly object[] {
   // Node does not clone a Blob that reads from a file.
   if (layout.platformObjects === 'cloned' && buffers.some(isBlob)) cloneOrRefuse(buffers.filter(isBlob));
   return moveObjects(buffers).map((entry, index) => {
-    if (isBuffer(entry)) return takeBuffer(entry);
+    if (isBuffer(entry)) return moveOrCopy(entry);
     // Transfer what only this session holds, so that no clone of a bitmap or a video frame is left open here.
     return (sentOnce || entry !== buffers[index]) && isTransferable(entry) ? transfer(entry) : entry;
   });
 }
 
-/** Moves `buffer` if it is marked and can be detached, which WebAssembly's memory and Node's pool cannot. */
-function takeBuffer(buffer: ArrayBuffer): ArrayBuffer {
+/** Moves `buffer` if `transfer()` marked it. WebAssembly's memory and Node's pool cannot be moved, and are copied. */
+function moveOrCopy(buffer: ArrayBuffer): ArrayBuffer {
   const moved = isTransferred(buffer) && attempt(() => structuredClone(buffer, { transfer: [buffer] }));
   return moved || structuredClone(buffer);
 }
@@ -102,7 +102,7 @@ export class ReceivedAttachments {
 }
 
 /** Why one of the platform objects of `parcel` did not arrive, if one did not. */
-export function lossOf(parcel: Parcel): Error | undefined {
+export function attachmentError(parcel: Parcel): Error | undefined {
   const buffers = parcel.buffer.outOfBand;
   return buffers.length === 0 ? undefined : buffers.find((entry) => entry instanceof BadParcelableError);
 }

@@ -7,9 +7,10 @@ import type { FrameBuffer } from '../frame-buffer.js';
 import { type FlatBinder, HEADER_SIZE, TRANSACT_PREFIX } from '../frames.js';
 import { CALL_ID_AT, LANE_ID_AT } from './commands.js';
 
-// The command of a compact frame is its last byte. The other three are fields.
+// The command is the highest byte of a compact frame's first word.
 export const CALL = 1;
 export const RETURN = 2;
+// The offsets of that word's other three bytes.
 export const INTERFACE_AT = 0;
 export const OMITTED_AT = 1;
 export const FIRST_JS_AT = 2;
@@ -18,9 +19,9 @@ export const FIRST_JS_AT = 2;
 export const CALL_PARCEL_AT = HEADER_SIZE + 4;
 export const RETURN_PARCEL_AT = HEADER_SIZE;
 
-/** In place of the first value: the frame ends with the object table and a trailer. */
+/** At `FIRST_JS_AT`, in place of an offset: the frame ends with the object table and a trailer. */
 export const HAS_TRAILER = 255;
-/** The parcel's size, its buffer count, and its first value. */
+/** Three words: the parcel's size, its buffer count, and 1 more than the offset of its first JavaScript value. */
 export const TRAILER_SIZE = 12;
 
 /** The words that end a Message whose fields, from `arg1` on, are at their defaults. */
@@ -42,7 +43,7 @@ export function creditFor(data: ParcelBuffer): number {
   return HEADER_SIZE + TRANSACT_PREFIX + wholeSize(data) + tables;
 }
 
-/** Encodes a CALL or a RETURN, but for a CALL's code, and returns where it starts. */
+/** Encodes a CALL or a RETURN, and returns where it starts. The caller fills in a CALL's code. */
 export function encodeCompact(
   frames: FrameBuffer,
   command: typeof CALL | typeof RETURN,

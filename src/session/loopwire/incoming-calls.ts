@@ -7,7 +7,7 @@ import type { Layout } from '../../parcel/layout/layout.js';
 import { Parcel } from '../../parcel/parcel.js';
 import { protocolError } from '../protocol-error.js';
 import type { Settings } from '../settings.js';
-import { attachedSize, lossOf } from './attachments.js';
+import { attachedSize, attachmentError } from './attachments.js';
 import { CREDIT, THROWN } from './commands.js';
 import { wholeSize } from './compact-frames.js';
 import type { IncomingLane } from './incoming-lanes.js';
@@ -195,24 +195,25 @@ export class IncomingCalls {
     if (!call.oneway) {
       const { maxOpenCalls } = this.#settings;
       const held = Math.max(this.#openBytes, this.#weight);
-      const full = this.#openCount >= maxOpenCalls || held > this.#budget;
-      const open = full && `${this.#openCount} calls of ${formatSize(held)}`;
+      const open = this.#openCount;
       this.#openCount++;
       this.#openBytes += call.cost;
       if (call.canceled) {
         call.fail(call.signal.reason);
         return;
       }
-      if (open) {
+      if (open >= maxOpenCalls || held > this.#budget) {
         const limit = `${maxOpenCalls} calls (maxOpenCalls) or ${formatSize(this.#budget)}`;
         call.fail(
-          new QueueFullError(`The call was refused: ${open} are open already, and the limit is ${limit}.`),
+          new QueueFullError(
+            `The call was refused: ${open} calls of ${formatSize(held)} are open already, and the limit is ${limit}.`,
+          ),
         );
         return;
       }
     }
-    const loss = lossOf(call.data);
-    if (loss) return call.fail(loss);
+    const error = attachmentError(call.data);
+    if (error) return call.fail(error);
     const tally = (call.data.buffer.tally = { weight: 0 });
     deliver(call.lane.binder, call);
     this.#weight += call.weight = tally.weight;

@@ -18,7 +18,7 @@ import {
 import { protocolError, truncatedFrame } from '../protocol-error.js';
 import { type BinderResolver, readParcel } from '../read-parcel.js';
 import type { ReferenceTable } from '../reference-table.js';
-import { lossOf, ReceivedAttachments } from './attachments.js';
+import { attachmentError, ReceivedAttachments } from './attachments.js';
 import { CALL_ID_AT, LANE_ID_AT, REPLY_BUFFERS_AT, TRANSACT_BUFFERS_AT } from './commands.js';
 import {
   CALL_PARCEL_AT,
@@ -38,8 +38,8 @@ import { ReceivedInterfaces } from './interface-table.js';
 import type { OutgoingCalls, TargetLanes } from './outgoing-calls.js';
 
 /**
- * The reading half of a session: turns frames into calls and replies, with what earlier frames have announced for
- * them. A parcel is read where it arrived, and is copied only if it is still in use when its frame has been handled.
+ * Decodes the frames that carry a parcel: CALL, TRANSACT, RETURN and REPLY. `LoopwireSession` handles all others.
+ * A parcel is read where it arrived, and is copied only if it is still in use when its frame has been handled.
  * Each method takes the frame in `view[start, end)`, and may keep `view` if it is `owned`.
  */
 export class SessionInput {
@@ -78,7 +78,7 @@ export class SessionInput {
 
   /** Handles a CALL. */
   call(view: DataView, start: number, end: number, owned: boolean): void {
-    const data = this.#compactParcel(view, start, start + CALL_PARCEL_AT, end, owned, this.#table);
+    const data = this.#readCompactParcel(view, start, start + CALL_PARCEL_AT, end, owned, this.#table);
     const interfaceId = view.getUint8(start + INTERFACE_AT);
     if (interfaceId !== 0) data.buffer.omittedToken = this.interfaces.get(interfaceId);
     const lane = this.lanes.get(wordAt(view, start + LANE_ID_AT));
@@ -95,8 +95,12 @@ export class SessionInput {
     const laneId = wordAt(view, start + LANE_ID_AT);
     const lane = this.lanes.ofAddress(wordAt(view, body), wordAt(view, body + 4), flags, laneId);
     const size = wordAt(view, body + TRANSACT_SIZE_AT);
-    const data = this.#parcel(view, body + TRANSACT_PREFIX, size, end, owned, this.#table);
-    this.#complete(data, wordAt(view, start + TRANSACT_BUFFERS_AT), wordAt(view, body + TRANSACT_JS_AT));
+    const data = this.#readParcel(view, body + TRANSACT_PREFIX, size, end, owned, this.#table);
+    this.#claimAttachments(
+      data,
+      wordAt(view, start + TRANSACT_BUFFERS_AT),
+      wordAt(view, body + TRANSACT_JS_AT),
+    );
     this.#deliverCall(lane, wordAt(view, body + CODE_AT), data, flags, wordAt(view, start + CALL_ID_AT));
   }
 
@@ -104,7 +108,7 @@ export class SessionInput {
   return(view: DataView, start: number, end: number, owned: boolean): void {
     const callId = wordAt(view, start + CALL_ID_AT);
     const resolver = this.#resolverFor(callId);
-    const reply = this.#compactParcel(view, start, start + RETURN_PARCEL_AT, end, owned, resolver);
+    const reply = this.#readCompactParcel(view, start, start + RETURN_PARCEL_AT, end, owned, resolver);
     this.#deliverReply(callId, wordAt(view, start + LANE_ID_AT), reply);
   }
 
@@ -114,8 +118,8 @@ export class SessionInput {
     if (end - body < REPLY_PREFIX) throw truncatedFrame();
     const callId = wordAt(view, start + CALL_ID_AT);
     const size = wordAt(view, body + REPLY_SIZE_AT);
-    const reply = this.#parcel(view, body + REPLY_PREFIX, size, end, owned, this.#resolverFor(callId));
-    this.#complete(reply, wordAt(view, start + REPLY_BUFFERS_AT), wordAt(view, body + REPLY_JS_AT));
+    const reply = this.#readParcel(view, body + REPLY_PREFIX, size, end, owned, this.#resolverFor(callId));
+    this.#claimAttachments(reply, wordAt(view, start + REPLY_BUFFERS_AT), wordAt(view, body + REPLY_JS_AT));
     this.#deliverReply(callId, wordAt(view, body), reply);
   }
 
@@ -131,9 +135,9 @@ export class SessionInput {
 
   #deliverReply(callId: number, status: number, reply: Parcel): void {
     const call = this.#outgoing.takeCall(callId);
-    const loss = lossOf(reply);
+    const error = attachmentError(reply);
     if (!call) reply.recycle();
-    else if (loss) call.reject(loss);
+    else if (error) call.reject(error);
     else if (status === 0) call.answer(call.operation.readsCompact ? reply : restore(reply));
     else call.rejectAsThrown(readFailure(reply, call.operation.name));
     reply.buffer.stopBorrowing();
@@ -145,7 +149,7 @@ export class SessionInput {
     return this.#outgoing.awaits(callId) ? table : { receive: table.discard.bind(table) };
   }
 
-  #compactParcel(
+  #readCompactParcel(
     view: DataView,
     start: number,
     at: number,
@@ -157,15 +161,22 @@ export class SessionInput {
     const hasTrailer = firstJs === HAS_TRAILER;
     const last = hasTrailer ? end - TRAILER_SIZE : end;
     if (last < at) throw truncatedFrame();
-    const parcel = this.#parcel(view, at, hasTrailer ? wordAt(view, last) : last - at, last, owned, resolver);
-    if (hasTrailer) this.#complete(parcel, wordAt(view, last + 4), wordAt(view, last + 8));
-    else this.#complete(parcel, 0, firstJs === 0 ? 0 : (firstJs - 1) * 4 + 1);
+    const parcel = this.#readParcel(
+      view,
+      at,
+      hasTrailer ? wordAt(view, last) : last - at,
+      last,
+      owned,
+      resolver,
+    );
+    if (hasTrailer) this.#claimAttachments(parcel, wordAt(view, last + 4), wordAt(view, last + 8));
+    else this.#claimAttachments(parcel, 0, firstJs === 0 ? 0 : (firstJs - 1) * 4 + 1);
     const omitted = (parcel.buffer.omittedWords = view.getUint8(start + OMITTED_AT));
     if (!canOmit(omitted)) throw protocolError(`left ${omitted} words out of a Message`);
     return parcel;
   }
 
-  #parcel(
+  #readParcel(
     view: DataView,
     at: number,
     size: number,
@@ -178,7 +189,7 @@ export class SessionInput {
   }
 
   /** Gives `parcel` its buffers. `firstJs` is one more than the offset of its first JavaScript value, or 0. */
-  #complete(parcel: Parcel, bufferCount: number, firstJs: number): void {
+  #claimAttachments(parcel: Parcel, bufferCount: number, firstJs: number): void {
     parcel.buffer.noteUnreadJs(firstJs - 1);
     this.#attachedSize = this.attachments.claim(bufferCount, parcel);
   }

@@ -107,7 +107,7 @@ export class FastPath {
     if (!this.#polling) return;
     const answered = Atomics.load(this.#inbox.words, STATE) === FULL;
     if (!answered && monotonicNow() < this.#deadline) return this.#schedulePoll();
-    // Polling in vain takes time that a peer on the same core needs.
+    // A poll that finds nothing takes time that a peer on the same core needs.
     this.#misses = answered ? Math.max(this.#misses - 1, 0) : Math.min(this.#misses + 1, MAX_MISSES);
     this.#skips = answered ? 0 : 2 ** (this.#misses - 1) - 1;
     this.collect();
