@@ -1,4 +1,3 @@
-import { BadParcelableError } from '../base/errors.js';
 import type { WaitOptions } from '../base/wait.js';
 import { atThrownValue } from '../parcel/android/exceptions.js';
 import type { Parcel } from '../parcel/parcel.js';
@@ -6,29 +5,12 @@ import { AbstractBinder } from './abstract-binder.js';
 import { FLAG_ASYNCHRONOUS } from './codes.js';
 import type { Transaction } from './transaction.js';
 
-const RPC_BINDER_SIZE = 16;
 /** The int before the error in a stream's last batch. */
 const STREAM_FAILURE = 3;
 
-/** Returns `parcel`. Throws if it may hold a binder that no table lists, whose address another session would misread. */
 function checkRelayable(parcel: Parcel): Parcel {
-  if (!parcel.buffer.findBinder || parcel.layout.objects !== 'rpc') return parcel;
-  for (let at = 0; at + RPC_BINDER_SIZE <= parcel.dataSize(); at += 4) {
-    if (!looksLikeBinder(parcel.buffer.view, at)) continue;
-    throw new BadParcelableError(
-      'Cannot relay a parcel that seems to hold a binder: below wire version 2, only its reader can tell. Serve the interface again here, with a stub that calls the proxy.',
-    );
-  }
+  if (parcel.buffer.findBinder) parcel.layout.refuseUnlistedBinders?.(parcel.buffer.slice());
   return parcel;
-}
-
-/** Whether the 16 bytes at `at` are a binder's: the type word, either end as the owner, any id, and a known stability. */
-function looksLikeBinder(view: DataView, at: number): boolean {
-  return (
-    view.getInt32(at, true) === 1 &&
-    [1, 3].includes(view.getInt32(at + 4, true)) &&
-    [3, 12, 63].includes(view.getInt32(at + 12, true))
-  );
 }
 
 /** Rewrites a relayed error for a caller that must get no references in errors. Other replies are returned unread. */

@@ -77,8 +77,8 @@ const rows = (): Row[] => [
 ];
 
 function weightOf(type: ValueType): number {
-  if (/^(null|string|int|long|double|boolean)$/.test(type)) return Weight.ELEMENT;
-  return /^(list|byte|char|short|float)$/.test(type) ? Weight.SMALL : Weight.LARGE;
+  if (['null', 'string', 'int', 'long', 'double', 'boolean'].includes(type)) return Weight.ELEMENT;
+  return ['list', 'byte', 'char', 'short', 'float'].includes(type) ? Weight.SMALL : Weight.LARGE;
 }
 
 /** Each kind under its type and under its tag. */

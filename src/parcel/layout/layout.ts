@@ -37,6 +37,8 @@ export interface Layout {
   readonly inertErrors?: boolean;
   /** Called with each unexpected error that is sent without its stack. */
   readonly onStackWithheld?: ((error: unknown) => void) | undefined;
+  /** Throws if the bytes of a parcel without a table of binders may hold one, and so cannot be relayed. */
+  readonly refuseUnlistedBinders?: (bytes: Uint8Array) => void;
   /** The most bytes in one parcel. */
   readonly maxSize: number;
   /** The deepest nesting of one value. */

@@ -1,6 +1,8 @@
 // The remote interfaces of a hub and the values that they carry. Peers of other releases use them too, so method
 // names, their order and field names must not change.
-import { defineInterface } from '../../interface/define-interface.js';
+import { defineInterface, type RemoteInterface } from '../../interface/define-interface.js';
+import { registerReferences } from '../../interface/references.js';
+import type { MethodTable } from '../../method/remote-types.js';
 import type { IBinder } from '../../parcel/parcel.js';
 import type { IntentFilter } from '../intent/intent-filter.js';
 import type { Intent } from '../intent/intent.js';
@@ -83,16 +85,31 @@ export interface IHub extends IIntentSender {
   cancel(secret: string): Promise<void>;
 }
 
-export const IReceiver = /* @__PURE__ */ defineInterface<IReceiver>('loopwire.IIntentReceiver', {
+/** Most programs that import this file use no hub, and should not wait for its interfaces when they start. */
+function defineOnFirstUse<T>(
+  descriptor: string,
+  methods: MethodTable<T>,
+): Pick<RemoteInterface<T>, 'stub' | 'asInterface'> {
+  // A program that imports the services can receive functions and streams without an interface of its own.
+  registerReferences();
+  let defined: RemoteInterface<T> | undefined;
+  const definition = (): RemoteInterface<T> => (defined ??= defineInterface<T>(descriptor, methods));
+  return {
+    stub: (...args) => definition().stub(...args),
+    asInterface: (...args) => definition().asInterface(...args),
+  };
+}
+
+export const IReceiver = /* @__PURE__ */ defineOnFirstUse<IReceiver>('loopwire.IIntentReceiver', {
   hear: 'oneway',
   answer: 'call',
 });
 
-export const IIntentSender = /* @__PURE__ */ defineInterface<IIntentSender>('loopwire.IIntentSender', {
+export const IIntentSender = /* @__PURE__ */ defineOnFirstUse<IIntentSender>('loopwire.IIntentSender', {
   redeem: 'call',
 });
 
-export const IHub = /* @__PURE__ */ defineInterface<IHub>('loopwire.IBroadcastHub', {
+export const IHub = /* @__PURE__ */ defineOnFirstUse<IHub>('loopwire.IBroadcastHub', {
   getId: 'call',
   register: 'call',
   unregister: 'call',

@@ -24,6 +24,7 @@ import { PooledConnection } from './pooled-connection.js';
 import type { Route } from './route.js';
 import type { SessionContext, Translate } from './session-context.js';
 import { Throttle } from './throttle.js';
+import { refuseUnlistedBinders } from './unlisted-binders.js';
 import { DEC_STRONG_SIZE, WireVersion } from './wire-version.js';
 
 /** What the sessions of one client or server are made with. */
@@ -69,6 +70,7 @@ export class LibbinderSession extends Session {
       extended: false,
       stacks: false,
       onStackWithheld: settings.sendStacks ? undefined : (error) => this.warnOfWithheldStack(error),
+      refuseUnlistedBinders,
       maxSize: settings.maxTransactionSize,
       maxDepth: settings.maxDepth,
     });
