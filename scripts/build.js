@@ -67,6 +67,8 @@ const { output } = await build({
     codeSplitting: {
       groups: Object.entries(layers).map(([name, pattern]) => ({
         name,
+        // What only `loopwire` exports stays in its own file, which `loopwire/node` does not load.
+        minShareCount: name === 'core' ? 2 : 1,
         test: (id) => pattern.test(id.replaceAll('\\', '/')),
       })),
     },

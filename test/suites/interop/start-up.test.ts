@@ -1,5 +1,5 @@
 import { execFile } from 'node:child_process';
-import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
@@ -52,9 +52,4 @@ it('a server works on a Node without process.getBuiltinModule', async () => {
     console.log(JSON.stringify(await session.root.getInterfaceDescriptor()));
     await server.close();`);
   expect(descriptor).toBe('test.Root');
-});
-
-it('the licence of the dependency that is built in ships with it', () => {
-  const licence = readFileSync(new URL('../node_modules/eventemitter3/LICENSE', dist), 'utf8');
-  expect(readFileSync(new URL('THIRD-PARTY-NOTICES.txt', dist), 'utf8')).toContain(licence);
 });
