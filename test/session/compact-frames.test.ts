@@ -1,5 +1,15 @@
 import fc from 'fast-check';
-import { asBinder, Binder, Bundle, defineInterface, drain, Message, Messenger, Parcel } from 'loopwire';
+import {
+  asBinder,
+  Binder,
+  Bundle,
+  defineInterface,
+  drain,
+  Message,
+  Messenger,
+  Parcel,
+  registerParcelable,
+} from 'loopwire';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { readMetadata, writeMetadata } from '../../src/binder/metadata.js';
 import { INTERFACE, LANE, METADATA } from '../../src/session/loopwire/commands.js';
@@ -137,6 +147,21 @@ describe.each([1, 2])('in version %i', (version) => {
       expect(await Signed.asInterface(root).echo('text')).toBe('text');
     },
   );
+
+  it('a Parcelable may grow the parcel that it is read from', async () => {
+    class Growing {}
+    registerParcelable(`example.Growing${version}`, Growing, {
+      write: (parcel) => parcel.writeInt(0),
+      read(parcel) {
+        parcel.readInt();
+        parcel.setDataCapacity(1024);
+        return new Growing();
+      },
+    });
+    const log = Log.asInterface((await pairOf(logOf(), version)).root);
+    const value = { text: 'text', growing: new Growing() };
+    expect(await log.echo(value)).toStrictEqual(value);
+  });
 
   it('a parcel that is kept outlives the chunk that it came in', async () => {
     const { kept, binder } = keeper();

@@ -302,6 +302,8 @@ export function readJsValue(buffer: ParcelBuffer): unknown {
   const tag = buffer.bytes[start]!;
   if (count === 0 && size === 1 && tag < Tag.SHORT_STRING) return tag;
   if (count === 0 && size === 5 && tag === Tag.INT) return buffer.view.getInt32(start + 1, true);
+  // Reading attachments runs users' code, which may move the parcel to other memory.
+  const offset = start - buffer.base;
   const attachments = count > 0 ? readNested(buffer, () => readAttachments(buffer, count)) : NO_ATTACHMENTS;
-  return new JsReader(buffer, start, start + size, attachments).read();
+  return new JsReader(buffer, buffer.base + offset, buffer.base + offset + size, attachments).read();
 }
