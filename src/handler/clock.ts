@@ -39,7 +39,7 @@ const USES = 16;
  */
 export class ClockReader {
   /** The latest reading. */
-  last: number;
+  last = -Infinity;
   /** How many dispatches may share a reading: 0 except in a burst. */
   allowedUses = 0;
   readonly #clock: Clock;
@@ -49,8 +49,6 @@ export class ClockReader {
 
   constructor(clock: Clock) {
     this.#clock = clock;
-    // Set here and not in the declaration, so that V8 lets messages share one boxed number. See Message's constructor.
-    this.last = -Infinity;
   }
 
   /** The exact time. */

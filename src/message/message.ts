@@ -39,8 +39,8 @@ const FLAG_VALUES = 4;
 const LONGEST_DELAY = 2 ** 50;
 
 /**
- * The fields that most messages within a thread never use. A burst's cost is mostly the garbage collector copying
- * messages, so keeping these apart makes it several times faster (`npm run bench -- burst`).
+ * The fields that most messages within a thread never use. A burst's cost grows with the size of its
+ * messages, so keeping these apart makes it faster (`npm run bench -- burst`).
  */
 class Extras {
   data: Bundle | null = null;
@@ -88,7 +88,7 @@ export class Message<What extends number = number, Obj = unknown> {
   /** Any value. It is also the token by which the message is removed. Default null. */
   obj = null as Obj;
   /** The time at which the message is due, on its looper's clock. Sending sets it. */
-  when: number;
+  when = 0;
   /** The handler that gets the message. Sending sets it. */
   target: MessageTarget | null = null;
   /** The function that runs in place of the handler, or null. */
@@ -105,9 +105,9 @@ export class Message<What extends number = number, Obj = unknown> {
 
   /** A blank message. `obtain` is cheaper, as it uses the pool. */
   constructor() {
-    // Set here, so that both start as undefined. V8 allocates a box in every message for a field that starts as a
-    // number and later holds a fraction.
-    this.when = this.#state = 0;
+    // Set here, so that it starts as undefined. Once a field that starts as a number holds a large one, V8 gives it
+    // a box in every message. That suits `when`, which is then overwritten in place (`npm run bench -- chain`).
+    this.#state = 0;
   }
 
   /** Reads what `writeToParcel` wrote. */
