@@ -8,18 +8,22 @@ import { TrackedPromise } from '../interface/tracked-promise.js';
 import type { Method } from '../method/method.js';
 import type { RemoteStream, Subscribable } from '../method/remote-types.js';
 
+/** Called in a pure static field, so that a bundler can drop the class. */
+function preparePrototype({ prototype }: { prototype: object }): true {
+  // This uncovers the `constructor` by which a TrackedPromise learns that it is awaited.
+  Reflect.deleteProperty(prototype, 'constructor');
+  // Where a polyfill has added this symbol, RxJS looks for it in place of '@@observable'.
+  const { observable } = Symbol as { observable?: symbol };
+  if (observable) Reflect.set(prototype, observable, Reflect.get(prototype, '@@observable'));
+  return brand({ prototype });
+}
+
 /**
  * What a method of a wrapped object returns. The proxy cannot know whether the reply is a value or a stream, so this
  * is a promise for `await` and a stream for `for await`.
  */
 export class CallResult extends TrackedPromise implements RemoteStream<unknown> {
-  static readonly branded = /* @__PURE__ */ brand(this);
-
-  /** Where a polyfill has added `Symbol.observable`, RxJS looks for that in place of `@@observable`. */
-  static readonly observable = /* @__PURE__ */ (() => {
-    const key = (Symbol as { observable?: symbol }).observable;
-    return key && Reflect.set(this.prototype, key, Reflect.get(this.prototype, '@@observable'));
-  })();
+  static readonly prepared = /* @__PURE__ */ preparePrototype(this);
 
   readonly #binder: AbstractBinder;
   readonly #method: Method;

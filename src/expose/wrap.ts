@@ -46,22 +46,35 @@ export function registerExposed(): void {
 function member(binder: AbstractBinder, key: string, options?: WaitOptions, intercept?: Interceptor): Member {
   // The name takes the place of the token, so no hash decides which method runs.
   const method = new Method({ descriptor: EXPOSED, token: new InterfaceToken(key) }, key, 'call');
-  const explain = (error: unknown): unknown => explainRefusal(error, key);
+  const withoutSignal = operationFor(binder, method, undefined);
   const send = (args: unknown[], metadata?: Metadata): Promise<unknown> => {
-    const stream: StreamOpening['stream'] = {};
-    const read = (reply: Parcel): unknown => {
-      stream.producer = readProducer(reply, method);
-      if (!stream.producer) return method.read(reply);
-      stream.signal = combineSignals(args, options?.signal);
-      return createReader(binder, method, Promise.resolve(stream.producer), stream.signal);
-    };
-    const operation: StreamOpening = { name: method.name, flags: 0, read, explain, stream };
+    const signal = combineSignals(args, options?.signal);
+    const operation = signal ? operationFor(binder, method, signal) : withoutSignal;
     return startCall(binder, method, args, CALL_BY_NAME, operation, options, metadata);
   };
   const intercepted = intercept && interceptOutgoing(binder, method, intercept, options, send);
   return (...args) => {
     const outcome = intercepted ? (intercepted(...args) as Promise<unknown>) : send(args);
     return new CallResult(outcome, binder, method, args, options);
+  };
+}
+
+/** Reads a reply as a value, or as a stream that `signal` stops. */
+function operationFor(
+  binder: AbstractBinder,
+  method: Method,
+  signal: AbortSignal | undefined,
+): StreamOpening {
+  const stream: StreamOpening['stream'] = { signal };
+  return {
+    name: method.name,
+    flags: 0,
+    stream,
+    read(reply) {
+      const producer = (stream.producer = readProducer(reply, method));
+      return producer ? createReader(binder, method, Promise.resolve(producer), signal) : method.read(reply);
+    },
+    explain: (error) => explainRefusal(error, method.key),
   };
 }
 

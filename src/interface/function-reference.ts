@@ -37,8 +37,8 @@ export function functionToBinder(body: object): AbstractBinder {
   return binder;
 }
 
-export function functionFromBinder(binder: AbstractBinder): object {
-  if (binder instanceof FunctionBinder) return binder.body;
+export function functionFromBinder(binder: AbstractBinder, asProxy?: unknown): object {
+  if (binder instanceof FunctionBinder && !asProxy) return binder.body;
   const known = functions.get(binder);
   if (known) return known;
   const remoteFunction = (...args: unknown[]): Promise<unknown> =>

@@ -1,13 +1,23 @@
+import { isBranded } from '../base/brand.js';
 import { isInstance } from '../base/builtins.js';
 import type { AbstractBinder } from '../binder/abstract-binder.js';
 import { requireBinder } from '../binder/senders.js';
 import { isFacade } from '../method/facade.js';
+import { currentMethod } from '../method/method.js';
 import { registerReference } from '../parcel/js/references.js';
 import { functionFromBinder, functionToBinder } from './function-reference.js';
-import { exposed, namedProxy } from './named-proxy.js';
+import { EXPOSED, exposed, namedProxy } from './named-proxy.js';
 import { signalDetail, signalFromBinder, signalToBinder } from './signal-reference.js';
 import { streamFromBinder, streamToBinder } from './stream/stream-reference.js';
 import { isStream } from './stream/stream-source.js';
+
+/**
+ * True for a function or a stream that its owner sends in a call of an exposed object. It then arrives as a proxy
+ * within one thread too, so that the exposed objects that pass through it arrive wrapped.
+ */
+function leavesHome(value: object): true | undefined {
+  return (currentMethod()?.descriptor === EXPOSED && !isBranded(value)) || undefined;
+}
 
 /** Lets functions, proxies, signals and streams cross in arguments and results. Each interface and channel calls this. */
 export function registerReferences(): void {
@@ -15,6 +25,7 @@ export function registerReferences(): void {
     kind: 2,
     matches: (value) => typeof value === 'function',
     toBinder: functionToBinder,
+    detail: leavesHome,
     fromBinder: functionFromBinder,
   });
   registerReference<object>({
@@ -35,5 +46,11 @@ export function registerReferences(): void {
     detail: signalDetail,
     fromBinder: signalFromBinder,
   });
-  registerReference({ kind: 5, matches: isStream, toBinder: streamToBinder, fromBinder: streamFromBinder });
+  registerReference({
+    kind: 5,
+    matches: isStream,
+    toBinder: streamToBinder,
+    detail: leavesHome,
+    fromBinder: streamFromBinder,
+  });
 }

@@ -6,34 +6,32 @@ export interface WarningTarget {
   warn(warning: Error): void;
 }
 
+// One executor for all, since a closure for each promise shows in `wrap-in-flight` in `bench/`.
+let resolveLatest: ((value: unknown) => void) | undefined;
+function keepResolve(resolve: (value: unknown) => void): void {
+  resolveLatest = resolve;
+}
+
 /** A promise whose rejection is a warning if no one awaits it by the next turn. It is never an unhandled rejection. */
 export class TrackedPromise extends Promise<unknown> {
   #awaited = false;
 
   constructor(outcome: Promise<unknown>, target: WarningTarget) {
-    let resolve!: (value: unknown) => void;
-    let reject!: (reason: unknown) => void;
-    super((onValue, onError) => {
-      resolve = onValue;
-      reject = onError;
-    });
+    super(keepResolve);
+    const resolve = resolveLatest!;
+    resolveLatest = undefined;
     outcome.then(resolve, (error) => {
-      reject(error);
-      // Added only now, since the engine lists no callers in the stack of a promise that has two reactions.
-      void super.then(undefined, () => nextTurn(() => this.#awaited || target.warn(toError(error))));
+      resolve(outcome);
+      if (this.#awaited) return;
+      this.catch(() => undefined);
+      this.#awaited = false;
+      nextTurn(() => this.#awaited || target.warn(toError(error)));
     });
   }
 
-  static override get [Symbol.species](): PromiseConstructor {
+  /** Both `await` and `then` read this. As it gives `Promise`, they go on as fast as for any promise. */
+  override get ['constructor'](): PromiseConstructor {
+    if (#awaited in this) this.#awaited = true;
     return Promise;
-  }
-
-  /** On a subclass of Promise, `await` calls this too. */
-  override then<Fulfilled, Rejected = never>(
-    onFulfilled?: ((value: unknown) => Fulfilled | PromiseLike<Fulfilled>) | null,
-    onRejected?: ((reason: unknown) => Rejected | PromiseLike<Rejected>) | null,
-  ): Promise<Fulfilled | Rejected> {
-    this.#awaited = true;
-    return super.then(onFulfilled, onRejected);
   }
 }

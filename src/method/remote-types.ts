@@ -113,8 +113,11 @@ interface Refused<Reason> {
   error: Reason;
 }
 
-/** No table holds this text. It is there for the compiler's error when a `void` method is marked `'call'`. */
-type VoidHint = "(to mark it 'call', make the method return Promise<void>)";
+/** The kind that a table must give. For a `void` method, the compiler's error also shows how to make it a call. */
+type KindEntry<Result> =
+  KindOf<Result> extends 'oneway'
+    ? 'oneway' | Refused<"To mark it 'call', make the method return Promise<void>">
+    : KindOf<Result>;
 
 type IfCallbacksAreAsync<Values, Entry> = [Synchronous<Values>] extends [never]
   ? Entry
@@ -131,10 +134,9 @@ export type MethodTable<T> = {
   ) => infer Result
     ? IfCallbacksAreAsync<
         Args[number] | (IsAny<Result> extends true ? never : Awaited<Result>),
-        | KindOf<Result>
-        | (KindOf<Result> extends 'oneway' ? VoidHint : never)
+        | KindEntry<Result>
         | MethodOptions<
-            KindOf<Result>,
+            KindEntry<Result>,
             ParameterTable<Args>,
             KindOf<Result> extends 'stream' ? ItemOf<Result> : Awaited<Result>
           >

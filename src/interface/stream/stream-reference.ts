@@ -22,8 +22,8 @@ export function streamToBinder(source: object): AbstractBinder {
   return producer;
 }
 
-export function streamFromBinder(binder: AbstractBinder): object {
-  if (binder instanceof StreamProducer) return binder.source as object;
+export function streamFromBinder(binder: AbstractBinder, asReader?: unknown): object {
+  if (binder instanceof StreamProducer && !asReader) return binder.source as object;
   let reader = readers.get(binder);
   if (!reader) {
     // The reader is garbage collected together with `binder`, and releasing that stops the producer.

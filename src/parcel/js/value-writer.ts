@@ -255,9 +255,7 @@ class JsWriter {
     // A marked stream moves where it can. Elsewhere it crosses by reference, as any stream does.
     if (this.#buffer.layout.platformObjects === 'cloned' && isTransferred(value) && isTransferable(value))
       return this.#opaque(value);
-    const reference = ours
-      ? undefined
-      : referenceFor(value, this.#mode === 'call' ? Infinity : MESSENGER_KIND);
+    const reference = referenceFor(value, this.#mode === 'call' ? Infinity : MESSENGER_KIND);
     if (ours || reference || parcelableOf(value)) {
       const inert = this.#mode === 'thrown' && this.#buffer.layout.inertErrors;
       if (inert && (reference || holdsReferences(this.#buffer, value))) return this.#refuse(value);

@@ -1,6 +1,8 @@
-import { afterAll, beforeAll } from 'vitest';
+import { wrap } from 'loopwire';
+import { afterAll, beforeAll, describe } from 'vitest';
 import { Calls, References, Streams } from '../../fixtures/conformance/interfaces.js';
 import { callTests } from './interfaces/calls.js';
+import { exposedTests } from './interfaces/exposed.js';
 import { referenceTests } from './interfaces/references.js';
 import { sessionTests } from './interfaces/sessions.js';
 import { signalTests } from './interfaces/signals.js';
@@ -20,9 +22,10 @@ export function interfaceSuite(start, { local = false } = {}) {
       calls: Calls.asInterface(root),
       references: References.asInterface(root),
       streams: Streams.asInterface(root),
+      wrapped: wrap(root),
     };
   };
-  const service = {};
+  const service = { withOptions: (options) => References.asInterface(service.root, options) };
   beforeAll(async () => void Object.assign(service, await connect()));
   afterAll(() => service.stop());
 
@@ -30,5 +33,12 @@ export function interfaceSuite(start, { local = false } = {}) {
   referenceTests(service);
   signalTests(service);
   streamTests(service);
+  describe('through wrap', () => {
+    const wrapped = { withOptions: (options) => wrap(service.root, options) };
+    beforeAll(() => void Object.assign(wrapped, { references: service.wrapped, streams: service.wrapped }));
+    signalTests(wrapped);
+    streamTests(wrapped);
+    exposedTests(service, local);
+  });
   if (!local) sessionTests(connect);
 }

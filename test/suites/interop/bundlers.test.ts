@@ -5,6 +5,7 @@ import * as esbuild from 'esbuild';
 import {
   Bundle,
   defineInterface,
+  expose,
   Handler,
   Message,
   Messenger,
@@ -106,6 +107,29 @@ describe.each(Object.entries(BUNDLERS))('with %s', (_name, bundle) => {
       await expect(inspect(...args)).rejects.toThrow(new RegExp(`${name}.*import 'loopwire/service'`));
   });
 
+  it('a stub that names neither expose nor wrap can call an exposed object, and read its streams', async () => {
+    const { inspect } = Inspector.asInterface(
+      await start(`import { defineInterface } from 'loopwire';
+        const root = defineInterface('test.Inspector', { inspect: 'call' }).stub({
+          async inspect({ object }) {
+            const results = [await (await object.self()).add(1, 2)];
+            for await (const item of object.items()) results.push(item);
+            return [...results, object];
+          },
+        });`),
+    );
+    const object = expose({
+      add: (a, b) => a + b,
+      self: () => object,
+      async *items() {
+        yield 'item';
+      },
+    });
+    const results = await inspect({ object });
+    expect(results.pop()).toBe(object);
+    expect(results).toEqual([3, 'item']);
+  });
+
   it.each([
     "import 'loopwire/service';",
     "import { SharedState } from 'loopwire/service'; new SharedState({});",
@@ -138,6 +162,22 @@ describe.each(Object.entries(BUNDLERS))('with %s', (_name, bundle) => {
     );
     await expect(inspect(() => Promise.reject(new SecurityError('No.')))).rejects.toThrow(SecurityError);
   });
+});
+
+it.each([
+  ['defineInterface, openSession', []],
+  ['wrap', ['wrap']],
+  ['expose', ['expose']],
+])('a bundle of %s has only what it needs of expose and wrap', async (names, expected) => {
+  const { outputFiles } = await esbuild.build({
+    stdin: { contents: `export { ${names} } from 'loopwire';`, resolveDir: folder },
+    bundle: true,
+    format: 'esm',
+    write: false,
+  });
+  const { text } = outputFiles[0];
+  expect(text.match(/(?<=function )(expose|wrap)(?=\()/g) ?? []).toEqual(expected);
+  expect(text.includes('CallResult')).toBe(expected.length > 0);
 });
 
 it('a bundle of Handler has no wire code', async () => {

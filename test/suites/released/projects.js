@@ -57,7 +57,12 @@ export function projects() {
     project('new-to-old', {
       tests: NEW,
       peers: OLD,
-      include: [...mixed, here('platform-objects.test.js'), here('second-copy.test.js')],
+      include: [
+        ...mixed,
+        here('platform-objects.test.js'),
+        here('exposed.test.js'),
+        here('second-copy.test.js'),
+      ],
     }),
     project('old-to-new', { tests: OLD, peers: NEW, include: mixed }),
   ];

@@ -1,6 +1,5 @@
 import { TimeoutError } from 'loopwire';
 import { describe, expect, it } from 'vitest';
-import { References } from '../../../fixtures/conformance/interfaces.js';
 import { deferred } from '../../../support/binders.js';
 
 export function signalTests(service) {
@@ -50,14 +49,14 @@ export function signalTests(service) {
     it("abort at a call's deadline, for that call alone", async () => {
       const { signal } = new AbortController();
       await service.references.keepSignal({ signal });
-      const hurried = References.asInterface(service.root, { timeout: 1 });
+      const hurried = service.withOptions({ timeout: 1 });
       await expect(hurried.untilAbort(signal)).rejects.toThrow(TimeoutError);
       expect(await service.references.signals()).toMatchObject([{ aborted: false }, { aborted: true }]);
     });
 
     it('end every call of a proxy that was given one', async () => {
       const controller = new AbortController();
-      const proxy = References.asInterface(service.root, { signal: controller.signal });
+      const proxy = service.withOptions({ signal: controller.signal });
       const call = proxy.apply(() => new Promise(() => {}));
       controller.abort('all');
       await expect(call).rejects.toBe('all');

@@ -41,7 +41,7 @@ export function streamTests(service) {
     it('fail at an item that cannot cross, and stop their producer', async () => {
       const stream = service.streams.unsendable('unsendable');
       expect(await stream.next()).toMatchObject({ value: 1 });
-      await expect(stream.next()).rejects.toThrow('test.Streams.unsendable');
+      await expect(stream.next()).rejects.toThrow(/(test\.Streams|loopwire\.Exposed)\.unsendable/);
       await service.streams.ended('unsendable');
     });
 
