@@ -14,6 +14,8 @@ export interface Operation<T> {
   readonly readsCompact?: boolean;
   /** May replace the target's error with a more helpful one. */
   readonly explain?: ((failure: unknown) => unknown) | undefined;
+  /** Called when the call settles, before any reaction to its promise. A pool frees its slot with it. */
+  readonly settled?: (() => void) | undefined;
 }
 
 /** One outgoing two-way call, from the send until its promise settles. */
@@ -74,6 +76,7 @@ export class PendingCall<T = unknown> {
     this.#stopWatching?.();
     this.onSettled?.();
     resolve?.(result);
+    this.operation.settled?.();
   }
 }
 

@@ -16,6 +16,7 @@ import { type Layout, LOOPWIRE_LAYOUT } from '../parcel/layout/layout.js';
 import type { Parcel } from '../parcel/parcel.js';
 import { attachedSize, detach } from '../session/loopwire/attachments.js';
 import type { Settings } from '../session/settings.js';
+import { ObservedOperation } from './observed-operation.js';
 
 /** What a call can be given to. */
 export type Target = Pick<AbstractBinder, 'call' | 'send'>;
@@ -210,7 +211,7 @@ export class FollowingBinder extends RemoteBinder {
         // The timeout has run since the call was made, so the target gets a signal in its place.
         const { signal } = (withdrawn = new AbortController());
         if (options.signal?.aborted) withdrawn.abort(options.signal.reason);
-        resolve(to.call(code, copy, operation, { signal }).finally(stopWatching));
+        resolve(to.call(code, copy, new ObservedOperation(operation, stopWatching), { signal }));
       };
       try {
         waiting = this.#enqueue(operation.name, data, forward, (reason) => {
@@ -243,7 +244,7 @@ export class FollowingBinder extends RemoteBinder {
   }
 
   readonly #forwardAll = (): void => {
-    // A warning's listener may make a call, or end a session, while this runs.
+    // A call that is refused at once frees its slot, which calls `advance` again.
     this.#forwarding = true;
     for (let call, target; (call = this.#queue.first) && (target = this.#supervisor.pick());) {
       this.#remove(call);

@@ -7,8 +7,11 @@ import type { StreamOpening } from '../interface/stream/stream-reader.js';
 import { REQUEST_TRANSACTION } from '../messenger/messenger-binder.js';
 import { MAY_GIVE_UP } from '../method/codes.js';
 import type { Parcel } from '../parcel/parcel.js';
+import { BinderProxy } from '../session/binder-proxy.js';
+import { Import } from '../session/reference-table.js';
 import type { Session } from '../session/session.js';
 import type { Target } from './following-binder.js';
+import { ObservedOperation } from './observed-operation.js';
 
 /** One session of a pool. It counts the calls that run there, and ends the session if one cannot be stopped. */
 export class PooledSession implements Target {
@@ -43,9 +46,7 @@ export class PooledSession implements Target {
   call<T>(code: number, data: Parcel, operation: Operation<T>, options?: WaitOptions): Promise<T> {
     if (options) return this.#watchedCall(code, data, operation, options);
     this.running++;
-    return this.root
-      .call(code, data, this.#countingStream(operation))
-      .then(this.#resolved<T>, this.#rejected);
+    return this.root.call(code, data, new ObservedOperation(operation, this.#answered));
   }
 
   send(code: number, data: Parcel, flags: number, subject: string): void {
@@ -60,14 +61,15 @@ export class PooledSession implements Target {
    */
   #watchedCall<T>(code: number, data: Parcel, operation: Operation<T>, options: WaitOptions): Promise<T> {
     const { name, flags } = operation;
-    const { stream } = operation as Partial<StreamOpening>;
-    const call = new PendingCall(this.#countingStream(operation));
+    const call = new PendingCall(operation);
     const cancellation = mayNeedCancel(code) ? new AbortController() : undefined;
     const references =
       cancellation && code !== REQUEST_TRANSACTION ? data.buffer.objects.map(({ binder }) => binder) : [];
+    let ended = false;
     let endAbandonment: (() => void) | undefined;
     try {
       call.watch(options, (reason) => {
+        if (ended) return;
         endAbandonment = this.#abandon(name);
         // A signal among the arguments that has aborted is a dead binder, and has told the service itself.
         if (!references.some((binder) => (binder as AbstractBinder).death)) cancellation?.abort(reason);
@@ -82,37 +84,18 @@ export class PooledSession implements Target {
       this.#free();
     };
     const settled = (): void => {
+      ended = true;
       if (cancellation?.signal.aborted) void this.#responsive().then(finish);
       else if (endAbandonment) finish();
-      else this.#answered();
+      else this.#answered(operation);
     };
-    const read = (reply: Parcel): void => {
-      if (stream && call.settled) {
-        operation.read(reply);
-        stream.producer?.release();
-      } else call.answer(reply);
-      settled();
-    };
+    const read = (reply: Parcel): void => (call.settled ? discard(reply) : call.answer(reply));
+    const relay = { name, flags, readsCompact: operation.readsCompact === true, read, settled };
     this.running++;
     this.root
-      .call(code, data, { name, flags, read }, cancellation && { signal: cancellation.signal })
-      .catch((error) => {
-        settled();
-        call.rejectAsThrown(error);
-      });
+      .call(code, data, relay, cancellation && { signal: cancellation.signal })
+      .catch((error) => call.rejectAsThrown(error));
     return call.promise;
-  }
-
-  /** `operation`, which also counts a stream if it opens one. */
-  #countingStream<T>(operation: Operation<T>): Operation<T> {
-    const { name, flags, explain, stream } = operation as StreamOpening<T>;
-    if (!stream) return operation;
-    const read = (reply: Parcel): T => {
-      const result = operation.read(reply);
-      if (stream.producer) this.#countStream(stream.producer, name, stream.signal);
-      return result;
-    };
-    return { name, flags, explain, read };
   }
 
   /** Counts a stream until its reader releases `producer`, which it does once that has ended or stopped. */
@@ -156,20 +139,13 @@ export class PooledSession implements Target {
     }
   }
 
-  readonly #resolved = <T>(result: T): T => {
-    this.#free();
-    return result;
-  };
-
-  readonly #rejected = (error: unknown): never => {
-    this.#answered();
-    throw error;
-  };
-
-  #answered(): void {
+  /** Ends a call whose caller has got its outcome. */
+  readonly #answered = (operation: Operation<unknown>): void => {
+    const { name, stream } = operation as Partial<StreamOpening> & Operation<unknown>;
+    if (stream?.producer) this.#countStream(stream.producer, name, stream.signal);
     if (this.root.death) this.endExplained = true;
     this.#free();
-  }
+  };
 
   #free(): void {
     if (!this.root.death) this.hasWorked = true;
@@ -184,4 +160,13 @@ export class PooledSession implements Target {
  */
 function mayNeedCancel(code: number): boolean {
   return code === REQUEST_TRANSACTION || (code & MAY_GIVE_UP) !== 0;
+}
+
+/** Drops a reply that no one waits for. Releases the references that came only with it, which also stops a stream. */
+function discard(reply: Parcel): void {
+  for (const { binder } of reply.buffer.objects) {
+    if (binder instanceof BinderProxy && binder.entry instanceof Import && binder.entry.received === 1)
+      binder.release();
+  }
+  reply.recycle();
 }

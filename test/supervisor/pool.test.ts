@@ -5,6 +5,7 @@ import {
   DeadObjectError,
   defineChannel,
   drain,
+  expose,
   Handler,
   IllegalArgumentError,
   Message,
@@ -16,6 +17,7 @@ import {
   TimeoutError,
   TransactionTooLargeError,
   transfer,
+  wrap,
 } from 'loopwire';
 import { SharedState } from 'loopwire/service';
 import { createSessionPair } from 'loopwire/testing';
@@ -110,6 +112,21 @@ describe('calls', () => {
     await eventually(() => expect(obeyed).toBe(true));
   });
 
+  it('release what they return after an abort, unless the caller holds it already', async () => {
+    const shared = expose({ ping: () => 'pong' });
+    const released = [];
+    const fresh = () => expose({}, { onRelease: () => released.push('fresh') });
+    const open = memoryOpener(() => expose({ get: async (gate) => (await gate(), [shared, fresh()]) }));
+    const { pool } = startPool(open);
+    const held = await wrap(pool.root).get(() => {});
+    const controller = new AbortController();
+    await expect(
+      wrap(pool.root, { signal: controller.signal }).get(() => controller.abort()),
+    ).rejects.toThrow(/aborted/);
+    await eventually(() => expect(pool.stats().running).toBe(0));
+    expect([await held[0].ping(), released]).toEqual(['pong', ['fresh']]);
+  });
+
   it('return references that stay with their own session', async () => {
     const open = memoryOpener();
     const { jobs } = startPool(open, { size: 2 });
@@ -140,6 +157,21 @@ describe('calls', () => {
 });
 
 describe('streams', () => {
+  it('of an exposed object are finished by close(), and a waiting call keeps its metadata', async () => {
+    const service = {
+      id: () => 0,
+      async *count() {
+        for (let number = 0; number < 2000; number++) yield number;
+      },
+    };
+    const answerWithTrace = (call, next) => (call.method === 'id' ? call.metadata.trace : next());
+    const { pool } = startPool(memoryOpener(() => expose(service, { intercept: answerWithTrace })));
+    const intercept = (call, next) => ((call.metadata.trace = 'abc'), next());
+    const [id, items] = [wrap(pool.root, { intercept }).id(), collect(wrap(pool.root).count())];
+    await pool.close({ timeout: Infinity });
+    expect([await id, (await items).length]).toEqual(['abc', 2000]);
+  });
+
   it('leave the slot free, so that a reader can make calls', async () => {
     const { jobs } = startPool(memoryOpener());
     const echoes = [];

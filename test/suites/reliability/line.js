@@ -1,9 +1,24 @@
+import { vi } from 'vitest';
+import { ReferenceTable } from '../../../src/session/reference-table.js';
+
+/** Runs `open`, and resolves to the session pair that it gives, with the private reference tables of its two ends. */
+export async function withTables(open) {
+  const spies = ['send', 'receive'].map((method) => vi.spyOn(ReferenceTable.prototype, method));
+  try {
+    // The server sends its root, and the client receives it.
+    return { ...(await open()), tables: spies.map(({ mock }) => mock.contexts[0]) };
+  } finally {
+    for (const spy of spies) spy.mockRestore();
+  }
+}
+
 /** The connection between two peers, with what has been done to it. */
 export class Line {
   wasCut = false;
   wasClosed = false;
 
-  constructor({ server, client, line }) {
+  constructor({ server, client, line, tables }) {
+    this.tables = tables;
     this.sessions = [server, client];
     this.faults = line;
   }
@@ -15,7 +30,7 @@ export class Line {
 
   /** The binder that the other end has exported for `proxy`, if it still has. */
   originOf({ entry }) {
-    return this.sessions.map(({ table }) => table.findExported(entry.owner, entry.id)).find(Boolean)?.binder;
+    return this.tables.map((table) => table.findExported(entry.owner, entry.id)).find(Boolean)?.binder;
   }
 
   cut() {

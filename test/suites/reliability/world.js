@@ -5,7 +5,7 @@ import { setImmediate as nextTurn, setTimeout as nextTimer } from 'node:timers/p
 import { DeadObjectError, drain, Message, Messenger } from 'loopwire';
 import { createSessionPair } from 'loopwire/testing';
 import { Actor } from './actor.js';
-import { Line } from './line.js';
+import { Line, withTables } from './line.js';
 import { Reference } from './reference.js';
 
 const PEERS = [0, 1, 2];
@@ -36,7 +36,7 @@ export class World {
   static async open() {
     const world = new World();
     for (const peer of PEERS) world.create({ peer });
-    await Promise.all(PEERS.map((peer) => world.#serve(peer, (peer + 1) % 3)));
+    for (const peer of PEERS) await world.#serve(peer, (peer + 1) % 3);
     return world;
   }
 
@@ -173,7 +173,7 @@ export class World {
 
   async #serve(server, client) {
     const root = this.#actors[server];
-    const pair = await createSessionPair(root.messenger);
+    const pair = await withTables(() => createSessionPair(root.messenger));
     this.#lines[server] = new Line(pair);
     // A warning is how a message that has met a dead object is reported.
     for (const session of [pair.server, pair.client])

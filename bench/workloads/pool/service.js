@@ -1,0 +1,5 @@
+import { expose } from 'loopwire';
+import { serve } from 'loopwire/node';
+import add from './task.js';
+
+await serve(expose({ add: (a, b) => add([a, b]) }));
