@@ -124,7 +124,7 @@ describe('calls', () => {
       wrap(pool.root, { signal: controller.signal }).get(() => controller.abort()),
     ).rejects.toThrow(/aborted/);
     await eventually(() => expect(pool.stats().running).toBe(0));
-    expect([await held[0].ping(), released]).toEqual(['pong', ['fresh']]);
+    expect([await wrap(held[0]).ping(), released]).toEqual(['pong', ['fresh']]);
   });
 
   it('return references that stay with their own session', async () => {
