@@ -35,8 +35,8 @@ new Socket({ fd: ${LIFELINE_FD}, allowHalfOpen: true }).on('end', kill).on('erro
 
 // The guard publishes the config, starts the watchdog, and reports an uncaught error to the parent.
 const GUARD = `
-import { writeSync } from 'node:fs';
-import { Worker } from 'node:worker_threads';
+const { writeSync } = process.getBuiltinModule('fs');
+const { Worker } = process.getBuiltinModule('worker_threads');
 const config = JSON.parse(process.env.${CONFIG_VARIABLE} ?? 'null');
 if (config) {
   delete process.env.${CONFIG_VARIABLE};
