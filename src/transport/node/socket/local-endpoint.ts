@@ -50,7 +50,7 @@ function checkPath(path: string): string {
     );
   }
   // Node takes a path that looks like a number for a port.
-  return path.includes('/') ? path : `../${path}`;
+  return path.includes('/') ? path : `./${path}`;
 }
 
 async function dial(path: string, signal: AbortSignal, onFull: () => void): Promise<SocketLink> {
