@@ -4,8 +4,7 @@ import { inFlight, raceOf } from './remote/drivers.js';
 const THREADS = 2;
 const task = new URL('pool/task.js', import.meta.url).href;
 
-async function peer(name, className) {
-  const { [className]: Pool } = await import(name);
+function peer(Pool) {
   const pool = new Pool({ filename: task, minThreads: THREADS, maxThreads: THREADS });
   return { add: (a, b) => pool.run([a, b]), close: () => pool.destroy() };
 }
@@ -21,6 +20,10 @@ async function loopwire() {
 
 export default raceOf(
   inFlight,
-  { loopwire, piscina: () => peer('piscina', 'Piscina'), tinypool: () => peer('tinypool', 'Tinypool') },
+  {
+    loopwire,
+    piscina: async () => peer((await import('piscina')).Piscina),
+    tinypool: async () => peer((await import('tinypool')).Tinypool),
+  },
   { name: 'pool', title: 'A pool of two threads: 64 small tasks in flight', size: 20_000, target: 1.3 },
 );

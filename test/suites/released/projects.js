@@ -62,6 +62,7 @@ export function projects() {
         here('platform-objects.test.js'),
         here('exposed.test.js'),
         here('second-copy.test.js'),
+        here('pool.test.js'),
       ],
     }),
     project('old-to-new', { tests: OLD, peers: NEW, include: mixed }),
