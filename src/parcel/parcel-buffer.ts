@@ -37,6 +37,11 @@ export interface BufferOwner {
   withScratch<Value>(this: void, layout: Layout, use: (buffer: ParcelBuffer) => Value): Value;
 }
 
+/** Memory that a buffer may be written in. The buffer sets `lent` while it is there. */
+interface Lender extends Memory {
+  lent?: boolean;
+}
+
 /** An interface token that a session sends as a number. `size` is that of its bytes. */
 export interface NumberedToken {
   readonly id: number;
@@ -100,6 +105,7 @@ export class ParcelBuffer<Owner extends BufferOwner = BufferOwner> {
   #own: Memory = { bytes: this.bytes, view: this.view };
   /** How many bytes of borrowed memory are filled already: -1 if none is borrowed, 0 if it is for writing. */
   #borrowed = -1;
+  #lender: Lender | undefined;
 
   constructor(parcel: Owner) {
     this.parcel = parcel;
@@ -169,9 +175,11 @@ export class ParcelBuffer<Owner extends BufferOwner = BufferOwner> {
   }
 
   /** Starts anew in a range of someone else's memory. A write that does not fit moves all to the buffer's own. */
-  borrowToWrite(memory: Memory, start: number, end: number): void {
+  borrowToWrite(lender: Lender, start: number, end: number): void {
     this.clear();
-    this.#use(memory, start, end - start);
+    this.#use(lender, start, end - start);
+    this.#lender = lender;
+    lender.lent = true;
     this.#borrowed = 0;
   }
 
@@ -332,6 +340,9 @@ export class ParcelBuffer<Owner extends BufferOwner = BufferOwner> {
   }
 
   #use({ bytes, view }: Memory, base = 0, room = bytes.length): void {
+    // If the lender has moved to other memory, its flag is about a later loan.
+    if (this.#lender?.bytes === this.bytes) this.#lender.lent = false;
+    this.#lender = undefined;
     this.bytes = bytes;
     this.view = view;
     this.base = base;

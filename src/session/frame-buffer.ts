@@ -33,14 +33,13 @@ export class FrameBuffer {
   bytes: Uint8Array = EMPTY;
   view: DataView = EMPTY_VIEW;
   length = 0;
-  /** The parcel that is being written where the next frame will have it. */
-  #borrower: ParcelBuffer | undefined;
+  /** Whether a parcel is being written where the next frame will have it. */
+  lent = false;
 
   /** Lets `data` be written at `offset` in the next frame, so that encoding that frame need not copy it. */
   lend(data: ParcelBuffer, offset: number): void {
     this.length = this.#reserve(offset + LEAST_LENT);
     data.borrowToWrite(this, this.length + offset, this.bytes.length);
-    this.#borrower = data;
   }
 
   /** A frame whose body is `words`. */
@@ -119,7 +118,7 @@ export class FrameBuffer {
 
   /** Writes a header, and makes room for the body. `data` is the frame's parcel, if it has one. */
   begin(command: number, bodySize: number, data?: ParcelBuffer): number {
-    if (data === this.#borrower) this.#borrower = undefined;
+    if (data?.bytes === this.bytes) this.lent = false;
     const start = this.#reserve(HEADER_SIZE + bodySize);
     this.view.setUint32(start, command, true);
     this.view.setUint32(start + 4, bodySize, true);
@@ -148,6 +147,7 @@ export class FrameBuffer {
     this.bytes = bytes;
     this.view = capacity === 0 ? EMPTY_VIEW : viewOf(bytes);
     this.length = 0;
+    this.lent = false;
   }
 
   /**
@@ -155,12 +155,11 @@ export class FrameBuffer {
    * call is being encoded. The borrower then keeps the old memory, and is copied when it is sent.
    */
   protected endLoan(): void {
-    if (this.#borrower?.bytes === this.bytes) this.#move(this.bytes.length);
-    this.#borrower = undefined;
+    if (this.lent) this.#move(this.bytes.length);
   }
 
   #reserve(size: number): number {
-    if (this.#borrower) this.endLoan();
+    this.endLoan();
     const { bytes, length } = this;
     if (length + size > bytes.length) this.#move(Math.max(length + size, bytes.length * 2, 512));
     this.length = length + size;

@@ -37,10 +37,9 @@ export function wholeSize({ size, omittedToken, omittedWords }: ParcelBuffer): n
   return (omittedToken?.size ?? 0) + size + omittedWords * 4;
 }
 
-/** The credit that a call takes, apart from its buffers: the size of its TRANSACT, whichever frame carries it. */
+/** The credit that a call takes, apart from its buffers and metadata: the size of its TRANSACT, whichever frame carries it. */
 export function creditFor(data: ParcelBuffer): number {
-  const tables = data.objects.length * 4 + (data.metadata?.length ?? 0);
-  return HEADER_SIZE + TRANSACT_PREFIX + wholeSize(data) + tables;
+  return HEADER_SIZE + TRANSACT_PREFIX + wholeSize(data) + data.objects.length * 4;
 }
 
 /** Encodes a CALL or a RETURN, and returns where it starts. The caller fills in a CALL's code. */

@@ -177,10 +177,9 @@ export class OutgoingCalls implements ProxySender<Target> {
     const { writer } = output;
     const parcel = data.inLayout(this.layout);
     const { buffer } = parcel;
-    if (!output.compact) buffer.metadata = undefined;
     const attached = attachedSize(parcel, this.layout);
     checkSize(subject, wholeSize(buffer) + attached, this.layout.maxSize);
-    const cost = creditFor(buffer) + attached;
+    const cost = creditFor(buffer) + (output.compact ? (buffer.metadata?.length ?? 0) : 0) + attached;
     const { backlog } = writer;
     // One transaction always fits, whatever the limits are.
     if (this.#flow.bytes + backlog > 0) this.#flow.checkRoom(subject, backlog + cost, this.#settings);

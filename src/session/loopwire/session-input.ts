@@ -127,7 +127,7 @@ export class SessionInput {
     const { buffer } = data;
     buffer.metadata = this.metadata;
     this.metadata = undefined;
-    const cost = creditFor(buffer) + this.#attachedSize;
+    const cost = creditFor(buffer) + (buffer.metadata?.length ?? 0) + this.#attachedSize;
     const readable = lane.binder.readsCompact(buffer) ? data : restore(data);
     this.#incoming.receive(lane, code, readable, flags, callId, cost);
     buffer.stopBorrowing();
