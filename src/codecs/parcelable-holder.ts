@@ -62,7 +62,9 @@ export function holder(stability: 'local' | 'vintf'): AidlCodec<ParcelableHolder
       if (size < 0) throw parcel.buffer.damaged('a ParcelableHolder has a negative size');
       if (size > 0) {
         value.contents = Parcel.withLayout(parcel.layout);
-        value.contents.appendFrom(parcel, parcel.buffer.consume(size, 'a ParcelableHolder'), size);
+        const start = parcel.dataPosition();
+        value.contents.appendFrom(parcel, start, size);
+        parcel.setDataPosition(start + size);
       }
       return value;
     },

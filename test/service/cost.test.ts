@@ -20,13 +20,13 @@ const partsIn = (code) =>
   Object.keys(PARTS).filter((part) => new RegExp(`\\b${PARTS[part]}\\d* = class\\b`).test(code));
 
 /** These register Parcelables, or are needed by one, so every program that uses the services has them. */
-const PARCELABLES = ['hub', 'intents', 'filters', 'callbacks', 'results'];
+const PARCELABLES = ['intents', 'filters', 'results'];
 
 it.each([
   ['Handler, Messenger, defineInterface', 'loopwire', []],
   ['connect, listen, serve, spawnService', 'loopwire/node', PARCELABLES],
   ['ServiceManager', 'loopwire/node', [...PARCELABLES, 'names']],
-  ['RemoteCallbackList', 'loopwire/service', PARCELABLES],
+  ['RemoteCallbackList', 'loopwire/service', ['intents', 'filters', 'callbacks', 'results']],
   ['SharedState', 'loopwire/service', ['immer', 'state', ...PARCELABLES]],
 ])('a bundle of %s from %s has no other part of the services', async (names, entry, parts) => {
   const { outputFiles } = await build({
