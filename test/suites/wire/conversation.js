@@ -1,9 +1,11 @@
-// One conversation that uses each part of the wire, a step at a time. Recordings of it are kept, so it must not change.
+// One conversation that uses each part of the wire, a step at a time. Recordings of it are kept, so it must not
+// change, except by steps at its end that only a later version of the extension takes.
 import assert from 'node:assert/strict';
 import {
   Bundle,
   defineChannel,
   defineInterface,
+  expose,
   Handler,
   Looper,
   Message,
@@ -70,13 +72,16 @@ export function createRoot() {
     apply: (callback, value) => hold(callback)(value),
     count: (length) => Array.from({ length }, (_, index) => index),
     wait: (signal) => new Promise((resolve) => hold(signal).addEventListener('abort', () => resolve())),
-    open: (name) => (name === 'inbox' ? new Messenger(inbox) : pond.getBinder()),
+    open(name) {
+      if (name === 'exposed') return expose({ double: (value) => value * 2 });
+      return name === 'inbox' ? new Messenger(inbox) : pond.getBinder();
+    },
     quit: () => looper.quit(),
   });
 }
 
-/** Throws unless `root` answers as `createRoot()` does. */
-export async function converse(root) {
+/** Throws unless `root` answers as `createRoot()` does, in that `version` of the extension. */
+export async function converse(root, version = Infinity) {
   const desk = Desk.asInterface(root);
   assert.equal(await root.getInterfaceDescriptor(), 'wire.Desk');
   assert.deepEqual(await desk.echo(everyValue()), everyValue());
@@ -118,4 +123,18 @@ export async function converse(root) {
   await root.pingBinder();
   controller.abort('enough');
   await assert.rejects(waiting, (reason) => reason === 'enough');
+  if (version < 2) return;
+
+  assert.equal((await desk.echo(new URL('https://example.com/a'))).href, 'https://example.com/a');
+  const file = await desk.echo(new File(['text'], 'a.txt', { type: 'text/plain', lastModified: 1 }));
+  assert.deepEqual(
+    [file.name, file.type, file.lastModified, await file.text()],
+    ['a.txt', 'text/plain', 1, 'text'],
+  );
+  const intercept = (call, next) => {
+    call.metadata.trace = 'id';
+    return next();
+  };
+  assert.equal(await Desk.asInterface(root, { intercept }).echo(1), 1);
+  assert.equal(await hold(await desk.open('exposed')).double(21), 42);
 }

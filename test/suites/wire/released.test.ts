@@ -13,6 +13,8 @@ import { fromText, recordsOf, toText } from './records.js';
 const FOLDER = new URL('../../fixtures/wire/', import.meta.url);
 /** A side's opening and its HELLO, which a later release may add to. */
 const GREETINGS = 2;
+/** Where the server's opening has the version of the extension. */
+const AGREED_VERSION_AT = 6;
 
 /** Plays the other side to the `live` one. Resolves to what that said after its greetings, and what it said then. */
 async function play(recording, live, socket) {
@@ -34,6 +36,7 @@ async function play(recording, live, socket) {
 describe.each(readdirSync(FOLDER))('the recording %s', (name) => {
   const lines = readFileSync(new URL(name, FOLDER), 'utf8').trim().split('\n');
   const recording = lines.map((line) => line.split(' '));
+  const version = fromText(recording[1][1])[AGREED_VERSION_AT];
 
   it("has a client that today's server serves", async () => {
     await using server = await listen(join(temporaryFolder(), 'socket'), createRoot(), OPTIONS);
@@ -48,7 +51,7 @@ describe.each(readdirSync(FOLDER))('the recording %s', (name) => {
     onTestFinished(() => void server.close());
     const played = once(server, 'connection').then(([socket]) => play(recording, 'client', socket));
     const session = await connect(server.address(), OPTIONS);
-    const outcome = await converse(session.root).catch((error) => error);
+    const outcome = await converse(session.root, version).catch((error) => error);
     await session.close();
     const { now, recorded } = await played;
     expect(now).toEqual(recorded);
