@@ -42,7 +42,7 @@ async function growth(entrant, options) {
  * @param {typeof enter} setUp
  */
 export async function race(workload, options, setUp = enter) {
-  const { contenders, target, aim, scales, yardsticks } = workload;
+  const { contenders, target, targets, aim, scales, yardsticks } = workload;
   const size = options.quick ? Math.ceil(workload.size / 10) : workload.size;
   const entrants = [];
   try {
@@ -62,7 +62,7 @@ export async function race(workload, options, setUp = enter) {
       if (best) row.ratio = row.rate / best.rate;
       if (row.ours && scales) row.growth = await growth(entrants[index], options);
     }
-    return { size, target, aim, bestPeer: best?.name, contenders: rows };
+    return { size, target, targets, aim, bestPeer: best?.name, contenders: rows };
   } finally {
     for (const { close } of entrants) await close();
   }

@@ -9,7 +9,8 @@ export const formatRatio = (ratio) => `${ratio.toFixed(2)}×`;
 
 const verdict = (met) => (met ? 'met' : 'MISSED');
 
-function contenderRow({ name, ours, rate, slowest, fastest, ratio, growth }, { target, aim, bestPeer }) {
+function contenderRow({ name, ours, rate, slowest, fastest, ratio, growth }, { aim, bestPeer, ...race }) {
+  const target = race.targets?.[name] ?? race.target;
   const notes = [
     name === bestPeer && 'best peer',
     ours && target && `target ${target}× ${verdict(ratio >= target)}`,

@@ -13,6 +13,7 @@ import { readdirSync } from 'node:fs';
  *   A name that starts with `loopwire` is ours, and the others are peers.
  * @property {string[]} [yardsticks] Contenders that are shown for scale, and are not counted as peers.
  * @property {number} [target] The ratio to the best peer that ours must reach.
+ * @property {Record<string, number>} [targets] Another target for some of ours, by name.
  * @property {number} [aim] The ratio that we hope for.
  * @property {boolean} [scales] Whether to run ours at ten times the size too, and compare the cost of an operation.
  *

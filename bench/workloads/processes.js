@@ -20,17 +20,41 @@ export default [
   raceOf(
     oneWay,
     { ...loopwire, 'loopwire, channel': () => channel('process'), ...peers },
-    { name: 'one-way', title: 'One-way between processes', size: 100_000, target: 6, aim: 10, scales: true },
+    {
+      name: 'one-way',
+      title: 'One-way between processes',
+      size: 100_000,
+      target: 7,
+      targets: { 'loopwire, typed': 8 },
+      aim: 10,
+      scales: true,
+    },
   ),
   raceOf(
     lone,
     { ...loopwire, ...peers, 'raw socket': rawSocket },
-    { name: 'round-trip', title: 'A lone round trip', size: 5000, target: 1, aim: 1.25, yardsticks },
+    {
+      name: 'round-trip',
+      title: 'A lone round trip',
+      size: 5000,
+      target: 1,
+      targets: { 'loopwire, typed': 1.1 },
+      aim: 1.25,
+      yardsticks,
+    },
   ),
   raceOf(
     inFlight,
     { ...loopwire, ...peers },
-    { name: 'in-flight', title: '64 calls in flight', size: 40_000, target: 4, aim: 6, scales: true },
+    {
+      name: 'in-flight',
+      title: '64 calls in flight',
+      size: 40_000,
+      target: 4,
+      targets: { 'loopwire, typed': 5 },
+      aim: 6,
+      scales: true,
+    },
   ),
   raceOf(
     objects,
@@ -39,8 +63,7 @@ export default [
       name: 'object',
       title: 'Echo of a six-field nested object, 64 in flight',
       size: 20_000,
-      target: 1.3,
-      aim: 3,
+      target: 3,
     },
   ),
   raceOf(
@@ -53,6 +76,6 @@ export default [
       "Cap'n Web": peers["Cap'n Web"],
       'raw socket': rawSocket,
     },
-    { name: 'bytes', title: 'Echo of 1 MiB of bytes', size: 200, target: 1, yardsticks },
+    { name: 'bytes', title: 'Echo of 1 MiB of bytes', size: 200, target: 1.1, yardsticks },
   ),
 ];

@@ -16,7 +16,13 @@ export default [
   raceOf(
     oneWay,
     { 'loopwire, Messenger': () => messenger('worker'), ...clients },
-    { name: 'thread-one-way', title: 'One-way between threads', size: 100_000, target: 3 },
+    {
+      name: 'thread-one-way',
+      title: 'One-way between threads',
+      size: 100_000,
+      target: 5,
+      targets: { 'loopwire, Messenger': 4 },
+    },
   ),
   raceOf(lone, clients, {
     name: 'thread-round-trip',
