@@ -4,7 +4,7 @@ import { monotonicNow } from './timers.js';
 const MAX_TOKENS = 16;
 /** Milliseconds in which one token is added. A write takes microseconds, so these slow a burst by about 1%. */
 const REFILL_INTERVAL = 1;
-/** The fewest tokens with which a turn of the event loop starts, unless the turn before it had to batch. */
+/** The extra tokens that each turn of the event loop gets. After a turn that had to batch, it gets only one. */
 const TOKENS_PER_TURN = 3;
 
 /**
@@ -13,6 +13,7 @@ const TOKENS_PER_TURN = 3;
  */
 export class WritePacer {
   #tokens = MAX_TOKENS;
+  #turnTokens = 0;
   #refilledAt = 0;
   #batched = false;
 
@@ -20,16 +21,25 @@ export class WritePacer {
   due(): boolean {
     const now = monotonicNow();
     const tokens = Math.min(this.#tokens + (now - this.#refilledAt) / REFILL_INTERVAL, MAX_TOKENS);
-    const due = tokens >= 1;
     this.#refilledAt = now;
-    this.#tokens = due ? tokens - 1 : tokens;
+    this.#tokens = tokens >= 1 ? tokens - 1 : tokens;
+    const due = tokens >= 1 || this.#turnTokens > 0;
+    if (this.#turnTokens > 0) this.#turnTokens--;
     this.#batched ||= !due;
     return due;
   }
 
-  /** Says that a turn has ended. The first message of the next one is always due. */
+  /**
+   * Says that this turn handles a burst of input, so a burst of output will follow. Writing its first message alone
+   * would double the writes of many open calls (`in-flight` in `bench/`).
+   */
+  expectBurst(): void {
+    this.#turnTokens = 0;
+  }
+
+  /** Says that a turn has ended. */
   endTurn(): void {
-    this.#tokens = Math.max(this.#tokens, this.#batched ? 1 : TOKENS_PER_TURN);
+    this.#turnTokens = this.#batched ? 1 : TOKENS_PER_TURN;
     this.#batched = false;
   }
 }

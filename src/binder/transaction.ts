@@ -117,19 +117,22 @@ export abstract class Transaction {
   protected abstract onFailure(error: unknown): void;
 }
 
+interface Target {
+  execute(transaction: Transaction): void;
+}
+
 /** Starts `transaction` on `binder`, in the async context `context`, or in an empty one. Never throws. */
-export function deliver(
-  binder: { execute(transaction: Transaction): void },
-  transaction: Transaction,
-  context?: AsyncContext,
-): void {
-  runInContext(context, () => {
-    try {
-      binder.execute(transaction);
-    } catch (error) {
-      transaction.fail(error);
-    }
-  });
+export function deliver(binder: Target, transaction: Transaction, context?: AsyncContext): void {
+  runInContext(context, () => deliverHere(binder, transaction));
+}
+
+/** As `deliver`, in the async context of the running code. */
+export function deliverHere(binder: Target, transaction: Transaction): void {
+  try {
+    binder.execute(transaction);
+  } catch (error) {
+    transaction.fail(error);
+  }
   if (!transaction.queued) transaction.taken();
 }
 

@@ -174,18 +174,16 @@ export class ParcelBuffer<Owner extends BufferOwner = BufferOwner> {
     this.markReceived(bytes.length);
   }
 
-  /** Starts anew in a range of someone else's memory. A write that does not fit moves all to the buffer's own. */
+  /** Moves an empty buffer to a range of someone else's memory. A write that does not fit moves all to the buffer's own. */
   borrowToWrite(lender: Lender, start: number, end: number): void {
-    this.clear();
     this.#use(lender, start, end - start);
     this.#lender = lender;
     lender.lent = true;
     this.#borrowed = 0;
   }
 
-  /** Takes a range of someone else's memory as the contents. It is never changed: a write copies it first. */
+  /** Gives an empty buffer a range of someone else's memory as contents. It is never changed: a write copies it first. */
   borrowToRead(memory: Memory, start: number, end: number): void {
-    this.clear();
     this.#use(memory, start, 0);
     this.#borrowed = end - start;
     this.markReceived(end - start);

@@ -17,9 +17,9 @@ const KEPT_SIZE = 128 * 1024;
 
 /** Writes frames at once, or in batches while many come in a row. Encode a frame, and then call `commit`. */
 export class FrameWriter extends FrameBuffer {
+  readonly pacer = new WritePacer();
   readonly #connection: Connection;
   readonly #onFlushed: () => void;
-  readonly #pacer = new WritePacer();
   /** The buffers that are transferred beside the next batch. */
   #moving: ArrayBuffer[] | undefined;
   /** What goes out ahead of `bytes`: large bodies in their own memory, and the frames before each. */
@@ -77,7 +77,7 @@ export class FrameWriter extends FrameBuffer {
   commit(): void {
     this.schedule();
     if (++this.#frames >= this.#batchFrames) this.#batchFrames += this.#batchFrames >> 1;
-    else if (this.length + this.#piecesSize < this.#batchSize && !this.#pacer.due()) return;
+    else if (this.length + this.#piecesSize < this.#batchSize && !this.pacer.due()) return;
     this.flush();
   }
 
@@ -139,7 +139,7 @@ export class FrameWriter extends FrameBuffer {
   readonly #flushScheduled = (): void => {
     this.#scheduled = false;
     this.#batchFrames = FIRST_FRAMES;
-    this.#pacer.endTurn();
+    this.pacer.endTurn();
     this.flush();
   };
 }

@@ -1,8 +1,9 @@
+import { type AsyncContext, isEmptyScope, runInSharedScope } from '../../base/async-context.js';
 import type { Caller } from '../../base/caller.js';
 import { OperationCanceledError, QueueFullError } from '../../base/errors.js';
 import { formatSize } from '../../base/format-size.js';
 import { checkRoom, checkSize, QUEUE_LIMITS, WINDOW } from '../../binder/limits.js';
-import { deliver, Transaction, unsendableError } from '../../binder/transaction.js';
+import { deliver, deliverHere, Transaction, unsendableError } from '../../binder/transaction.js';
 import type { Layout } from '../../parcel/layout/layout.js';
 import { Parcel } from '../../parcel/parcel.js';
 import { protocolError } from '../protocol-error.js';
@@ -82,6 +83,8 @@ export class IncomingCalls {
   /** Calls that wait to start because the link is congested. */
   #deferred: LoopwireTransaction[] = [];
   #resuming = false;
+  /** Set while `inSharedScope` runs. */
+  #scope: AsyncContext | undefined;
   #ended = false;
 
   constructor(output: SessionOutput, caller: Caller, settings: Settings) {
@@ -98,6 +101,19 @@ export class IncomingCalls {
   /** How many calls have arrived and still wait in some queue. */
   get queued(): number {
     return this.#queuedCount;
+  }
+
+  /** Runs `read`, so that the calls it receives need not enter an async scope each (`one-way` in `bench/`). */
+  inSharedScope(read: () => void): void {
+    const outer = this.#scope;
+    try {
+      runInSharedScope((scope) => {
+        this.#scope = scope;
+        read();
+      });
+    } finally {
+      this.#scope = outer;
+    }
   }
 
   /** Takes a call that has arrived. Throws if the peer has sent more than its credit allows. */
@@ -119,7 +135,7 @@ export class IncomingCalls {
 
     const call = new LoopwireTransaction(code, data, flags, this, lane, cost, callId);
     if (this.#resuming || this.#deferred.length > 0 || this.#checkCongestion()) this.#deferred.push(call);
-    else this.#start(call);
+    else this.#start(call, isEmptyScope(this.#scope) ? deliverHere : deliver);
     if (!call.oneway && !call.answered) this.#open.add(call);
   }
 
@@ -134,7 +150,7 @@ export class IncomingCalls {
     this.#resuming = true;
     let started = 0;
     while (started < this.#deferred.length && !this.#checkCongestion())
-      this.#start(this.#deferred[started++]!);
+      this.#start(this.#deferred[started++]!, deliver);
     this.#deferred = this.#deferred.slice(started);
     this.#resuming = false;
   }
@@ -191,7 +207,7 @@ export class IncomingCalls {
     return true;
   }
 
-  #start(call: LoopwireTransaction): void {
+  #start(call: LoopwireTransaction, run: typeof deliver): void {
     if (!call.oneway) {
       const { maxOpenCalls } = this.#settings;
       const held = Math.max(this.#openBytes, this.#weight);
@@ -215,7 +231,7 @@ export class IncomingCalls {
     const error = attachmentError(call.data);
     if (error) return call.fail(error);
     const tally = (call.data.buffer.tally = { weight: 0 });
-    deliver(call.lane.binder, call);
+    run(call.lane.binder, call);
     this.#weight += call.weight = tally.weight;
     this.#releaseWeight(call);
   }

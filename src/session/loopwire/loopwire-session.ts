@@ -29,6 +29,8 @@ import { SessionOutput } from './session-output.js';
 
 /** After the peer's CLOSE, how many ms this side's queues may stand still before it closes too. */
 const CLOSE_STALL_TIMEOUT = 500;
+/** A chunk is taken for a burst if it has room for more than this many frames like its first. */
+const BURST_FRAMES = 4;
 
 /** A session between two loopwire peers: one connection, with call ids, credit, cancellation and heartbeats. */
 export class LoopwireSession extends Session {
@@ -196,7 +198,7 @@ export class LoopwireSession extends Session {
   #receive(bytes: Uint8Array, buffers: readonly ArrayBuffer[] | undefined): void {
     try {
       if (buffers) for (const buffer of buffers) this.#input.attachments.add(buffer);
-      this.#reader.push(bytes, buffers !== undefined);
+      this.#incoming.inSharedScope(() => this.#reader.push(bytes, buffers !== undefined));
       this.#input.endChunk();
       this.#heartbeat?.heard();
     } catch (error) {
@@ -234,8 +236,11 @@ export class LoopwireSession extends Session {
 
   #frame(bytes: DataView, start: number, end: number, owned: boolean): void {
     const command = wordAt(bytes, start);
-    if (command >>> 24 === CALL) this.#input.call(bytes, start, end, owned);
-    else if (command >>> 24 === RETURN) this.#input.return(bytes, start, end, owned);
+    const kind = command >>> 24;
+    if (start === 0 && (kind === CALL || kind === RETURN) && end * BURST_FRAMES < bytes.byteLength)
+      this.#output.writer.pacer.expectBurst();
+    if (kind === CALL) this.#input.call(bytes, start, end, owned);
+    else if (kind === RETURN) this.#input.return(bytes, start, end, owned);
     else if (command === TRANSACT) this.#input.transact(bytes, start, end, owned);
     else if (command === REPLY) this.#input.reply(bytes, start, end, owned);
     else this.#control(command, bytesOf(bytes, start + HEADER_SIZE, end));
