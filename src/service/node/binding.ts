@@ -18,6 +18,7 @@ import { errorCode } from '../../transport/node/socket/socket-file.js';
 import { quote } from './directory.js';
 import type { ManagerContext } from './host.js';
 import { checkNonNegative, Launcher, type LaunchOptions } from './launcher.js';
+import { servedBinder } from './host-protocol.js';
 import type { ServiceLocator } from './service-locator.js';
 
 const MAX_RESTART_DELAY = 30_000;
@@ -208,7 +209,7 @@ export class Binding extends EventEmitter<BindingEvents> {
     this.#setState('connecting');
     const lease = await this.#locator.acquire(this.name, this.#launcher, signal);
     try {
-      const binder = (await lease.host.bind(lease.id)) as AbstractBinder | null;
+      const binder = servedBinder(await lease.host.bind(lease.id));
       signal.throwIfAborted();
       if (!binder) {
         this.#notify(() => this.#connection.onNullBinding?.(this.name));

@@ -1,6 +1,8 @@
 // The remote interfaces between the processes that share a service directory. Those may be of different releases, so a
 // method may be added here, but none may be changed or removed.
 
+import type { AbstractBinder } from '../../binder/abstract-binder.js';
+import { requireBinder } from '../../binder/senders.js';
 import { defineInterface, type RemoteInterface } from '../../interface/define-interface.js';
 import type { IBinder } from '../../parcel/parcel.js';
 import type { Intent } from '../intent/intent.js';
@@ -21,6 +23,11 @@ export interface ServiceHost {
   start(intent: Intent | null): Promise<void>;
   /** Resolves to whether the service had been started. */
   stop(): Promise<boolean>;
+}
+
+/** The binder in an answer of `get` or `bind`. One that `expose` made arrives wrapped. */
+export function servedBinder(answer: IBinder | null): AbstractBinder | null {
+  return answer && requireBinder(answer, 'A service');
 }
 
 /** The root object of a name's start lock. */

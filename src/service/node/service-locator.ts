@@ -5,7 +5,7 @@ import type { Remote } from '../../method/remote-types.js';
 import type { IBinder } from '../../parcel/parcel.js';
 import { quote } from './directory.js';
 import type { HostConnection, HostConnections } from './host-connections.js';
-import { hostProtocol, type ServiceHost } from './host-protocol.js';
+import { hostProtocol, servedBinder, type ServiceHost } from './host-protocol.js';
 import type { ManagerContext } from './host.js';
 import type { Launcher } from './launcher.js';
 import { withStartLock } from './start-lock.js';
@@ -40,7 +40,7 @@ export class ServiceLocator {
       const connection = await this.#connections.open(name, signal);
       if (!connection) break;
       try {
-        const binder = await hostOf(connection, signal).get();
+        const binder = servedBinder(await hostOf(connection, signal).get());
         if (binder) connection.keep();
         return binder;
       } catch (error) {
