@@ -5,7 +5,7 @@ import { toError } from '../base/warning.js';
 import type { Transaction } from '../binder/transaction.js';
 import { MAY_GIVE_UP } from '../method/codes.js';
 import type { Method } from '../method/method.js';
-import { holdBinders } from './hold-binders.js';
+import { dropResult, holdBinders } from './hold-binders.js';
 import { methodContexts } from './interceptor.js';
 import { StreamProducer } from './stream/stream-producer.js';
 import { STREAM_FOLLOWS } from './stream/stream-protocol.js';
@@ -81,7 +81,12 @@ function answer(transaction: Transaction, method: Method, result: unknown, args:
     if (method.kind !== 'stream') reply.writeInt(STREAM_FOLLOWS);
     reply.writeStrongBinder(producer);
   } else {
-    method.writeReply(reply, method.kind === 'oneway' ? undefined : result, args);
+    try {
+      method.writeReply(reply, method.kind === 'oneway' ? undefined : result, args);
+    } catch (error) {
+      dropResult(result);
+      throw error;
+    }
   }
   const letGo = transaction.canceled ? holdBinders(reply) : undefined;
   transaction.reply(reply);

@@ -265,6 +265,34 @@ describe('onRelease', () => {
     expect(await call).toBeInstanceOf(DeadObjectError);
   });
 
+  it.each([
+    ['before what cannot cross', (file) => [file, Symbol('no')]],
+    ['after what cannot cross', (file) => ({ bad: Symbol('no'), deep: new Map([[1, new Set([file])]]) })],
+    ['in a stream item', (file) => of([Symbol('no'), file])],
+  ])('runs for an object in a result that cannot be written: %s', async (_, around) => {
+    const [onRelease, kept] = [vi.fn(), vi.fn()];
+    const shared = expose({}, { onRelease: kept });
+    const open = () => around([expose({}, { onRelease }), shared]);
+    const { api } = await serve(expose({ open, shared: () => shared }));
+    using _held = await api.shared();
+    await expect(collect(api.open())).rejects.toThrow(/symbol/);
+    expect([onRelease.mock.calls.length, kept.mock.calls.length]).toEqual([1, 0]);
+  });
+
+  it('runs for an object that a stream yields after its reader has left', async () => {
+    const [gate, released] = [deferred(), deferred()];
+    async function* files() {
+      yield 'first';
+      await gate.promise;
+      yield expose({}, { onRelease: () => released.resolve('released') });
+    }
+    const stream = (await serve(expose({ files }))).api.files();
+    await stream.next();
+    await stream.close();
+    gate.resolve();
+    expect(await released.promise).toBe('released');
+  });
+
   it('is a warning if it fails, and must be a function', async () => {
     const warned = deferred();
     const spy = vi.spyOn(console, 'warn').mockImplementation((_, warning) => warned.resolve(warning));

@@ -10,7 +10,7 @@ import type { Method } from '../../method/method.js';
 import type { Subscribable } from '../../method/remote-types.js';
 import { isBuffer } from '../../parcel/js/platform-objects.js';
 import type { Parcel } from '../../parcel/parcel.js';
-import { holdBinders } from '../hold-binders.js';
+import { dropResult, holdBinders } from '../hold-binders.js';
 import { StreamPacer } from './stream-pacer.js';
 import { END, FAILURE, ITEM, PULL, STOP } from './stream-protocol.js';
 import { isReadOnce, openSource, type Source } from './stream-source.js';
@@ -181,7 +181,7 @@ export class StreamProducer extends Binder {
   }
 
   #add(item: unknown): void {
-    if (this.#ended) return;
+    if (this.#ended) return dropResult(item);
     const batch = this.#currentBatch();
     const start = batch.dataSize();
     const attached = batch.buffer.outOfBand.length;
@@ -192,7 +192,7 @@ export class StreamProducer extends Binder {
       batch.setDataSize(start);
       batch.buffer.outOfBand.length = attached;
       this.#abort(error);
-      return;
+      return dropResult(item);
     }
     // Items that left one by one count toward the first batch, so pauses never let the source run further ahead.
     const endsFirstBatch = ++this.#totalItems === FIRST_BATCH_ITEMS;
