@@ -3,6 +3,7 @@ import { startTimer } from '../base/timers.js';
 import { onAbort, type WaitOptions } from '../base/wait.js';
 import type { AbstractBinder } from '../binder/abstract-binder.js';
 import { type Operation, PendingCall } from '../binder/pending-call.js';
+import { stopListeners } from '../interface/stream/stream-link.js';
 import type { StreamOpening } from '../interface/stream/stream-reader.js';
 import { REQUEST_TRANSACTION } from '../messenger/messenger-binder.js';
 import { MAY_GIVE_UP } from '../method/codes.js';
@@ -12,6 +13,9 @@ import { Import } from '../session/reference-table.js';
 import type { Session } from '../session/session.js';
 import type { Target } from './following-binder.js';
 import { ObservedOperation } from './observed-operation.js';
+
+/** The least ms that a stream gets to stop after its reader has left it, since that is routine and its clean-up must run. */
+const LEFT_STREAM_GRACE = 1000;
 
 /** One session of a pool. It counts the calls that run there, and ends the session if one cannot be stopped. */
 export class PooledSession implements Target {
@@ -103,8 +107,14 @@ export class PooledSession implements Target {
     if (producer.death) return;
     this.streams++;
     let endAbandonment: (() => void) | undefined;
-    const stopWatching = signal && onAbort(signal, () => (endAbandonment = this.#abandon(name)));
+    const giveUp = (): void => {
+      endAbandonment?.();
+      endAbandonment = this.#abandon(name, !signal?.aborted);
+    };
+    const stopWatching = signal && onAbort(signal, giveUp);
+    stopListeners.set(producer, giveUp);
     producer.watchDeath(() => {
+      stopListeners.delete(producer);
       stopWatching?.();
       endAbandonment?.();
       this.streams--;
@@ -112,15 +122,23 @@ export class PooledSession implements Target {
     });
   }
 
-  /** Starts the `abortTimeout` of some work that was given up. Returns the function to call when that work ends. */
-  #abandon(name: string): () => void {
+  /**
+   * Starts the `abortTimeout` of some work that was given up. Returns the function to call when that work ends.
+   * `left` is for a stream that its reader has left without an abort.
+   */
+  #abandon(name: string, left = false): () => void {
+    const limit = Math.max(this.#abortTimeout, left ? LEFT_STREAM_GRACE : 0);
     const end = (): void => {
+      // Work that is still wanted may be what keeps the stream from stopping.
+      if (left && this.running + this.streams > this.abandoned) {
+        stopTimer = startTimer(end, limit, false);
+        return;
+      }
       this.hasWorked = this.endExplained = true;
-      const why = `${name} still ran ${this.#abortTimeout} ms after it was aborted (abortTimeout)`;
+      const why = `${name} still ran ${limit} ms after it was ${left ? 'left' : 'aborted'} (abortTimeout)`;
       this.#session.end(new DeadObjectError(`The pool ended the session, as ${why}.`));
     };
-    const stopTimer =
-      this.#abortTimeout === Infinity ? undefined : startTimer(end, this.#abortTimeout, false);
+    let stopTimer = limit === Infinity ? undefined : startTimer(end, limit, false);
     this.abandoned++;
     this.#changed();
     return () => {

@@ -1,13 +1,13 @@
 import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
-import { DeadObjectError, openSession, TimeoutError, transfer } from 'loopwire';
+import { DeadObjectError, expose, openSession, TimeoutError, transfer, wrap } from 'loopwire';
 import { connect, spawnService } from 'loopwire/node';
 import { describe, expect, it } from 'vitest';
 import { bundle } from '../../bench/workloads/footprint/bundles.js';
 import { Jobs } from '../fixtures/pool/jobs.js';
 import { eventually } from '../support/eventually.js';
 import { isRunning, startNode } from '../support/processes.js';
-import { hold, startPool } from './in-memory.js';
+import { hold, memoryOpener, startPool } from './in-memory.js';
 
 const service = new URL('../fixtures/pool/service.js', import.meta.url);
 
@@ -81,6 +81,27 @@ it('abortTimeout ends a stream that is stuck in a loop', async () => {
   controller.abort();
   await last;
   expect(await jobs.id()).not.toBe(before);
+});
+
+it('abortTimeout ends a stream that does not stop when it is left, but spares the calls beside it', async () => {
+  const stuck = () => ({
+    [Symbol.asyncIterator]: () => Object.assign(endless, { return: () => new Promise(() => {}) }),
+  });
+  const endless = { next: async () => ({ done: false, value: new Uint8Array(300_000) }) };
+  const open = memoryOpener((id) => expose({ id: () => id, stuck, hold: (gate) => gate() }));
+  const api = wrap(startPool(open, { abortTimeout: 0 }).pool.root);
+  const stream = api.stuck();
+  await stream.next();
+  const beside = api.hold(() => new Promise((resolve) => setTimeout(resolve, 1200, 'finished')));
+  await stream.close();
+  expect([await beside, await api.id()]).toEqual(['finished', 1]);
+});
+
+it('leaving a stream that stops keeps its session, however short abortTimeout is', async () => {
+  const { jobs } = startPool(KINDS.threads()[0], { abortTimeout: 0 });
+  const before = await jobs.id();
+  for await (const number of jobs.count(Infinity)) if (number === 20) break;
+  expect(await jobs.id()).toBe(before);
 });
 
 it('abortTimeout ends a loop that ignores the signal it was given', async () => {

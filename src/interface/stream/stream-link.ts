@@ -19,6 +19,9 @@ export interface Batch {
   ending?: Ending;
 }
 
+/** For each producer, a function to call when its reader tells it to stop. A pool limits how long stopping may take. */
+export const stopListeners = /* @__PURE__ */ new WeakMap<AbstractBinder, () => void>();
+
 /**
  * A reader's connection to its producer. It is a separate object so that it can stop the producer after the reader
  * is garbage collected. It is a binder so that `release(stream)` finds it, even before the stream has opened.
@@ -105,6 +108,7 @@ export class StreamLink extends Binder {
 
   async #stopProducer(): Promise<void> {
     const producer = this.#producer;
+    stopListeners.get(producer!)?.();
     try {
       if (producer) await this.#call(STOP, (reply) => reply.recycle());
     } catch (error) {
