@@ -5,6 +5,7 @@ import { toError } from '../base/warning.js';
 import type { Layout } from '../parcel/layout/layout.js';
 import { Parcel } from '../parcel/parcel.js';
 import { FLAG_ONEWAY } from './codes.js';
+import { holdBinders } from './hold-binders.js';
 
 /**
  * One incoming call. A transport makes it and gives it to `deliver`. The binder ends a two-way call with
@@ -80,6 +81,7 @@ export abstract class Transaction {
       this.onReply(reply);
       this.#ended = true;
     } catch (error) {
+      holdBinders(reply)();
       this.fail(error);
     }
   }

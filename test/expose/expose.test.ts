@@ -279,6 +279,14 @@ describe('onRelease', () => {
     expect([onRelease.mock.calls.length, kept.mock.calls.length]).toEqual([1, 0]);
   });
 
+  it('runs once for each object in a reply that the session refuses', async () => {
+    const released = [];
+    const open = () => [0, 1, 2, 3, 4].map((id) => expose({}, { onRelease: () => released.push(id) }));
+    await using pair = await createSessionPair(expose({ open }), { maxReferences: 3 });
+    await expect(wrap(pair.client.root).open()).rejects.toThrow(/maxReferences/);
+    expect(released.toSorted((a, b) => a - b)).toEqual([0, 1, 2, 3, 4]);
+  });
+
   it('runs for an object that a stream yields after its reader has left', async () => {
     const [gate, released] = [deferred(), deferred()];
     async function* files() {

@@ -4,13 +4,14 @@ import { IllegalArgumentError, IllegalStateError, QueueFullError } from '../../b
 import { nextTurn } from '../../base/timers.js';
 import { toError } from '../../base/warning.js';
 import { Binder } from '../../binder/binder.js';
+import { holdBinders } from '../../binder/hold-binders.js';
 import { costOf } from '../../binder/object-cost.js';
 import type { Transaction } from '../../binder/transaction.js';
 import type { Method } from '../../method/method.js';
 import type { Subscribable } from '../../method/remote-types.js';
 import { isBuffer } from '../../parcel/js/platform-objects.js';
 import type { Parcel } from '../../parcel/parcel.js';
-import { dropResult, holdBinders } from '../hold-binders.js';
+import { dropResult } from '../drop-result.js';
 import { StreamPacer } from './stream-pacer.js';
 import { END, FAILURE, ITEM, PULL, STOP } from './stream-protocol.js';
 import { isReadOnce, openSource, type Source } from './stream-source.js';
