@@ -6,9 +6,10 @@ it.each(BUNDLES)('a bundle of $names stays under $ceiling kB', async ({ names, c
   expect(await sizeOf(names)).toBeLessThan(ceiling);
 });
 
+// `loopwire/service` and `loopwire/node` are not empty, since importing them registers Parcelables.
 it('a bundle that uses nothing of the package is empty', async () => {
   expect(
-    await bundle("import { Handler } from 'loopwire'; import 'loopwire/service';", { logLevel: 'silent' }),
+    await bundle("import { Handler } from 'loopwire'; import 'loopwire/codecs';", { logLevel: 'silent' }),
   ).toBe('');
 });
 
