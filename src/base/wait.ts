@@ -2,6 +2,7 @@ import { mismatch } from './checks.js';
 import { Deadline } from './deadline.js';
 import { TimeoutError } from './errors.js';
 import { startTimer } from './timers.js';
+import { toError } from './warning.js';
 
 /** The options of every operation that waits. */
 export interface WaitOptions {
@@ -10,6 +11,9 @@ export interface WaitOptions {
   /** Milliseconds until the wait rejects with a `TimeoutError`. `Infinity` waits for ever. */
   timeout?: number | undefined;
 }
+
+/** The default `timeout` of a `close()`. */
+export const CLOSE_TIMEOUT = 5000;
 
 /** The waits on one signal share one listener, because Node warns about more than ten, and is slow to remove them. */
 const watchers = new WeakMap<AbortSignal, Set<() => void>>();
@@ -59,6 +63,18 @@ export function watch(
   return stop;
 }
 
+/** As `watch`, for a `close()`, which must not be refused: if the signal has aborted already, it gives up at once. */
+export function watchClose(
+  { signal, timeout = CLOSE_TIMEOUT }: WaitOptions = {},
+  subject: string,
+  onGiveUp: (reason: Error) => void,
+): (() => void) | undefined {
+  const giveUp = (reason: unknown): void => onGiveUp(toError(reason));
+  if (!signal?.aborted) return watch({ signal, timeout }, subject, giveUp);
+  giveUp(signal.reason);
+  return undefined;
+}
+
 /**
  * A promise that `start` settles, unless the signal or the timeout comes first. In that case the function that
  * `start` returned is called, to cancel the work.
@@ -90,6 +106,11 @@ export function waitFor<T>(
       fail(error);
     }
   });
+}
+
+/** As `waitFor`, for `work` that cannot be canceled, and goes on after the wait has ended. */
+export function waitOn<T>(options: WaitOptions, subject: string, work: () => Promise<T>): Promise<T> {
+  return waitFor<T>(options, subject, (resolve, reject) => void work().then(resolve, reject));
 }
 
 /** Runs `work` with a signal that aborts as `options` say. If `work` then fails, the signal's reason is thrown. */

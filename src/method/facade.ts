@@ -1,4 +1,5 @@
 import { findBinder, standFor } from '../binder/senders.js';
+import { define } from '../parcel/js/error-parts.js';
 
 /** One method of an emitter or a proxy. */
 export type Member = (...args: unknown[]) => unknown;
@@ -30,13 +31,7 @@ export function createFacade(name: string, target: object, members: Iterable<[st
   const facade = Object.create(FACADE, { [Symbol.toStringTag]: { value: name } }) as object;
   for (const [key, member] of members) {
     if (key === 'then') defineThen(facade, member);
-    else
-      Object.defineProperty(facade, key, {
-        value: member,
-        enumerable: true,
-        writable: true,
-        configurable: true,
-      });
+    else define(facade, key, member, true);
   }
   standFor(facade, target);
   return facade;

@@ -767,12 +767,12 @@ export class Parcel {
     }
   }
 
-  /** @internal Writes an argument or a result, with references of every kind. An error calls it `name`. */
-  writeJsValue(value: unknown, name?: string): void {
-    writeJsValue(this.buffer, value, name);
+  /** @internal Writes an argument or a result, with references of every kind. */
+  writeJsValue(value: unknown): void {
+    writeJsValue(this.buffer, value);
   }
 
-  /** @internal As `writeJsValue`, but refuses functions, signals and streams. */
+  /** @internal As `writeJsValue`, but refuses functions, signals and streams. An error calls the value `name`. */
   writeJsCopy(value: unknown, name?: string): void {
     writeJsCopy(this.buffer, value, name);
   }
@@ -785,11 +785,6 @@ export class Parcel {
   /** @internal Reads a JavaScript value, whichever way it was written. */
   readJsValue(): unknown {
     return readJsValue(this.buffer);
-  }
-
-  /** @internal Reads a 64-bit integer as the nearest number, for times. */
-  readLongAsNumber(): number {
-    return Scalars.readLongAsNumber(this.buffer);
   }
 
   /** @internal For `Message.writeToParcel`. */

@@ -20,12 +20,9 @@ export class Connection {
   #wake: (() => void) | undefined;
   #end: { reason: Error | undefined } | undefined;
   #closed: Promise<void> | undefined;
-  readonly #limit: number;
 
-  /** `limit` bounds the bytes that wait for `read` or `attach`. */
-  constructor(link: Link, limit = HANDSHAKE_LIMIT) {
+  constructor(link: Link) {
     this.link = this.#ownLink = link;
-    this.#limit = limit;
     link.open({
       receive: (bytes: Uint8Array, buffers?: readonly ArrayBuffer[]) => {
         if (this.#end) return;
@@ -127,8 +124,8 @@ export class Connection {
 
   #buffer(bytes: Uint8Array): void {
     const length = this.#unread.length + bytes.length;
-    if (length > this.#limit) {
-      this.close(protocolError(`sent more than ${this.#limit} bytes before its handshake was accepted`));
+    if (length > HANDSHAKE_LIMIT) {
+      this.close(protocolError(`sent more than ${HANDSHAKE_LIMIT} bytes before its handshake was accepted`));
       return;
     }
     const unread = new Uint8Array(length);

@@ -1,6 +1,6 @@
 import { type Caller, UNKNOWN_CALLER } from '../base/caller.js';
 import { IllegalArgumentError, SecurityError } from '../base/errors.js';
-import { waitFor, type WaitOptions } from '../base/wait.js';
+import { waitOn, type WaitOptions } from '../base/wait.js';
 import { toError } from '../base/warning.js';
 import { requireBinder } from '../binder/senders.js';
 import { Connection } from './connection.js';
@@ -53,9 +53,7 @@ export async function handshake<T>(
   }
   const connection = new Connection(link);
   try {
-    return await waitFor<T>({ signal, timeout }, 'Opening the session', (resolve, reject) => {
-      steps(connection).then(resolve, reject);
-    });
+    return await waitOn({ signal, timeout }, 'Opening the session', () => steps(connection));
   } catch (error) {
     connection.close(toError(error));
     await connection.gone();

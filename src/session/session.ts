@@ -3,7 +3,7 @@ import type { Caller } from '../base/caller.js';
 import { DeadObjectError, IllegalStateError } from '../base/errors.js';
 import { EventEmitter } from '../base/event-emitter.js';
 import { callListener } from '../base/guarded.js';
-import { type WaitOptions, watch } from '../base/wait.js';
+import { type WaitOptions, watchClose } from '../base/wait.js';
 import { toError, warn, type WarningEmitter } from '../base/warning.js';
 import type { AbstractBinder } from '../binder/abstract-binder.js';
 import type { IBinder } from '../parcel/parcel.js';
@@ -40,8 +40,6 @@ export type Root =
 
 /** A root, or a function that makes one for each new session. */
 export type RootSource = Root | ((session: Session) => Root | Promise<Root>);
-
-const CLOSE_TIMEOUT = 5000;
 
 /** The connection to one peer. All the references that came from that peer die when it ends. */
 export abstract class Session extends EventEmitter<SessionEvents> {
@@ -80,10 +78,8 @@ export abstract class Session extends EventEmitter<SessionEvents> {
    * Delivers what was sent, and ends the session; calls that are then still open reject. At the `timeout`, by
    * default 5 s, or when the signal aborts, it ends at once, and a warning counts what was not delivered.
    */
-  async close({ signal, timeout = CLOSE_TIMEOUT }: WaitOptions = {}): Promise<void> {
-    const giveUp = (reason: unknown): void => this.end(toError(reason));
-    if (signal?.aborted) giveUp(signal.reason);
-    const stop = this.#ended ? undefined : watch({ signal, timeout }, 'Closing the session', giveUp);
+  async close(options?: WaitOptions): Promise<void> {
+    const stop = this.#ended ? undefined : watchClose(options, 'Closing the session', (why) => this.end(why));
     if (!this.closed) {
       this.#closing = true;
       this.beginClose();

@@ -1,4 +1,4 @@
-import { IllegalArgumentError } from '../base/errors.js';
+import { mismatch } from '../base/checks.js';
 import { QUEUE_LIMITS } from '../binder/limits.js';
 import { LOOPWIRE_LAYOUT } from '../parcel/layout/layout.js';
 
@@ -55,7 +55,7 @@ export function toSettings(options: SessionOptions, defaults: SessionOptions = {
     const value = options[name] ?? defaults[name] ?? fallback;
     if (typeof value !== typeof fallback || (typeof value === 'number' && !(value >= 1))) {
       const expected = typeof fallback === 'number' ? 'a number of 1 or more' : 'true or false';
-      throw new IllegalArgumentError(`${name} must be ${expected}, not ${String(value)}.`);
+      throw mismatch(name, expected, value);
     }
     return [name, name === 'maxTransactionSize' ? Math.min(value as number, LARGEST_TRANSACTION) : value];
   });

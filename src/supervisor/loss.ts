@@ -1,7 +1,6 @@
-import { DeadObjectError } from '../base/errors.js';
 import { waitFor } from '../base/wait.js';
 import type { AbstractBinder } from '../binder/abstract-binder.js';
-import type { Session } from '../session/session.js';
+import { type Session, sessionClosed } from '../session/session.js';
 
 /** Resolves to the reason of the first of `binders` to die, or of the end of `session`. Rejects if `signal` aborts. */
 export function lossOf(binders: AbstractBinder[], signal: AbortSignal, session?: Session): Promise<Error> {
@@ -10,8 +9,6 @@ export function lossOf(binders: AbstractBinder[], signal: AbortSignal, session?:
     const death = binders.find((binder) => binder.death)?.death;
     if (death) return resolve(death);
     watches = binders.map((binder) => binder.watchDeath(resolve));
-    void session?.finished.then((reason) =>
-      resolve(reason ?? new DeadObjectError('The session was closed.')),
-    );
+    void session?.finished.then((reason) => resolve(reason ?? sessionClosed()));
   }).finally(() => watches.forEach((stop) => stop()));
 }

@@ -1,6 +1,6 @@
 import { checkDuration, checkFunction, mismatch } from '../base/checks.js';
 import { DeadObjectError } from '../base/errors.js';
-import { waitFor, type WaitOptions, watch } from '../base/wait.js';
+import { CLOSE_TIMEOUT, waitOn, type WaitOptions, watchClose } from '../base/wait.js';
 import { Waiters } from '../base/waiters.js';
 import { toError, warn, type WarningEmitter } from '../base/warning.js';
 import { collectEndpoints, endpointOf } from '../session/endpoints.js';
@@ -28,7 +28,6 @@ export interface SupervisorOptions extends Pick<
   restartDelay?: number | undefined;
 }
 
-const CLOSE_TIMEOUT = 5000;
 /** How many ms `close()` waits for an opening that ignores its signal. A session that comes later is still ended. */
 const LATE_OPEN_GRACE = 2000;
 
@@ -84,13 +83,11 @@ export class SessionSource {
 
   /** Runs `close`. When its time is up, the signal that it was given aborts, and the sessions that are closing end at once. */
   async closeWithin(
-    { signal, timeout = CLOSE_TIMEOUT }: WaitOptions = {},
+    options: WaitOptions | undefined,
     subject: string,
     close: (signal: AbortSignal) => Promise<void>,
   ): Promise<void> {
-    const force = (reason: unknown): void => this.#force.abort(toError(reason));
-    const stopWatching = signal?.aborted ? undefined : watch({ signal, timeout }, subject, force);
-    if (!stopWatching) force(signal!.reason);
+    const stopWatching = watchClose(options, subject, (reason) => this.#force.abort(reason));
     await close(this.#force.signal);
     stopWatching?.();
   }
@@ -105,13 +102,8 @@ export class SessionSource {
     const endpoints = new Set<Endpoint>();
     let opening: Promise<Session> | undefined;
     try {
-      return await waitFor<Session>(
-        { signal, timeout: this.#openTimeout },
-        'Opening a session',
-        (resolve, reject) => {
-          (opening = this.#callOpen(unwanted.signal, endpoints)).then(resolve, reject);
-        },
-      );
+      const start = (): Promise<Session> => (opening = this.#callOpen(unwanted.signal, endpoints));
+      return await waitOn({ signal, timeout: this.#openTimeout }, 'Opening a session', start);
     } catch (error) {
       unwanted.abort(error);
       if (opening) void this.#discard(opening, toError(error));

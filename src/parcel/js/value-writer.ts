@@ -424,13 +424,13 @@ const writeCall = /* @__PURE__ */ writerFor('call');
 const writeCopy = /* @__PURE__ */ writerFor('copy');
 const writeThrown = /* @__PURE__ */ writerFor('thrown');
 
-/** Writes a value that may hold references of every kind. An error calls it `name`. */
-export function writeJsValue(buffer: ParcelBuffer, value: unknown, name?: string): void {
+/** Writes a value that may hold references of every kind. */
+export function writeJsValue(buffer: ParcelBuffer, value: unknown): void {
   if (isInt(value) && buffer.layout.extended) writeJsInt(buffer, value);
-  else writeWhole(buffer, value, 0, writeCall, name);
+  else writeWhole(buffer, value, 0, writeCall);
 }
 
-/** Writes a value that holds no references but binders and Messengers. */
+/** Writes a value that holds no references but binders and Messengers. An error calls it `name`. */
 export function writeJsCopy(buffer: ParcelBuffer, value: unknown, name?: string): void {
   if (isInt(value) && buffer.layout.extended) writeJsInt(buffer, value);
   else writeWhole(buffer, value, 0, writeCopy, name);

@@ -4,7 +4,7 @@ import { DeadObjectError, IllegalArgumentError, NullPointerError, RemoteError } 
 import { EventEmitter } from '../../base/event-emitter.js';
 import { callListener } from '../../base/guarded.js';
 import { callSafely } from '../../base/timers.js';
-import { type WaitOptions } from '../../base/wait.js';
+import { CLOSE_TIMEOUT, type WaitOptions } from '../../base/wait.js';
 import { Waiters } from '../../base/waiters.js';
 import type { AbstractBinder } from '../../binder/abstract-binder.js';
 import type { ProxyOptions, RemoteInterface } from '../../interface/define-interface.js';
@@ -22,7 +22,6 @@ import { servedBinder } from './host-protocol.js';
 import type { ServiceLocator } from './service-locator.js';
 
 const MAX_RESTART_DELAY = 30_000;
-const CLOSE_TIMEOUT = 5000;
 /** How many states a slow reader may be behind before it misses the oldest. */
 const MAX_HISTORY = 256;
 /** The codes of failures that a retry would only repeat. */

@@ -1,5 +1,5 @@
 import { SecurityError } from '../../base/errors.js';
-import { waitFor } from '../../base/wait.js';
+import { waitOn } from '../../base/wait.js';
 import type { AbstractBinder } from '../../binder/abstract-binder.js';
 import type { Session } from '../../session/session.js';
 import type { SessionOptions } from '../../session/settings.js';
@@ -75,9 +75,7 @@ export class HostConnections {
     shared.users++;
     let session: Session | null = null;
     try {
-      session = await waitFor<Session | null>({ signal }, 'Connecting', (resolve, reject) => {
-        shared.opening.then(resolve, reject);
-      });
+      session = await waitOn({ signal }, 'Connecting', () => shared.opening);
     } finally {
       if (!session) await this.#release(name, shared);
     }

@@ -3,7 +3,7 @@ import { type Caller, localCaller } from '../../base/caller.js';
 import { refuseForeign } from '../../base/checks.js';
 import { DeadObjectError, RemoteError } from '../../base/errors.js';
 import { startTimer } from '../../base/timers.js';
-import { waitFor } from '../../base/wait.js';
+import { waitOn } from '../../base/wait.js';
 import { toError } from '../../base/warning.js';
 import type { AbstractBinder } from '../../binder/abstract-binder.js';
 import type { Binder } from '../../binder/binder.js';
@@ -238,13 +238,8 @@ export class Host implements Registration {
     this.#stopWatching?.();
     process.off('uncaughtExceptionMonitor', this.#reportCrash);
     const withdrawn = (async () => listed && directory.withdraw(this.name, this.#socketInode))();
-    const destroyed = waitFor<void>(
-      { timeout: DESTROY_TIMEOUT },
-      `Stopping ${quote(this.name)}`,
-      (resolve) => {
-        void this.#lifecycle.destroy().then(resolve);
-      },
-    );
+    const subject = `Stopping ${quote(this.name)}`;
+    const destroyed = waitOn({ timeout: DESTROY_TIMEOUT }, subject, () => this.#lifecycle.destroy());
     for (const step of await Promise.allSettled([withdrawn, destroyed])) {
       if (step.status === 'rejected') warn(toError(step.reason));
     }

@@ -1,4 +1,4 @@
-import { IllegalArgumentError } from '../../base/errors.js';
+import { checkRange, mismatch } from '../../base/checks.js';
 import type { BundleLayout } from '../../parcel/layout/layout.js';
 import { WIRE_VERSION } from '../handshake.js';
 
@@ -36,20 +36,20 @@ export const MAX_CONNECTIONS = 256;
 
 /** @internal Checks `options`, and fills in what it leaves out. */
 export function toLibbinderSettings(options: LibbinderOptions = {}): LibbinderSettings {
-  if (typeof options !== 'object' || options === null) throw refusal('', 'an object', options);
+  if (typeof options !== 'object' || options === null) throw mismatch('libbinder', 'an object', options);
   const { bundleLayout, platformVersion, forwardConnections = 10, reverseConnections = 2 } = options;
   if (bundleLayout !== undefined && ![12, 13, 16].includes(bundleLayout)) {
-    throw refusal('.bundleLayout', '12, 13 (also for Android 14 and 15) or 16', bundleLayout);
+    throw mismatch('libbinder.bundleLayout', '12, 13 (also for Android 14 and 15) or 16', bundleLayout);
   }
   const label = platformVersion === undefined ? undefined : String(platformVersion);
   if (label !== undefined && !/^\d+(\.\d+)?$/.test(label)) {
-    throw refusal('.platformVersion', "an API level, such as 34 or '35.6'", platformVersion);
+    throw mismatch('libbinder.platformVersion', "an API level, such as 34 or '35.6'", platformVersion);
   }
   return {
     bundleLayout: bundleLayout ?? (label === undefined ? undefined : bundlesOf(parseInt(label, 10))),
     platformVersion: label,
-    forwardConnections: checkCount('.forwardConnections', forwardConnections, 1),
-    reverseConnections: checkCount('.reverseConnections', reverseConnections, 0),
+    forwardConnections: checkRange(forwardConnections, 1, MAX_CONNECTIONS, 'libbinder.forwardConnections'),
+    reverseConnections: checkRange(reverseConnections, 0, MAX_CONNECTIONS, 'libbinder.reverseConnections'),
     wireVersion: options.wireVersion ?? WIRE_VERSION,
     extension: options.extension ?? true,
   };
@@ -57,14 +57,4 @@ export function toLibbinderSettings(options: LibbinderOptions = {}): LibbinderSe
 
 function bundlesOf(apiLevel: number): BundleLayout {
   return apiLevel >= 36 ? 16 : apiLevel >= 33 ? 13 : 12;
-}
-
-function checkCount(name: string, count: number, least: number): number {
-  if (Number.isInteger(count) && count >= least && count <= MAX_CONNECTIONS) return count;
-  throw refusal(name, `a whole number from ${least} to ${MAX_CONNECTIONS}`, count);
-}
-
-function refusal(name: string, expected: string, value: unknown): Error {
-  const given = typeof value === 'string' ? `'${value}'` : String(value);
-  return new IllegalArgumentError(`libbinder${name} must be ${expected}, not ${given}.`);
 }

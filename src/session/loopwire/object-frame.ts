@@ -8,7 +8,10 @@ import { LOOPWIRE_LAYOUT } from '../../parcel/layout/layout.js';
 import { Parcel } from '../../parcel/parcel.js';
 import { protocolError } from '../protocol-error.js';
 
-const [URL_KIND, BLOB_KIND, CLONED_KIND, FAILED_KIND] = [1, 2, 3, 4];
+const URL_KIND = 1;
+const BLOB_KIND = 2;
+const CLONED_KIND = 3;
+const FAILED_KIND = 4;
 /** The reason of a failure is cut to this length, so that its frame stays below `OBJECT_COST`. */
 const LONGEST_REASON = 400;
 

@@ -2,7 +2,7 @@ import { brand } from '../../base/brand.js';
 import { UnsupportedOperationError } from '../../base/errors.js';
 import { EventEmitter } from '../../base/event-emitter.js';
 import { callSafely, nextTurn } from '../../base/timers.js';
-import { type WaitOptions, watch } from '../../base/wait.js';
+import { type WaitOptions, watch, watchClose } from '../../base/wait.js';
 import { toError, warn } from '../../base/warning.js';
 import { requireBinder } from '../../binder/senders.js';
 import type { IBinder } from '../../parcel/parcel.js';
@@ -34,8 +34,6 @@ export interface DeviceStats {
   /** Bytes that have been sent and that the driver has not taken yet. */
   unsentBytes: number;
 }
-
-const CLOSE_TIMEOUT = 5000;
 
 /** This process's connection to a kernel binder device. Closing it kills every reference received through it. */
 export class BinderDevice extends EventEmitter<DeviceEvents> {
@@ -95,11 +93,9 @@ export class BinderDevice extends EventEmitter<DeviceEvents> {
    * Delivers what was sent, and closes the device; calls that are then still open reject. At the `timeout`, by
    * default 5 s, or when the signal aborts, it closes at once, and a warning counts what was not delivered.
    */
-  async close({ signal, timeout = CLOSE_TIMEOUT }: WaitOptions = {}): Promise<void> {
+  async close(options?: WaitOptions): Promise<void> {
     const state = this.#state;
-    const giveUp = (reason: unknown): void => state.fail(toError(reason));
-    if (signal?.aborted) giveUp(signal.reason);
-    const stop = signal?.aborted ? undefined : watch({ signal, timeout }, `Closing ${this.path}`, giveUp);
+    const stop = watchClose(options, `Closing ${this.path}`, (reason) => state.fail(reason));
     state.closing = true;
     // Wait a turn, so that a handler that closes the device can still send its reply.
     await new Promise<void>(nextTurn);

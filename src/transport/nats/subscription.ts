@@ -1,5 +1,5 @@
 import { brand } from '../../base/brand.js';
-import { waitFor, type WaitOptions, withDeadline } from '../../base/wait.js';
+import { CLOSE_TIMEOUT, waitFor, waitOn, type WaitOptions, withDeadline } from '../../base/wait.js';
 import { deadObject } from '../../binder/abstract-binder.js';
 import type { HandlerPipe, HandlerPipeOptions } from '../../pipe/handler-pipe.js';
 import { BoundedReceiver, type PendingLimits } from './bounded-receiver.js';
@@ -16,7 +16,6 @@ export interface SubscribeOptions extends HandlerPipeOptions, PendingLimits, Wai
 }
 
 const SUBSCRIBE_TIMEOUT = 30_000;
-const CLOSE_TIMEOUT = 5000;
 
 /** A receiver's subscription to a subject. It ends with the connection, with its handler or looper, or by `close()`. */
 export class NatsSubscription {
@@ -126,9 +125,7 @@ export class NatsSubscription {
   /** Unsubscribes, and waits for the messages that were on their way. */
   async #unsubscribe(subject: string, signal: AbortSignal): Promise<void> {
     if (this.#ended || !this.#bridge.publisher.online) return this.#end();
-    await waitFor<void>({ signal }, subject, (resolve) => {
-      void this.#bridge.subscriptions.drain(this.#subscriber).then(() => resolve());
-    });
+    await waitOn({ signal }, subject, () => this.#bridge.subscriptions.drain(this.#subscriber));
   }
 
   #warn(failure: unknown): void {

@@ -9,9 +9,11 @@ const POLL_TIME = 0.15;
 const MAX_MISSES = 9;
 
 const HEADER_SIZE = 8;
-const [STATE, LENGTH] = [0, 1];
+const STATE = 0;
+const LENGTH = 1;
 /** Any other state means that the reader is polling. It is the count of posted batches that the reader has received. */
-const [CLOSED, FULL] = [-1, -2];
+const CLOSED = -1;
+const FULL = -2;
 /** The counts of posted batches wrap around at this. */
 const COUNT_LIMIT = 2 ** 30;
 

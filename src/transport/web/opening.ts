@@ -1,6 +1,6 @@
 import { DeadObjectError } from '../../base/errors.js';
 import { nextTurn } from '../../base/timers.js';
-import { waitFor } from '../../base/wait.js';
+import { waitOn } from '../../base/wait.js';
 import type { Offer } from '../../session/open.js';
 import type { Session } from '../../session/session.js';
 import type { SessionOptions } from '../../session/settings.js';
@@ -60,9 +60,7 @@ export class Opening {
     const { signal } = this.#abort;
     try {
       // Wait for a session that is closing. A new handshake would make the peer drop its last messages.
-      if (previous?.closed) {
-        await waitFor({ signal }, 'Closing the session', (resolve) => void previous.finished.then(resolve));
-      }
+      if (previous?.closed) await waitOn({ signal }, 'Closing the session', () => previous.finished);
       const session = await start(() => (this.#usedOptions = this.#callers.at(-1) ?? {}), signal);
       void session.finished.then(() => (this.#session = undefined));
       return (this.#session = session);
@@ -75,9 +73,7 @@ export class Opening {
     const callers = this.#callers;
     let session: Session;
     try {
-      session = await waitFor<Session>({ signal }, 'Opening the session', (resolve, reject) => {
-        this.#result.then(resolve, reject);
-      });
+      session = await waitOn({ signal }, 'Opening the session', () => this.#result);
     } catch (error) {
       // This runs a microtask after an abort, so a call that follows the abort at once has joined by now.
       callers.splice(callers.indexOf(options), 1);

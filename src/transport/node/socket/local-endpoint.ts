@@ -1,12 +1,13 @@
 import { connect, createServer, type Socket } from 'node:net';
 import { resolve } from 'node:path';
 import { IllegalArgumentError, SecurityError } from '../../../base/errors.js';
+import { sleep } from '../../../base/wait.js';
 import { toError } from '../../../base/warning.js';
 import { flushAtExit } from '../../exit-flush.js';
 import { type Acceptor, describeFailure, type Endpoint, type Listener } from '../endpoint.js';
 import { type Authenticator, authenticatorOf } from '../network/authentication.js';
 import { loadCredentialReader } from './peer-credentials.js';
-import { bind, bindFile, errorCode, LONGEST_PATH, pause } from './socket-file.js';
+import { bind, bindFile, errorCode, LONGEST_PATH } from './socket-file.js';
 import { SocketLink, waitForConnection, withOnRead } from './socket-link.js';
 import { isBound } from './socket-probe.js';
 
@@ -67,7 +68,7 @@ async function dial(path: string, signal: AbortSignal, onFull: () => void): Prom
       const code = errorCode(error);
       if (code !== 'EAGAIN' && !(code === 'ECONNREFUSED' && (await isBound(path)))) throw error;
       onFull();
-      await pause(10);
+      await sleep(10);
     }
   }
 }

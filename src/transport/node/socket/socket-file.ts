@@ -17,7 +17,7 @@ import {
 import type { Server } from 'node:net';
 import { basename, dirname, join } from 'node:path';
 import { RemoteError } from '../../../base/errors.js';
-import { startTimer } from '../../../base/timers.js';
+import { sleep } from '../../../base/wait.js';
 import { isLive } from './socket-probe.js';
 
 /** `sun_path`, less its final zero. Node would silently truncate a longer path. */
@@ -28,10 +28,6 @@ const STALE_LOCK = 5000;
 /** The `code` of a system error, such as `ENOENT`. */
 export function errorCode(error: unknown): string | undefined {
   return (error as NodeJS.ErrnoException | undefined)?.code;
-}
-
-export function pause(delay: number): Promise<void> {
-  return new Promise((resolve) => startTimer(resolve, delay));
 }
 
 export async function bind(server: Server, path: string): Promise<void> {
@@ -183,7 +179,7 @@ async function acquireLock(path: string): Promise<() => void> {
     }
     const held = lstatSync(path, { throwIfNoEntry: false });
     if (held && Math.abs(Date.now() - held.mtimeMs) > STALE_LOCK) removeLock(path);
-    else await pause(5);
+    else await sleep(5);
   }
 }
 

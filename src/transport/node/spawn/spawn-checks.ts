@@ -1,3 +1,4 @@
+import { mismatch } from '../../../base/checks.js';
 import { describe } from '../../../base/describe.js';
 import { IllegalArgumentError } from '../../../base/errors.js';
 
@@ -37,14 +38,11 @@ export function checkSpawnOptions(options: { in?: unknown; resourceLimits?: unkn
 
 /** Node ignores a limit that is misspelt or is not a number. */
 function checkLimits(limits: unknown): void {
-  if (typeof limits !== 'object' || limits === null)
-    throw new IllegalArgumentError(`resourceLimits must be an object, not ${describe(limits)}.`);
+  if (typeof limits !== 'object' || limits === null) throw mismatch('resourceLimits', 'an object', limits);
   for (const [name, value] of Object.entries(limits)) {
     if (!LIMITS.includes(name))
       throw new IllegalArgumentError(`resourceLimits has no ${describe(name)}. It has ${LIMITS.join(', ')}.`);
     if (value !== undefined && !(typeof value === 'number' && value >= 0))
-      throw new IllegalArgumentError(
-        `resourceLimits.${name} must be a number of MB, not ${describe(value)}.`,
-      );
+      throw mismatch(`resourceLimits.${name}`, 'a number of MB', value);
   }
 }
