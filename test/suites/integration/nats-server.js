@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { connect } from '@nats-io/transport-node';
@@ -31,6 +31,15 @@ function launch(port, config) {
   });
 }
 
+/** Always false on a system without Linux's `/proc`. */
+function hasRunningThread(pid) {
+  const tasks = `/proc/${pid}/task`;
+  return (
+    existsSync(tasks) &&
+    readdirSync(tasks).some((id) => /\) [RSD] /.test(readFileSync(`${tasks}/${id}/stat`, 'utf8')))
+  );
+}
+
 /** A nats-server on a free port of the loopback. It ends with the test, as do the connections that it gives. */
 export async function startServer(config = '') {
   const first = await launch(-1, config);
@@ -56,7 +65,11 @@ export async function startServer(config = '') {
       child.kill('SIGHUP');
     },
     /** Freezes the server, with its connections open. */
-    pause: () => child.kill('SIGSTOP'),
+    pause() {
+      child.kill('SIGSTOP');
+      // Until the signal has reached each thread, the server may still confirm a message.
+      while (hasRunningThread(child.pid));
+    },
     resume: () => child.kill('SIGCONT'),
     /** Kills the server, and waits until its clients know. */
     async stop() {
