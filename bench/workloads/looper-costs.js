@@ -1,7 +1,7 @@
 // What a looper costs its thread: delay, memory, garbage, and time as its queue grows.
 import { monitorEventLoopDelay } from 'node:perf_hooks';
 import { GCProfiler, getHeapStatistics } from 'node:v8';
-import { Handler, Looper } from 'loopwire';
+import { Handler, Looper, Message } from 'loopwire';
 import { percentile } from '../harness/workload.js';
 
 const HOUR = 3_600_000;
@@ -35,6 +35,8 @@ async function eventLoopDelay({ quick }) {
 /** The bytes that stay in use for each of `count` calls of `send`, once `finish` has run too. */
 function retained(count, send, finish = task) {
   const handler = new Handler(new Looper());
+  // Messages that the pool has kept from an earlier measurement would cost nothing.
+  for (let index = 0; index < count; index++) Message.obtain();
   globalThis.gc();
   const before = heapUsed();
   for (let index = 0; index < count; index++) send(handler, index);
