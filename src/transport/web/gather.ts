@@ -8,12 +8,12 @@ const MOST_HELD = 256;
 const UNWATCHED = 64;
 
 /**
- * A browser gives each posted message a task of its own, so the answers to many calls would never share a batch
- * (`npm run bench -- browser-in-flight`). In a flood, `add` holds the messages that are queued already, and they are
+ * A port gives each posted message a task of its own, so the answers to many calls would never share a batch
+ * (`browser-in-flight` and `thread-in-flight` in `bench/`). In a flood, `add` holds the messages that are queued already, and they are
  * delivered in one task, as one read of a socket would deliver them. `flush` delivers them now.
  */
 export function gather(deliver: (data: unknown) => void): {
-  add(data: unknown): void;
+  add(this: void, data: unknown): void;
   flush(this: void): void;
 } {
   const held: unknown[] = [];

@@ -62,12 +62,17 @@ export function nodePort(port: NodePort): Port {
     listen({ message, died }) {
       if (port.threadId === -1) throw new DeadObjectError('The worker has exited already.');
       let cause: Error | undefined;
+      const inbox = gather(message);
+      const end = (reason: Error): void => {
+        inbox.flush();
+        died(reason);
+      };
       const stop = addNodeListeners(port, {
-        message,
-        close: () => died(new DeadObjectError('The port was closed, or its thread has ended.')),
+        message: inbox.add,
+        close: () => end(new DeadObjectError('The port was closed, or its thread has ended.')),
         // The worker's last messages come between these two.
         error: (error: unknown) => (cause = toError(error)),
-        exit: (code: number) => died(deathError(`The worker exited with code ${code}`, cause)),
+        exit: (code: number) => end(deathError(`The worker exited with code ${code}`, cause)),
       });
       // A port that is closed already emits no event. It can be recognized because `ref()` has no effect on it.
       if (port.hasRef?.() === false) {

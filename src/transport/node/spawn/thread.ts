@@ -10,6 +10,7 @@ import {
 import { startTimer } from '../../../base/timers.js';
 import { toError } from '../../../base/warning.js';
 import { addNodeListeners } from '../../web/events.js';
+import { gather } from '../../web/gather.js';
 import { deathError, nodePort, type Port } from '../../web/ports.js';
 import { CONFIG_KEY, KILL_DELAY, type ServiceConfig } from './child-guard.js';
 
@@ -60,13 +61,14 @@ export function startThread(
     },
     listen(listener) {
       let when = ' before it called serve()';
-      const message = (data: unknown): void => {
+      const inbox = gather((data) => {
         when = '';
         listener.message(data);
-      };
-      const stop = addNodeListeners(port1, { message });
+      });
+      const stop = addNodeListeners(port1, { message: inbox.add });
       void exited.then((code) => {
-        for (let last; (last = nextReadable(port1));) message(last.message);
+        for (let last; (last = nextReadable(port1));) inbox.add(last.message);
+        inbox.flush();
         listener.died(deathError(`${name} exited with code ${code}${when}`, cause));
       });
       return async (reason) => {
