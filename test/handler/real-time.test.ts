@@ -55,6 +55,9 @@ describe('timers and I/O run during an endless stream', () => {
 });
 
 test('a message that outlasts the slice is followed by a turn of the event loop', async () => {
+  // If an earlier test's looper has asked for the next slice already, that would start ahead of the immediate below.
+  await new Promise(setImmediate);
+  await new Promise(setImmediate);
   const handler = newHandler();
   const seen = [];
   handler.post(() => {
