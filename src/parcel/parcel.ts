@@ -782,6 +782,11 @@ export class Parcel {
     writeJsThrown(this.buffer, value);
   }
 
+  /** @internal Reads a 64-bit integer as the nearest number, for times. Release 1's tests call it. */
+  readLongAsNumber(): number {
+    return Scalars.readLongAsNumber(this.buffer);
+  }
+
   /** @internal Reads a JavaScript value, whichever way it was written. */
   readJsValue(): unknown {
     return readJsValue(this.buffer);

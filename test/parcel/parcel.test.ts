@@ -13,7 +13,6 @@ import {
 import { describe, expect, test } from 'vitest';
 import { STATUS, statusOfError } from '../../src/binder/status.js';
 import { InterfaceToken } from '../../src/parcel/android/interface-token.js';
-import { readLongAsNumber } from '../../src/parcel/android/scalars.js';
 import { readSized, writeSized } from '../../src/parcel/nesting.js';
 import { collectUntil } from '../support/gc.js';
 import {
@@ -40,6 +39,7 @@ test('any sequence of writes reads back', () => {
   const steps = fc.oneof(
     step('writeInt', 'readInt', fc.integer()),
     step('writeLong', 'readLong', fc.bigInt({ min: -(2n ** 63n), max: 2n ** 63n - 1n })),
+    step('writeLong', 'readLongAsNumber', fc.maxSafeInteger()),
     step('writeFloat', 'readFloat', fc.float()),
     step('writeDouble', 'readDouble', fc.double()),
     step('writeString', 'readString', fc.option(text)),
@@ -58,18 +58,6 @@ test('any sequence of writes reads back', () => {
       expect(parcel.dataAvail()).toBe(0);
     }),
     { seed: 3, numRuns: 150 },
-  );
-});
-
-test('a safe integer that is written as a long reads back as that number', () => {
-  fc.assert(
-    fc.property(fc.maxSafeInteger(), (value) => {
-      using parcel = Parcel.obtain();
-      parcel.writeLong(value);
-      parcel.setDataPosition(0);
-      expect(readLongAsNumber(parcel.buffer)).toBe(value);
-    }),
-    { seed: 3 },
   );
 });
 
