@@ -79,19 +79,46 @@ type Differ = (before: unknown, after: unknown) => Patch;
  */
 export function diff(state: unknown, next: unknown, denseArrays: DenseArrays): Patch {
   const visited = new Set<unknown>();
+  /** The containers that are being patched, each with whether a new part leads back to it. */
+  const enclosing = new Map<unknown, boolean>();
+  const whole = (value: unknown): Patch => {
+    if (kindOf(value))
+      for (const part of containersIn(value)) if (enclosing.has(part)) enclosing.set(part, true);
+    return ['value', value];
+  };
   const patchOf = (before: unknown, after: unknown, depth: number): Patch => {
     const kind = kindOf(after);
-    if (!kind || kind !== kindOf(before) || visited.has(after) || depth > MAX_DEPTH) return ['value', after];
+    if (!kind || kind !== kindOf(before) || visited.has(after) || depth > MAX_DEPTH) return whole(after);
     visited.add(after);
-    const diffChild: Differ = (from, to) => patchOf(from, to, depth + 1);
-    if (kind === 'object') return diffFields(before as Fields, after as Fields, diffChild);
-    const [old, items] = [itemsOf(before), itemsOf(after)];
     // Pieces cannot express holes or named properties.
-    if (kind === 'array' && (hasHoles(old) || !(denseArrays.has(items) || isDense(items))))
-      return ['value', after];
-    return [kind, diffItems(old, items, diffChild, denseArrays.get(items))];
+    if (
+      kind === 'array' &&
+      (hasHoles(itemsOf(before)) || !(denseArrays.has(after) || isDense(itemsOf(after))))
+    )
+      return whole(after);
+    const diffChild: Differ = (from, to) => patchOf(from, to, depth + 1);
+    enclosing.set(after, false);
+    const patch: Patch =
+      kind === 'object'
+        ? diffFields(before as Fields, after as Fields, diffChild)
+        : [kind, diffItems(itemsOf(before), itemsOf(after), diffChild, denseArrays.get(after))];
+    // A cycle has to cross as one value, or the replica would get a second copy of its start.
+    const inCycle = enclosing.get(after);
+    enclosing.delete(after);
+    return inCycle ? whole(after) : patch;
   };
   return patchOf(state, next, 0);
+}
+
+/** `container`, and every container that can be reached from it. */
+function containersIn(container: unknown): Set<unknown> {
+  // A Set visits what is added while it is iterated.
+  const found = new Set([container]);
+  for (const each of found) {
+    const parts = each instanceof Map || each instanceof Set ? itemsOf(each) : Object.values(each as Fields);
+    for (const part of parts) if (kindOf(part)) found.add(part);
+  }
+  return found;
 }
 
 /** A key that has moved is removed and added again, so that the order of keys is kept too. */
@@ -104,7 +131,7 @@ function diffFields(before: Fields, after: Fields, diffChild: Differ): Patch {
     if (oldKeys[next] !== key && (Object.hasOwn(before, key) || !isIndex(key)))
       while (next < oldKeys.length && oldKeys[next] !== key) removed.push(oldKeys[next++]!);
     if (oldKeys[next] !== key) {
-      changed.push([key, ['value', after[key]]]);
+      changed.push([key, diffChild(undefined, after[key])]);
       continue;
     }
     next++;
@@ -135,7 +162,7 @@ function diffItems(
     const start = find(from, to);
     if (start === undefined) {
       const inserted = same(from, to + 1) && !same(from + 1, to + 1);
-      pieces.push([from, inserted ? ['value', after[to]] : diffChild(before[from++], after[to])]);
+      pieces.push([from, diffChild(inserted ? undefined : before[from++], after[to])]);
       to++;
     } else {
       const run = knownRuns?.get(to);
